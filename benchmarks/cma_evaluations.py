@@ -11,7 +11,7 @@ import cma as pycma
 import numpy as np
 
 from solver import cma as ours
-from solver.rng import seeded
+from solver.kernels.rng import seeded
 
 TARGET, START, SIGMA, MOST_EVALUATIONS = 1e-8, 0.3, 0.5, 200_000
 

@@ -33,6 +33,7 @@ from scipy.optimize import differential_evolution
 from solver.driver import Run, solve
 from solver.formula import walk
 from solver.parsing import parse_request
+from solver.registry import model_for
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 # The example, its best known objective, the edges of a segment's collocation elements, a share of seeds.
@@ -185,7 +186,7 @@ def main():
         document = json.loads((EXAMPLES / f"{name}.json").read_text(encoding="utf-8"))
         solve(document | {"solver": {"restarts": 0}})  # loads the kernels
         request = parse_request(document)
-        model, sign = request.problem.discretise(request.mesh, 1e-6), request.problem.sign
+        model, sign = model_for(request), request.problem.sign
         goal, seconds = sign * best + CLOSE * abs(best), arguments.peer_seconds
         report(title, "Extremal", *own_runs(document, sign, goal, max(1, round(share * arguments.seeds))))
         report("", "IPOPT, random starts", *peer_runs(Collocation(model, edges).run, goal, seconds))

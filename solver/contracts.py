@@ -1,12 +1,12 @@
 """What problems, models and strategies promise to the driver.
 
-A `Problem` on a mesh becomes a `Model`, whose candidates are flat vectors. A `Search` improves them.
-Costs are always minimised: a cost is the objective times `Problem.sign`.
+Its `Family` turns a `Problem` on a mesh into a `Model`, whose candidates are flat vectors.
+A `Search` improves them. Costs are always minimised: a cost is the objective times `Problem.sign`.
 """
 
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,8 @@ from solver.request import Mesh, Options, Table
 
 Vector = NDArray[np.float64]
 State = dict[str, NDArray[Any]]
+# Of the axis down a table: with `jumps`, two rows with the same value are the two sides of a jump.
+Order = Literal["increasing", "jumps", "any"]
 Result = TypeVar("Result")
 # Long work that yields at least every 50 ms or so, so that the worker can see a cancellation.
 Work = Generator[None, None, Result]
@@ -64,6 +66,7 @@ class Verdict:
     checks: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     resolution: float = 0.0  # objectives closer than this count as equal, which matters near zero
+    fields: dict[str, Any] = field(default_factory=dict)  # further fields of the result, such as `parameters`
 
 
 @dataclass
@@ -107,6 +110,20 @@ class Model(Protocol):
         """The objective of a known curve sampled at the vector's knots, if it has the columns needed."""
 
 
+@dataclass
+class Refinement:
+    """The optimum on one more mesh, on the way to `mesh.accuracy`."""
+
+    model: Model  # verifies and examines `vector`
+    vector: Vector
+    score: Score
+    generations: int  # since the last refinement, like the evaluations
+    evaluations: float
+    estimated_error: float | None  # relative
+    met: bool
+    reason: str = ""  # why the accuracy is not met, as a sentence, if no finer mesh follows
+
+
 class Search(Protocol):
     """A series of descents. Nothing in it may depend on the clock or on how its calls are sliced."""
 
@@ -145,6 +162,13 @@ class Problem(Protocol):
     def axis(self) -> str: ...
 
     @property
+    def order(self) -> Order: ...
+
+    @property
+    def chosen(self) -> tuple[str, ...]:
+        """The names in `result.parameters`. A starting table holds those that it knows as constant columns."""
+
+    @property
     def columns(self) -> tuple[str, ...]:
         """The solution's columns after the axis."""
 
@@ -163,9 +187,16 @@ class Problem(Protocol):
     def mesh(self, asked: Mesh) -> Mesh:
         """The mesh with this problem's defaults. Raises `InvalidRequest` for one that it cannot use."""
 
-    def discretise(self, mesh: Mesh, tolerance: float) -> Model: ...
-
     def reference(self) -> Reference | None: ...
+
+
+@dataclass(frozen=True)
+class Request:
+    problem: Problem
+    mesh: Mesh
+    options: Options
+    start: Table | None = None
+    supplied: Reference | None = None  # the user's own `exact`
 
 
 @dataclass(frozen=True)
@@ -193,7 +224,22 @@ class Strategy:
     """A way to search one family of problems. Several may share a name."""
 
     name: str
-    family: type
     search: Callable[[Any, Options], Search]  # from the family's model
     refusal: Callable[[Any, Mesh, Options], str | None] = lambda problem, mesh, options: None
     generations: int | None = None  # the budget when the request sets none
+
+
+@dataclass(frozen=True)
+class Family:
+    """Problems of one class, with all that solves them. A problem knows none of it."""
+
+    problem: type
+    types: tuple[ProblemType, ...]
+    model: Callable[[Any, Mesh, float], Model]  # from a problem, its mesh and the tolerance
+    strategies: tuple[Strategy, ...]
+    # From the model and the search's distinct optima, best first, to ever better meshes. Like `Work`, it yields
+    # None in between. The last refinement is the answer. None if the family takes no `mesh.accuracy`.
+    refine: Callable[[Any, Sequence[Vector], Options], Iterator[Refinement | None]] | None = None
+    # A verified solution at increasing points of its axis, which include its knots and both sides of each jump.
+    # The table holds `result.parameters` as constant columns. None if the solution is straight between its rows.
+    sample: Callable[[Any, Mesh, Table, Vector], Table] | None = None

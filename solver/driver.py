@@ -9,12 +9,12 @@ from typing import Any
 
 from solver import checkpoint as checkpoints
 from solver.checkpoint import StaleCheckpoint
-from solver.contracts import UNDEFINED, Evidence, Reference, Score, Vector, Verdict, Work
+from solver.contracts import UNDEFINED, Evidence, Reference, Refinement, Request, Score, Vector, Verdict, Work
 from solver.errors import Unsolvable
+from solver.optima import Archive
 from solver.parsing import parse_request
-from solver.registry import strategy_for
+from solver.registry import family_of, model_for, strategy_for
 from solver.report import Tally, failure, plain_table, result_of
-from solver.request import Request
 from solver.trace import Trace, finite
 
 __all__ = ["Outcome", "Run", "StaleCheckpoint", "solve"]
@@ -42,6 +42,9 @@ class Run:
         self._best: Vector | None = None
         self._score = UNDEFINED
         self._start: Vector | None = None
+        self._archive = Archive()
+        self._refinement: Refinement | None = None
+        self._before_refining: bytes | None = None
         self._finish: Work[None] | None = None
         self._ending: tuple[dict[str, Any] | None, Unsolvable | None] | None = None
         try:
@@ -106,6 +109,8 @@ class Run:
         return Outcome(result, cause, dict(self._timings))
 
     def checkpoint(self) -> bytes:
+        if self._before_refining is not None:
+            return self._before_refining
         values = {
             "tally": vars(self._tally),
             "timings": self._timings,
@@ -115,6 +120,7 @@ class Run:
         }
         vectors = {"best": self._best, "start": self._start}
         arrays = {name: vector for name, vector in vectors.items() if vector is not None}
+        arrays |= checkpoints.nested("archive", self._archive.save())
         if self._tally.descents:
             arrays |= checkpoints.nested("search", self._search.save())
         return checkpoints.pack(values, arrays)
@@ -130,7 +136,7 @@ class Run:
         self._most_generations = 2**62 if budget is None else budget
         self._most_seconds = math.inf if options.max_seconds is None else options.max_seconds
         self._target = -math.inf if options.target is None else request.problem.sign * options.target
-        self._model = request.problem.discretise(request.mesh, options.tolerance)
+        self._model = model_for(request)
         self._search = strategy.search(self._model, options)
         if checkpoint is not None:
             self._resume(checkpoint)
@@ -144,6 +150,7 @@ class Run:
         self._timings, self._trace = values["timings"], Trace(values["trace"])
         self._score, self._model.fineness = Score(*values["score"]), values["fineness"]
         self._best, self._start = arrays.get("best"), arrays.get("start")
+        self._archive.load(checkpoints.part("archive", arrays))
         if self._tally.descents:
             self._search.load(checkpoints.part("search", arrays))
 
@@ -199,6 +206,8 @@ class Run:
         if step.ended:
             tally.endings.append(score)
             tally.descending = False
+            if self.request.mesh.accuracy is not None:
+                self._archive.add(score, self._search.best())
 
     def _record(self, seconds: float) -> None:
         tally = self._tally
@@ -225,22 +234,26 @@ class Run:
     def _conclude(self) -> Work[None]:
         """End the run, or send it back to search with finer integration."""
         best = self._candidate()
+        if self.request.mesh.accuracy is not None and self.request.options.max_generations != 0:
+            best = yield from self._refine_mesh(best)
         try:
             verdict = yield from self._model.verify(best)
         except Unsolvable as error:
             fooled = error.code in ("divergent", "undefined") and math.isfinite(self._score.cost)
-            if fooled and self._refine(best):
+            if fooled and self._integrate_finer(best):
                 return
             raise
-        if not verdict.agreed and self._refine(best):
+        if not verdict.agreed and self._integrate_finer(best):
             return
         evidence = yield from self._examine(best, verdict)
         self._score = Score(
             self.request.problem.sign * verdict.objective, verdict.violation, verdict.feasible
         )
-        self._record(self._timings["solve_seconds"])
+        self._record(max([self._timings["solve_seconds"], *(row[2] for row in self._trace.rows[-1:])]))
         sampled = self._sampled_objective(best)
-        result = result_of(self.request, self._tally, verdict, evidence, self._reference, sampled)
+        result = result_of(
+            self.request, self._tally, verdict, evidence, self._reference, sampled, self._refinement
+        )
         self._ending = {**result, "strategy": self._search.name}, failure(self.request, self._tally, verdict)
 
     def _candidate(self) -> Vector:
@@ -251,8 +264,30 @@ class Run:
             self._search.begin(0, None)
         return self._search.best()
 
-    def _refine(self, best: Vector) -> bool:
-        if (
+    def _refine_mesh(self, best: Vector) -> Work[Vector]:
+        """Follow the family to ever better meshes, for as long as the time limit and a cancellation allow."""
+        tally, refine = self._tally, family_of(self.request.problem).refine
+        if refine is None or tally.stop_reason in ("cancelled", "max_seconds", "target"):
+            return best
+        self._before_refining = self.checkpoint()
+        optima, began = [best, *self._archive.rivals(self._score)], self._timings["verify_seconds"]
+        for found in refine(self._model, optima, self.request.options):
+            seconds = self._timings["solve_seconds"] + self._timings["verify_seconds"] - began
+            if found is not None:
+                self._refinement, self._model, self._score = found, found.model, found.score
+                self._best = best = found.vector
+                tally.generations += max(found.generations, 1)
+                tally.evaluations += found.evaluations
+                self._record(seconds)
+            if seconds >= self._most_seconds and tally.stop_reason != "cancelled":
+                tally.stop_reason = "max_seconds"
+            if tally.stop_reason in ("cancelled", "max_seconds"):
+                break
+            yield
+        return best
+
+    def _integrate_finer(self, best: Vector) -> bool:
+        if self._refinement is not None or (
             self._tally.stop_reason not in ("converged", "target")
             or self._model.fineness >= self._model.finest
         ):
@@ -260,6 +295,7 @@ class Run:
         self._model.fineness += 1
         self._go_on_from(best)
         self._tally.search_again()
+        self._archive = Archive()
         return True
 
     def _examine(self, best: Vector, verdict: Verdict) -> Work[list[Evidence]]:

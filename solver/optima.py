@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 
-from solver.contracts import Score
+import numpy as np
+
+from solver.contracts import Score, State, Vector
 
 SAME = 1e-6
 COARSE = 0.02  # of the objective: a mesh error that deserves a warning
 RUGGED = 6  # distinct optima
+_ARCHIVED = 6
 
 
 def distinct_optima(endings: Sequence[Score], floor: float = 0.0) -> list[tuple[float, int]]:
@@ -23,3 +26,29 @@ def distinct_optima(endings: Sequence[Score], floor: float = 0.0) -> list[tuple[
 def is_doubtful(reached: int, others: int) -> bool:
     """Whether too few descents reached the best value to trust it, beside so many other optima."""
     return (reached == 1 and others > 0) or (reached == 2 and others >= RUGGED)
+
+
+class Archive:
+    """The best few distinct feasible optima, best first."""
+
+    def __init__(self) -> None:
+        self.entries: list[tuple[float, Vector]] = []
+
+    def add(self, score: Score, vector: Vector) -> None:
+        if score.feasible and not any(_same(score.cost, cost) for cost, _ in self.entries):
+            self.entries = sorted([*self.entries, (score.cost, vector)], key=lambda entry: entry[0])[
+                :_ARCHIVED
+            ]
+
+    def rivals(self, best: Score) -> list[Vector]:
+        return [vector for cost, vector in self.entries if not _same(cost, best.cost)]
+
+    def save(self) -> State:
+        return {str(place): np.append(cost, vector) for place, (cost, vector) in enumerate(self.entries)}
+
+    def load(self, state: State) -> None:
+        self.entries = [(float(state[place][0]), state[place][1:]) for place in sorted(state)]
+
+
+def _same(cost: float, other: float) -> bool:
+    return abs(cost - other) <= SAME * abs(other)

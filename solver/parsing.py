@@ -6,18 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from solver.contracts import Problem, Reference, Vector
+from solver.contracts import Order, Problem, Reference, Request, Vector
 from solver.errors import InvalidRequest, pointer
 from solver.formula import evaluate
 from solver.registry import PROBLEMS, STRATEGY_NAMES, strategy_for
-from solver.request import Mesh, Options, Request, Table
+from solver.request import Mesh, Options, Table
 
 Document = Mapping[str, Any]
 Columns = Mapping[str, Sequence[float]]
+_ORDERS = {
+    "increasing": ", in strictly increasing order",
+    "jumps": ", in increasing order; only the two sides of a jump share one",
+    "any": "",
+}
 
 
 def parse_request(document: Document, start: Columns | None = None) -> Request:
-    """`start` is the solution of the job that `solver.start.job` names."""
+    """`start` is the solution of the job that `solver.start.job` names, its parameters as constant columns."""
     fields = _problem_fields(document)
     kind = PROBLEMS[fields["type"]]
     problem = kind.parse(fields)
@@ -62,7 +67,7 @@ def _problem_fields(document: Document) -> dict[str, Any]:
 
 def _own_mesh(knots: Vector) -> dict[str, Any]:
     """A table that is only evaluated keeps its own knots, unless the request says otherwise."""
-    widths = np.diff(knots)
+    widths = np.diff(np.unique(knots))
     even = np.allclose(widths, widths.mean(), rtol=1e-9, atol=0)
     return {"segments": len(widths), "knots": "uniform" if even else "free"}
 
@@ -77,7 +82,7 @@ def _start(problem: Problem, start: Document, from_job: Columns | None) -> Table
         place = pointer("solver", "start", "table", column) if own else "/solver/start/job"
         return InvalidRequest.at(place, detail if own else f"That job's solution cannot be used. {detail}")
 
-    known = (problem.axis, *problem.columns)
+    known = (problem.axis, *problem.columns, *problem.chosen)
     for name in (problem.axis, *problem.unknowns):
         if name not in columns:
             raise refuse(
@@ -88,16 +93,28 @@ def _start(problem: Problem, start: Document, from_job: Columns | None) -> Table
             raise refuse(name, f"This problem has no column '{name}'; it has {', '.join(known)}.")
     table = {name: np.array(columns[name], float) for name in known if name in columns}
     knots = table[problem.axis]
-    if len(knots) < 2 or not (np.diff(knots) > 0).all():
-        raise refuse(
-            problem.axis, f"'{problem.axis}' needs at least two values, in strictly increasing order."
-        )
+    if not _in_order(knots, problem.order):
+        raise refuse(problem.axis, f"'{problem.axis}' needs at least two values{_ORDERS[problem.order]}.")
     for name, column in table.items():
         if len(column) != len(knots):
             raise refuse(name, f"'{name}' has {len(column)} values, but '{problem.axis}' has {len(knots)}.")
         if not np.isfinite(column).all():
             raise refuse(name, f"'{name}' holds a value that is not a finite number.")
+    for name, value in (start.get("parameters") or {}).items():
+        if name not in problem.chosen:
+            detail = (
+                f"The search chooses no '{name}'; it chooses {', '.join(problem.chosen) or 'no parameter'}."
+            )
+            raise InvalidRequest.at(pointer("solver", "start", "parameters", name), detail)
+        table[name] = np.full(len(knots), float(value))
     return table
+
+
+def _in_order(knots: Vector, order: Order) -> bool:
+    if len(knots) < 2 or order == "any":
+        return len(knots) >= 2
+    least = np.diff(knots).min()
+    return bool(least > 0 or (order == "jumps" and least == 0 and knots[0] < knots[-1]))
 
 
 def _supplied(problem: Problem, exact: Document) -> Reference | None:

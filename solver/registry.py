@@ -1,35 +1,33 @@
-"""Every type of problem and every strategy. A new one needs one line here."""
+"""Every family of problems. A new one needs one line here."""
 
-from solver.contracts import Problem, ProblemType, Strategy
+from solver.contracts import Family, Model, Problem, Request, Strategy
+from solver.control import family as control
+from solver.curves import family as curves
 from solver.errors import InvalidRequest
-from solver.problems import brachistochrone, control, newton, newton_temperature, ramm, variational
 from solver.request import Mesh, Options
-from solver.strategies import control_auto, control_cma, curve_auto, curve_cma, multilevel, plain
 
-_TYPES: tuple[ProblemType, ...] = (
-    brachistochrone.TYPE,
-    ramm.TYPE,
-    newton.TYPE,
-    newton_temperature.TYPE,
-    variational.TYPE,
-    control.TYPE,
-)
-STRATEGIES: tuple[Strategy, ...] = (
-    curve_auto.STRATEGY,
-    plain.STRATEGY,
-    curve_cma.STRATEGY,
-    multilevel.STRATEGY,
-    control_auto.STRATEGY,
-    control_cma.STRATEGY,
-)
+FAMILIES = (curves.FAMILY, control.FAMILY)
 
-PROBLEMS = {kind.name: kind for kind in _TYPES}
-STRATEGY_NAMES = ("auto", "plain", "cma", "multilevel")
+PROBLEMS = {kind.name: kind for family in FAMILIES for kind in family.types}
+STRATEGY_NAMES = tuple(dict.fromkeys(strategy.name for family in FAMILIES for strategy in family.strategies))
+
+
+def family_of(problem: Problem) -> Family:
+    return next(family for family in FAMILIES if isinstance(problem, family.problem))
+
+
+def model_for(request: Request) -> Model:
+    return family_of(request.problem).model(request.problem, request.mesh, request.options.tolerance)
 
 
 def strategy_for(problem: Problem, mesh: Mesh, options: Options) -> Strategy:
     """Raises `InvalidRequest`, with the reason, for a pairing that is not supported."""
-    offered = {strategy.name: strategy for strategy in STRATEGIES if isinstance(problem, strategy.family)}
+    family = family_of(problem)
+    if mesh.accuracy is not None and family.refine is None:
+        raise InvalidRequest.at(
+            "/mesh/accuracy", "This type of problem has no mesh to refine. Give `segments`."
+        )
+    offered = {strategy.name: strategy for strategy in family.strategies}
     strategy = offered.get(options.strategy)
     if strategy is None:
         choices = ", ".join(offered)

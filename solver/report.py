@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from solver.contracts import Evidence, Reference, Score, Verdict
+from solver.contracts import Evidence, Reference, Refinement, Request, Score, Verdict
 from solver.errors import Unsolvable
 from solver.optima import SAME, distinct_optima, is_doubtful
-from solver.request import Request, Table
+from solver.request import Table
 from solver.trace import finite
 
 _PLOT_POINTS = 241
@@ -76,9 +76,10 @@ def result_of(
     evidence: Sequence[Evidence],
     reference: Reference | None,
     sampled: float | None,
+    refinement: Refinement | None = None,
 ) -> dict[str, Any]:
     checks: dict[str, Any] = {
-        "restarts": _restarts(request, tally, verdict),
+        "restarts": _restarts(request, tally, verdict, refinement is not None),
         "refinements": tally.refinements,
     }
     checks |= verdict.checks
@@ -86,6 +87,10 @@ def result_of(
     for more in evidence:
         checks |= more.checks
         warnings += more.warnings
+    fields = dict(verdict.fields)
+    if request.mesh.accuracy is not None:
+        fields["mesh"] = _mesh(request, verdict, refinement)
+        warnings += _accuracy_warnings(request, fields["mesh"], refinement)
     checks["summary"] = _summary(checks)
     exact = reference and _comparison(verdict, reference, sampled)
     return {
@@ -96,6 +101,7 @@ def result_of(
         "generations": tally.generations,
         "evaluations": math.ceil(tally.evaluations),
         "solution": plain_table(verdict.table),
+        **_json_ready(fields),
         "exact": _json_ready(exact),
         "checks": _json_ready(checks),
         "warnings": warnings
@@ -103,6 +109,24 @@ def result_of(
         + _rivalry_warnings(request, checks)
         + _exact_warnings(request, verdict, reference),
     }
+
+
+def _mesh(request: Request, verdict: Verdict, refinement: Refinement | None) -> dict[str, Any]:
+    return {
+        "segments": int(np.count_nonzero(np.diff(verdict.table[request.problem.axis]))),
+        "interpolation": request.mesh.interpolation or "linear",
+        "estimated_error": refinement and refinement.estimated_error,
+        "met": bool(refinement and refinement.met and verdict.feasible and verdict.agreed),
+    }
+
+
+def _accuracy_warnings(request: Request, mesh: dict[str, Any], refinement: Refinement | None) -> list[str]:
+    if mesh["met"]:
+        return []
+    error = finite(mesh["estimated_error"])
+    estimate = "" if error is None else f": the error is estimated at {error:.2g}"
+    reason = (refinement and refinement.reason) or "The job ended before the mesh was fine enough."
+    return [f"The accuracy of {request.mesh.accuracy:g} was not reached{estimate}. {reason}"]
 
 
 def _json_ready(value: Any) -> Any:
@@ -117,12 +141,13 @@ def _json_ready(value: Any) -> Any:
     return finite(value) if isinstance(value, float) else value
 
 
-def _restarts(request: Request, tally: Tally, verdict: Verdict) -> dict[str, Any]:
+def _restarts(request: Request, tally: Tally, verdict: Verdict, refined: bool) -> dict[str, Any]:
+    """Under `mesh.accuracy`, the descents and their values are those of the first mesh."""
     sign, floor = request.problem.sign, verdict.resolution
     optima = distinct_optima(tally.endings, floor)
     # A descent that a budget cut short may have passed every finished one.
-    reached = (
-        bool(optima) and optima[0][0] - sign * verdict.objective <= SAME * abs(verdict.objective) + floor
+    reached = bool(optima) and (
+        refined or optima[0][0] - sign * verdict.objective <= SAME * abs(verdict.objective) + floor
     )
     others = optima[1:] if reached else optima
     return {

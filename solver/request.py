@@ -1,16 +1,10 @@
-"""A request, parsed once into frozen values."""
-
-from __future__ import annotations
+"""The parts of a request that every family of problems shares, parsed once into frozen values."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
-
-if TYPE_CHECKING:
-    from solver.contracts import Problem, Reference
 
 # Columns of one length; the first is the axis, x or t.
 Table = Mapping[str, NDArray[np.float64]]
@@ -21,6 +15,7 @@ class Mesh:
     segments: int
     knots: str = "uniform"
     interpolation: str | None = None  # `constant` or `linear` for control problems, else None
+    accuracy: float | None = None  # relative; `segments` is then only where the search starts
 
     @property
     def free(self) -> bool:
@@ -40,12 +35,3 @@ class Options:
     max_seconds: float | None = None
     target: float | None = None
     tolerance: float = 1e-6
-
-
-@dataclass(frozen=True)
-class Request:
-    problem: Problem
-    mesh: Mesh
-    options: Options
-    start: Table | None = None
-    supplied: Reference | None = None  # the user's own `exact`

@@ -21,7 +21,7 @@ from celery.exceptions import SecurityWarning
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
 
-from solver.kernel_cache import cache_root
+from solver.kernels.cache import cache_root
 from solver.warm import warm_up
 from store.database import Database
 from worker.app import TASK, create_celery

@@ -86,7 +86,9 @@ def _starting_solution(start: Json, known: dict[str, Json]) -> Json | None:
         if job.result is None:
             detail = f"That job has no solution to start from: its status is {job.status}."
             raise InvalidRequest.at("/solver/start/job", detail)
-        known[job.id] = job.result["solution"]
+        table, chosen = job.result["solution"], job.result.get("parameters", {})
+        rows = len(next(iter(table.values())))
+        known[job.id] = table | {name: [value] * rows for name, value in chosen.items()}
     return known[start["job"]]
 
 

@@ -6,7 +6,7 @@
         tell(cma, values)             # lower is better; NaN and infinities rank last
 
 `ask`, `tell`, `stop_code`, `centre`, `penalise` and `adapt` can be called from Python or from a kernel made
-with `solver.jit.kernel`. A kernel's module must import them from the modules that define them, so that the
+with `solver.kernels.jit.kernel`. A kernel's module must import them from the modules that define them, so that the
 kernel cache sees them change. All state is in arrays: `Cma(**cma._asdict())` goes on bit for bit.
 """
 

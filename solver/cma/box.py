@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from solver.jit import Floats, lean
+from solver.kernels.jit import Floats, lean
 
 MARGIN = 0.05
 

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from solver.cma.state import FULL, Cma
-from solver.jit import Floats, inner, lean
+from solver.kernels.jit import Floats, inner, lean
 
 # Breaking a constraint must not pay at first, or the search settles where it is hopelessly broken.
 _FIRST_STIFFNESS = 30.0

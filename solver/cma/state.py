@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solver.cma.box import margins, unfold
-from solver.jit import Floats, Integers
+from solver.kernels.jit import Floats, Integers
 
 # Above this many variables, learning all correlations costs more than it saves.
 FULL_UP_TO = 300

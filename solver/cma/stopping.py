@@ -13,7 +13,7 @@ from solver.cma.state import (
     VALUE_TOLERANCE,
     Cma,
 )
-from solver.jit import inner, lean
+from solver.kernels.jit import inner, lean
 
 STOP_REASONS = (None, "flat_values", "small_steps", "stagnation", "ill_conditioned", "diverging", "undefined")
 RUNNING, FLAT_VALUES, SMALL_STEPS, STAGNATION, ILL_CONDITIONED, DIVERGING, UNDEFINED = range(7)

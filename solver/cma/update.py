@@ -25,8 +25,8 @@ from solver.cma.state import (
     VALUE_RANGE,
     Cma,
 )
-from solver.jit import Floats, Integers, inner, kernel, lean
-from solver.rng import Rng, fill_normal
+from solver.kernels.jit import Floats, Integers, inner, kernel, lean
+from solver.kernels.rng import Rng, fill_normal
 
 
 @inner

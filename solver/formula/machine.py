@@ -1,4 +1,4 @@
-"""Formulas as machine code, which kernels run through `solver.jit.call`."""
+"""Formulas as machine code, which kernels run through `solver.kernels.jit.call`."""
 
 import ctypes
 import weakref

@@ -9,7 +9,7 @@ import numpy as np
 
 from solver.formula.evaluation import evaluate
 from solver.formula.nodes import Node, apply, constant_value, number, variable, walk
-from solver.jit import Floats
+from solver.kernels.jit import Floats
 
 _GRID = 1024
 _MOST_FLANKS = 64

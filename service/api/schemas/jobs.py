@@ -46,6 +46,10 @@ class BriefResult(Answer):
     generations = count()
     evaluations = number()
     exact = part(BriefExact, "Null without a reference.", null=True)
+    parameters = mapping("The parameters and event times that the search chose.", optional=True)
+    mesh = mapping(
+        "With `mesh.accuracy`: `segments`, `interpolation`, `estimated_error` and `met`.", optional=True
+    )
     checks = mapping("Evidence on the answer's quality; `summary` says it in sentences.")
     warnings = several(fields.String())
 

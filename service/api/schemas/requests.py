@@ -2,8 +2,9 @@
 
 from service.api.expansion import LONGEST_NAME
 from service.api.schemas.objects import Form, Part, Tagged, form
-from service.api.schemas.problems import MOST_ENTRIES, problem_forms
+from service.api.schemas.problems import problem_forms
 from service.api.schemas.values import Choice, Column, Formula, Named, Number, Several, Text, Unchecked, Whole
+from service.api.schemas.written import MOST_ENTRIES
 from service.settings import Settings
 from solver.registry import STRATEGY_NAMES
 
@@ -47,7 +48,11 @@ def _mesh(settings: Settings) -> Form:
         "Mesh",
         segments=Whole("The default depends on the problem.", 1, settings.max_segments),
         knots=Choice("`free` optimises the knots too. Default: uniform.", ["uniform", "free"]),
-        interpolation=Choice("Of a control problem's controls. Default: constant.", ["constant", "linear"]),
+        interpolation=Choice(
+            "Of a control problem's controls. Default: constant, or linear with `accuracy`.",
+            ["constant", "linear"],
+        ),
+        accuracy=Number("The relative error from the continuous problem's optimum.", positive=True, most=0.5),
     )
 
 
@@ -57,6 +62,7 @@ def _solver(settings: Settings) -> Form:
         "Give `job` or `table`, on any mesh.",
         job=Text("The id of one of your jobs.", least=1, most=64),
         table=Named("Columns, as in a solution.", Column(settings.max_segments + 1), most=MOST_ENTRIES),
+        parameters=Named("Values of the parameters that the search chooses.", Number(), most=MOST_ENTRIES),
     )
     return form(
         "Solver",

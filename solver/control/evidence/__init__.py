@@ -1,0 +1,1 @@
+"""Checks on an optimum that run searches of their own."""

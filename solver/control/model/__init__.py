@@ -1,0 +1,1 @@
+"""A control problem on a mesh: simulation and collocation."""

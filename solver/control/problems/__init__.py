@@ -1,0 +1,1 @@
+"""Control problems as parsed values, and what can be read from their formulas."""

@@ -1,0 +1,1 @@
+"""The strategies for control problems, and the starts and mutations that they use."""

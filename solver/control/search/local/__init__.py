@@ -1,0 +1,1 @@
+"""The descent to the nearest optimum."""

@@ -1,0 +1,1 @@
+"""The independent simulation, which shares no arithmetic with the model."""

@@ -1,0 +1,66 @@
+"""Evidence on an optimum: whether small changes still improve it, and what its mesh costs."""
+
+import math
+
+import numpy as np
+
+from solver.contracts import Evidence, Work
+from solver.curves.evidence.mesh_error import CHECK_EFFORT, CHECK_GENERATIONS, mesh_error
+from solver.curves.model.meshed import MeshedProblem
+from solver.curves.model.rules import EFFORT, measure
+from solver.curves.search.local.descent import Descent
+from solver.curves.search.local.runaway import refuse_endless_slope, refuse_pole
+from solver.curves.search.restart import NEAR
+from solver.kernels.jit import Floats
+from solver.kernels.rng import Rng, seeded
+from solver.optima import COARSE, SAME
+
+_STREAM = 1 << 32  # apart from those of the descents
+
+
+def examine(problem: MeshedProblem, points: Floats, seed: int) -> Work[Evidence]:
+    rng, curve = seeded(seed, _STREAM), problem.curve(points.copy())
+    measure(problem.scoring, curve)
+    cost = float(curve.totals[0])
+    terms, floor = float(np.abs(curve.parts[:, 0]).sum()), 1e-8 * float(problem.responses(curve)[0])
+    size = terms + floor
+    lowest, trials = yield from _perturb(problem, points, cost - SAME * size, rng)
+    gain = max(0.0, cost - lowest)
+    improved = gain > SAME * size
+    evidence = Evidence({"perturbation": {"trials": trials, "improved": improved, "largest_gain": gain}})
+    if improved:
+        evidence.warnings.append(
+            f"This is not an optimum of its mesh: nearby curves are better by {gain:.3g}."
+        )
+    error = yield from mesh_error(problem, points, min(cost, lowest), size, rng)
+    evidence.checks["mesh_error"] = error
+    # The objective sets the bar, not its terms, which may be far larger and cancel.
+    if error["estimate"] is not None and error["estimate"] > COARSE * (abs(cost) + 1e-4 * terms + floor):
+        trend = "More segments will give a better value."
+        if error["order"] is not None and error["order"] < 0.2:
+            trend = "If more segments do not settle it, the continuous problem may have no optimum."
+        evidence.warnings.append(f"The mesh's own error is about {error['estimate']:.2g}. {trend}")
+    return evidence
+
+
+def _perturb(problem: MeshedProblem, points: Floats, real_gain: float, rng: Rng) -> Work[tuple[float, int]]:
+    """A fresh descent with small steps, which is short unless its cost falls below `real_gain`.
+
+    Returns the lowest feasible cost and the number of mutations tried.
+    """
+    descent, curve, lowest = Descent(problem, rng, problem.mesh.free), problem.curve(points.copy()), math.inf
+    measure(descent.rules, curve)
+    descent.start(curve, 0.1 * NEAR, 1e4)
+    limit = problem.work[EFFORT] + CHECK_EFFORT / problem.weight
+    for _ in range(CHECK_GENERATIONS):
+        if descent.advance() and descent.score.feasible:
+            lowest = min(lowest, float(descent.score.cost))
+        yield
+        tried = int(descent.hats.cursor[1])
+        rested = descent.pace.rounds >= (6 if problem.kinked else 2) and real_gain <= lowest < math.inf
+        if tried and (descent.pace.ended or rested or problem.work[EFFORT] > limit):
+            break
+    if lowest < real_gain:
+        refuse_endless_slope(problem, descent.curve.points)
+        refuse_pole(problem, descent.curve.points)
+    return lowest, tried

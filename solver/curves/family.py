@@ -1,0 +1,49 @@
+"""Curves as the driver sees them: their types, their model and their strategies."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from solver.contracts import Evidence, Family, Vector, Verdict, Work
+from solver.curves.evidence import perturbation
+from solver.curves.model.meshed import MeshedProblem
+from solver.curves.model.rules import END, START, measure
+from solver.curves.problems import brachistochrone, newton, newton_temperature, ramm, variational
+from solver.curves.problems.problem import CurveProblem
+from solver.curves.search import auto, cma, multilevel, plain
+from solver.curves.verify import verification
+from solver.request import Table
+
+
+class CurveModel(MeshedProblem):
+    def verify(self, vector: Vector) -> Work[Verdict]:
+        return verification.verify(self, self.points(vector))
+
+    def examine(self, vector: Vector, seed: int) -> Work[Evidence]:
+        return perturbation.examine(self, self.points(vector), seed)
+
+    def sampled_objective(self, curve: Callable[[Vector], Table], vector: Vector) -> float | None:
+        knots = self.points(vector)[:, 0].copy()
+        columns = curve(knots)
+        if any(name not in columns for name in self.problem.columns):
+            return None
+        points = np.column_stack([knots, *(columns[name] for name in self.problem.columns)])
+        # A rounding error at an end could take the curve out of the integrand's domain.
+        ends = self.scoring.shapes[:, [START, END]].T
+        near = np.abs(points[[0, -1]] - ends) <= 1e-12 * np.abs(points).max(axis=0)
+        points[[0, -1]] = np.where(near, ends, points[[0, -1]])
+        sampled = self.curve(points)
+        return (
+            self.problem.sign * float(sampled.totals[0])
+            if measure(self.scoring, sampled)[0] < math.inf
+            else None
+        )
+
+
+FAMILY = Family(
+    CurveProblem,
+    types=(brachistochrone.TYPE, ramm.TYPE, newton.TYPE, newton_temperature.TYPE, variational.TYPE),
+    model=CurveModel,
+    strategies=(auto.STRATEGY, plain.STRATEGY, cma.STRATEGY, multilevel.STRATEGY),
+)

@@ -1,0 +1,1 @@
+"""A curve problem on a mesh: its costs, quadrature and repair."""

@@ -1,0 +1,1 @@
+"""The built-in types and `variational`: parsed values and exact solutions."""

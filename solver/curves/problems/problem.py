@@ -1,0 +1,92 @@
+"""A problem over curves, built in or written by a user, before it has a mesh."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from solver.contracts import Order, Reference
+from solver.errors import InvalidRequest
+from solver.formula import Node, Scope
+from solver.request import Mesh
+
+
+@dataclass(frozen=True)
+class Function:
+    """One unknown function. An end that is None is free; `lower` and `upper` are formulas in x."""
+
+    name: str
+    start: float | None = None
+    end: float | None = None
+    lower: Node | None = None
+    upper: Node | None = None
+    min_slope: float = -math.inf  # 0 when increasing
+    max_slope: float = math.inf  # 0 when decreasing
+    convex: bool = False
+    concave: bool = False
+
+    @property
+    def sloped(self) -> bool:
+        return self.min_slope > -math.inf or self.max_slope < math.inf
+
+
+@dataclass(frozen=True)
+class Integral:
+    """The constraint low <= the integral of `integrand` <= high."""
+
+    integrand: Node
+    low: float = -math.inf
+    high: float = math.inf
+
+
+@dataclass(frozen=True)
+class CurveProblem:
+    """`cost` is a Lagrangian in `x`, `y`, `y'` (for each function y) or, with `closed_form`, the cost of
+    one straight segment in `x0`, `x1`, `y0`, `y1`. Closed forms take no integral constraints.
+    """
+
+    interval: tuple[float, float]
+    functions: tuple[Function, ...]
+    cost: Node
+    scope: Scope
+    closed_form: bool = False
+    sign: int = 1
+    integrals: tuple[Integral, ...] = ()
+    # Two functions with free ends whose end values add up to this.
+    total_end: float | None = None
+    # The cost does not depend on the order of a function's segments, so sorting them makes it convex.
+    sortable: bool = False
+    # An increasing function never costs more with its slopes in rising order, which `plain` repairs towards.
+    sorting_helps: bool = False
+    known: Callable[[], Reference | None] = lambda: None
+    axis: str = "x"
+    order: Order = "increasing"
+    chosen: tuple[str, ...] = ()
+    fewest_segments: int = 1
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(function.name for function in self.functions)
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        return self.columns
+
+    @property
+    def idle(self) -> tuple[str, ...]:
+        formulas = (self.cost, *(integral.integrand for integral in self.integrals))
+        used = {name.removesuffix("'") for formula in formulas for name in formula.variables}
+        return () if self.closed_form else tuple(name for name in self.columns if name not in used)
+
+    def mesh(self, asked: Mesh) -> Mesh:
+        if asked.interpolation not in (None, "linear"):
+            detail = "Curves are always piecewise linear; only control problems choose their interpolation."
+            raise InvalidRequest.at("/mesh/interpolation", detail)
+        if asked.segments < self.fewest_segments:
+            detail = f"With these ends no curve of under {self.fewest_segments} segments has a finite value."
+            raise InvalidRequest.at("/mesh/segments", detail)
+        return Mesh(asked.segments, asked.knots, accuracy=asked.accuracy)
+
+    def reference(self) -> Reference | None:
+        return self.known()

@@ -1,0 +1,1 @@
+"""The descent from one curve to the nearest optimum."""

@@ -1,0 +1,122 @@
+"""Both integrators, the search's and the verifier's, against motions known in closed form."""
+
+import math
+
+import numpy as np
+import pytest
+
+from solver.control.problems.algebra import ONE, derivatives
+from solver.control.verify.scalar import ScalarFormulas
+from solver.formula import apply, evaluate, number, variable
+from solver.formula.operations import OPERATIONS
+from solver.parsing import parse_request
+from solver.registry import model_for
+from tests.support.control import finished, problem, state
+
+X, V = state(0, "v"), state(0, "u - sign(v)")
+STICTION = "where(v == 0, where(abs(u) < 2, 0, u - 2*sign(u)), u - sign(v))"
+BAND = "where(abs(v) < 1e-9 and abs(u) < 2, 0, u - sign(v))"
+# The states, the control on each second, and x at the end.
+MOTIONS = {
+    "oscillation": ({"x": X, "v": state(0, "400*(u - x)")}, [1, 1], 1 - math.cos(40)),
+    "stiff": ({"x": X, "v": state(0, "1e8*(u - v)")}, [1, 3], 4 - 3e-8),
+    "stiff and forced": ({"x": state(1, "-1e7*(x - cos(t)) - sin(t)")}, [0, 0], math.cos(2)),
+    "stiff and nonlinear": ({"x": X, "v": state(1, "1e9*(u - v^3)")}, [8, 27], 5),
+    "friction holds": ({"x": X, "v": V}, [0.9, -0.9], 0),
+    "slips, sticks, slips back": ({"x": X, "v": V}, [2, -0.5, 0.5, -3], 0.5 + 1 / 3 - 1),
+    "breaks away within a segment": ({"x": X, "v": state(0, "t - sign(v)")}, [0, 0, 0], 8 / 6),
+    "friction written with where": ({"x": X, "v": state(0, "u - where(0 < 2*v, 1, -1)")}, [2, -0.5], 5 / 6),
+    "spring and friction": ({"x": state(5.5, "v"), "v": state(0, "-x - sign(v)")}, [0] * 12, 0.5),
+    "static friction": ({"x": X, "v": state(1, STICTION)}, [0, 0, 1.5], 0.5),
+    "a narrow band of sticking": ({"x": X, "v": state(1, BAND)}, [-1, 1.5], 0.25),
+    "two bodies stick": (
+        {"x": state(0, "v + w"), "v": state(1, "-sign(v)"), "w": state(1, "-2*sign(w)")},
+        [0, 0],
+        0.75,
+    ),
+    "stiff while stuck": (
+        {"x": state(0, "v + i"), "v": state(0, "i - sign(v)"), "i": state(0, "1e8*(u - i)")},
+        [0.5, 0.5],
+        1,
+    ),
+    "slides along a curve": ({"x": state(1, "-5*sign(x - sin(t))")}, [0, 0], math.sin(2)),
+    "a short pulse": ({"x": state(0, "where(t > 0.3 and t < 0.3001, 1e4, 0)")}, [0], 1),
+    "a smooth pulse": ({"x": state(0, "1e4*exp(-1e8*(t - 0.37)^2)")}, [0], math.sqrt(math.pi)),
+    "a pulse from the start": ({"x": state(0, "1e10*t*exp(-1e5*t)")}, [0], 1),
+    "two smooth fronts": ({"x": state(0, "tanh(1e5*(t - 0.41)) - tanh(1e5*(t - 0.42))")}, [0], 0.02),
+    "a train of pulses": ({"x": state(0, "1e3/cosh(1e5*sin(pi*(t - 0.13)))^2")}, [0, 0, 0], 0.06 / math.pi),
+    "a brief excursion": ({"x": state(0, "where((t - 0.6)^2 < 0.0025, 10, 0)")}, [0], 1),
+    "steps": ({"x": state(0, "floor(3*t)")}, [0], 1),
+    "a tank runs dry": ({"x": state(0.25, "u - where(x > 0, sqrt(x), 0)")}, [0, 0], 0),
+    "a kink": ({"x": state(0, "abs(t - 0.3)")}, [0], 0.29),
+}
+
+
+def evaluation(states, controls, **more):
+    fields = problem(len(controls), states, {"u": (-30, 30)}, **({"final_cost": "x"} | more))
+    table = {"t": list(range(len(controls) + 1)), "u": [*controls, controls[-1]]}
+    return {"problem": fields, "solver": {"start": {"table": table}, "max_generations": 0}}
+
+
+def compiled_cost(document):
+    request = parse_request(document)
+    model = model_for(request)
+    return model.score(model.encode(request.start)).cost
+
+
+@pytest.mark.parametrize("name", MOTIONS)
+def test_motion(name):
+    states, controls, expected = MOTIONS[name]
+    document = evaluation(states, controls)
+    assert compiled_cost(document) == pytest.approx(expected, abs=2e-7)
+    assert finished(document).result["objective"] == pytest.approx(expected, abs=1e-8)
+
+
+def test_linear_controls_are_interpolated():
+    document = evaluation({"x": X, "v": state(0, "u")}, [0, 6]) | {"mesh": {"interpolation": "linear"}}
+    assert compiled_cost(document) == pytest.approx(1 + 3 + 3)
+    assert finished(document).result["solution"]["x"] == pytest.approx([0, 1, 7])
+
+
+@pytest.mark.parametrize(
+    "states",
+    [
+        {"x": state(1, "x^2")},
+        {"x": state(0.5, "-1/x")},
+        {"x": state(0.5, "sqrt(x) - 2")},
+        {"x": state(1, "v"), "v": state(0, "-1e20*sign(x)")},
+    ],
+    ids=["blows up", "meets a pole", "leaves its domain", "chatters"],
+)
+def test_a_hopeless_candidate_ranks_last(states):
+    assert compiled_cost(evaluation(states, [0, 0])) == math.inf
+
+
+def test_mutants_simulated_from_their_change_match_whole_simulations():
+    states = {"x": state(0, "v", max=9), "v": state(0, "u - x - sign(v)")}
+    fields = problem(
+        (1, 5), states, {"u": (-3, 3)}, running_cost="x^2", constraints=[{"path": "u*v", "max": 9}]
+    )
+    for interpolation in ("constant", "linear"):
+        request = parse_request({"problem": fields, "mesh": {"segments": 7, "interpolation": interpolation}})
+        simulator = model_for(request).simulator(7)
+        layout = simulator.layout
+        parent, other = np.random.default_rng(0).uniform(layout.lower, layout.upper, (2, layout.size))
+        tuning, places = simulator.tuned(parent, 1e-8), np.arange(layout.size)
+        with pytest.raises(StopIteration) as end:
+            next(simulator.mutants(parent, places, other, tuning))
+        whole = [simulator.outcome(np.where(places == i, other, parent), tuning) for i in places]
+        assert (end.value.value == whole).all()
+
+
+@pytest.mark.parametrize("op", sorted(set(OPERATIONS) - {"finite"}))
+def test_derivatives_and_scalar_values_agree_with_numpy(op):
+    x = variable("x")
+    arguments = [apply("*", x, x), apply("-", number(2), x), x][: OPERATIONS[op].arity]
+    node, point = apply(op, *arguments), 1.3 if op == "acosh" else 0.7
+    (slope,) = derivatives([node], {"x": ONE})
+    values = evaluate(node, {"x": [point - 1e-6, point + 1e-6]})
+    assert evaluate(slope, {"x": point}) == pytest.approx(np.diff(values)[0] / 2e-6, abs=1e-7)
+    for value in (point, 0.0, 2.0, 40.0, math.nan):
+        expected = float(evaluate(node, {"x": value}))
+        assert ScalarFormulas(["x"], [node])([value]) == pytest.approx([expected], nan_ok=True)
