@@ -4,11 +4,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from time import perf_counter, thread_time
+from time import perf_counter
 from typing import Any
 
 from solver import checkpoint as checkpoints
 from solver.checkpoint import StaleCheckpoint
+from solver.clock import thread_seconds
 from solver.contracts import UNDEFINED, Evidence, Reference, Refinement, Request, Score, Vector, Verdict, Work
 from solver.errors import Unsolvable
 from solver.optima import Archive
@@ -34,7 +35,7 @@ class Outcome:
 
 class Run:
     def __init__(self, request: Request, checkpoint: bytes | None = None) -> None:
-        began, cpu = perf_counter(), thread_time()
+        began, cpu = perf_counter(), thread_seconds()
         self.request = request
         self._timings = dict.fromkeys(_TIMINGS, 0.0)
         self._tally = Tally()
@@ -52,7 +53,7 @@ class Run:
         except Unsolvable as error:
             self._ending = None, error
         self._timings["setup_seconds"] += perf_counter() - began
-        self._timings["cpu_seconds"] += thread_time() - cpu
+        self._timings["cpu_seconds"] += thread_seconds() - cpu
 
     @property
     def done(self) -> bool:
@@ -65,7 +66,7 @@ class Run:
 
     def advance(self, seconds: float = 0.05) -> None:
         """Work for about this long. How a run is sliced does not change its result."""
-        cpu = thread_time()
+        cpu = thread_seconds()
         deadline = perf_counter() + seconds
         try:
             while not self.done:
@@ -77,7 +78,7 @@ class Run:
                     break
         except Unsolvable as error:
             self._ending = None, error
-        self._timings["cpu_seconds"] += thread_time() - cpu
+        self._timings["cpu_seconds"] += thread_seconds() - cpu
 
     def stop(self, reason: str = "cancelled") -> None:
         """End the search. Advancing then verifies the best so far, without the slower checks."""
