@@ -5,23 +5,23 @@ from itertools import combinations
 from typing import Any
 
 from service.api.analysis.differences import Document, differing, problem_of, settings_of, sign_of
-from service.api.analysis.tables import Solution, largest_differences
+from service.api.analysis.distances import Polyline, largest_differences, polylines
 from solver.trace import finite
+from solver.trajectory import Solution
 
 
 def compare(jobs: Sequence[Document]) -> dict[str, Any]:
     same = all(_same_problem(jobs[0], job) for job in jobs)
     best = _best(jobs) if same else None
-    solutions = {
-        job["id"]: Solution.of(job["request"], job["result"]["solution"]) for job in jobs if job["result"]
-    }
+    solutions = {job["id"]: Solution.of(job["request"], job["result"]) for job in jobs if job["result"]}
+    lines = polylines(solutions) if len(solutions) > 1 else {}
     changed = differing([settings_of(job["request"]) for job in jobs])
     return {
         "jobs": [_row(job, best) for job in jobs],
         "same_problem": same,
         "best": best and best["id"],
         "differing": changed,
-        "pairs": [_pair(a, b, solutions) for a, b in combinations(jobs, 2)],
+        "pairs": [_pair(a, b, lines) for a, b in combinations(jobs, 2)],
         "notes": [
             *([] if same else [_different_problems(jobs, changed)]),
             *filter(None, map(_caveat, jobs)),
@@ -54,7 +54,7 @@ def _row(job: Document, best: Document | None) -> dict[str, Any]:
     return {
         **{name: job[name] for name in ("id", "name", "status", "type")},
         "strategy": result.get("strategy", request["solver"]["strategy"]),
-        "segments": request["mesh"]["segments"],
+        "segments": (result.get("mesh") or request["mesh"])["segments"],
         "knots": request["mesh"]["knots"],
         "seed": request["solver"]["seed"],
         **{name: result.get(name) for name in ("objective", "feasible", "violation", "stop_reason")},
@@ -67,20 +67,20 @@ def _row(job: Document, best: Document | None) -> dict[str, Any]:
     }
 
 
-def _pair(a: Document, b: Document, solutions: dict[str, Solution]) -> dict[str, Any]:
+def _pair(a: Document, b: Document, lines: dict[str, Polyline]) -> dict[str, Any]:
     first, second = _objective(a), _objective(b)
     difference = relative = None
     if first is not None and second is not None:
         difference = finite(second - first)
         relative = finite(abs(second - first) / (max(abs(first), abs(second)) or 1))
-    both = a["id"] in solutions and b["id"] in solutions
+    both = a["id"] in lines and b["id"] in lines
     return {
         "a": a["id"],
         "b": b["id"],
         "same_problem": _same_problem(a, b),
         "objective_difference": difference,
         "relative_difference": relative,
-        "differences": largest_differences(solutions[a["id"]], solutions[b["id"]]) if both else {},
+        "differences": largest_differences(lines[a["id"]], lines[b["id"]]) if both else {},
     }
 
 
@@ -109,6 +109,6 @@ def _notes_on_meshes(solutions: Sequence[Solution]) -> list[str]:
         {one.axis for one in solutions}
     ):
         notes.append("The solutions cover different intervals; curves are compared where they overlap.")
-    if len({one.knots.tobytes() for one in solutions if one.axis == "t"}) > 1:
-        notes.append("States are joined by straight lines between knots, which adds to their differences.")
+    if sum(one.is_wall for one in solutions) > 1:
+        notes.append("A cavity's wall may overhang, so no distance between walls is given.")
     return notes

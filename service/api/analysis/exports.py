@@ -70,6 +70,8 @@ def _matlab_name(name: str) -> str:
 def _spelling(character: str) -> str:
     if character.isascii() and character.isalnum():
         return character
+    if character == "'":
+        return "_prime"
     words = unicodedata.name(character, "").replace("LAMDA", "LAMBDA").split()
     if words[:1] == ["GREEK"] and "LETTER" in words:
         return words[-1].capitalize() if "CAPITAL" in words else words[-1].lower()

@@ -1,20 +1,22 @@
+import numpy as np
 from flask import Response
 from flask_smorest import Blueprint
 
 from service.api import inputs
 from service.api.analysis.exports import Columns, csv_file, mat_file
-from service.api.analysis.tables import Solution
 from service.api.answers import download, json_answer
 from service.api.context import database, owner
 from service.api.errors import Refusal, bad_parameters, missing
 from service.api.operations import answer, file, operation
 from service.api.routes.jobs import fetched
 from service.api.schemas.jobs import Trace
-from service.api.schemas.queries import RESAMPLING
+from service.api.schemas.queries import POINTS, RESAMPLING, SAMPLING
+from service.api.schemas.trajectories import Trajectory
+from solver.trajectory import Solution
 from store import queries
+from store.records import Json
 
 CSV, MAT = "text/csv", "application/x-matlab-data"
-_MOST_NUMBERS = 2_000_000  # in a resampled table: about a second's work
 _NO_TRACE: Columns = {name: [] for name in Trace().fields}
 
 blueprint = Blueprint(
@@ -29,18 +31,35 @@ def _trace(job_id: str) -> Columns:
     return columns or _NO_TRACE
 
 
-def _solution(job_id: str) -> Columns:
-    points, job = inputs.query(RESAMPLING).get("points"), fetched(job_id)
+def _solved(job_id: str) -> tuple[Json, Json]:
+    job = fetched(job_id)
     if job.result is None:
         advice = "" if job.finished else " Wait for it to end, or cancel it to keep its best so far."
         raise Refusal(409, f"This job has no solution: its status is {job.status}.{advice}")
-    table = job.result["solution"]
+    return job.request, job.result
+
+
+def _within(points: int, most: int) -> int:
+    if points > most:
+        raise bad_parameters({"points": f"Must be at most {most} for a solution of this size."})
+    return points
+
+
+def _listed(columns: dict[str, np.ndarray]) -> Columns:
+    return {name: np.where(np.isfinite(values), values, None).tolist() for name, values in columns.items()}  # type: ignore[call-overload]
+
+
+def _solution(job_id: str) -> Columns:
+    points, (request, result) = inputs.query(RESAMPLING).get("points"), _solved(job_id)
     if points is None:
-        return table
-    if points * len(table) > _MOST_NUMBERS:
-        most = _MOST_NUMBERS // len(table)
-        raise bad_parameters({"points": f"Must be at most {most} for a solution with {len(table)} columns."})
-    return Solution.of(job.request, table).resampled(points)
+        return result["solution"]
+    solution = Solution.of(request, result)
+    return _listed(solution.resampled(_within(points, solution.most_points(definitions=False))))
+
+
+def _trajectory(job_id: str) -> tuple[Solution, Columns]:
+    points, solution = inputs.query(SAMPLING).get("points", POINTS), Solution.of(*_solved(job_id))
+    return solution, _listed(solution.trajectory(_within(points, solution.most_points(definitions=True))))
 
 
 @blueprint.get("/trace")
@@ -60,10 +79,7 @@ def trace_csv(job_id: str) -> Response:
 @blueprint.get("/solution.csv")
 @operation("downloadSolutionCsv", {200: file("At full precision.", CSV)}, errors=[404, 409], query=RESAMPLING)
 def solution_csv(job_id: str) -> Response:
-    """Download the solution as CSV
-
-    Resampling joins the knots by straight lines, but a constant control holds its value up to the next knot.
-    """
+    """Download the solution as CSV"""
     return download(csv_file(_solution(job_id)), f"solution-{job_id}.csv", CSV)
 
 
@@ -72,3 +88,34 @@ def solution_csv(job_id: str) -> Response:
 def solution_mat(job_id: str) -> Response:
     """Download the solution for MATLAB, with one variable for each column"""
     return download(mat_file(_solution(job_id)), f"solution-{job_id}.mat", MAT)
+
+
+@blueprint.get("/trajectory")
+@operation("getTrajectory", {200: answer("Its columns.", Trajectory)}, errors=[404, 409], query=SAMPLING)
+def trajectory(job_id: str) -> Response:
+    """Fetch the solution between its knots too, with the problem's definitions"""
+    solution, values = _trajectory(job_id)
+    return json_answer(
+        {
+            "columns": list(values),
+            "values": values,
+            "axis": solution.axis,
+            "states": solution.states,
+            "controls": solution.controls,
+            "definitions": list(solution.definitions),
+        }
+    )
+
+
+@blueprint.get("/trajectory.csv")
+@operation("downloadTrajectoryCsv", {200: file("At full precision.", CSV)}, errors=[404, 409], query=SAMPLING)
+def trajectory_csv(job_id: str) -> Response:
+    """Download the trajectory as CSV"""
+    return download(csv_file(_trajectory(job_id)[1]), f"trajectory-{job_id}.csv", CSV)
+
+
+@blueprint.get("/trajectory.mat")
+@operation("downloadTrajectoryMat", {200: file("A version 5 file.", MAT)}, errors=[404, 409], query=SAMPLING)
+def trajectory_mat(job_id: str) -> Response:
+    """Download the trajectory for MATLAB"""
+    return download(mat_file(_trajectory(job_id)[1]), f"trajectory-{job_id}.mat", MAT)

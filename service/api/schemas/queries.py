@@ -10,7 +10,7 @@ from solver.registry import PROBLEMS
 from store.records import STATUSES
 
 PAGE, LARGEST_PAGE = 50, 500
-MOST_POINTS = 100_000
+POINTS, MOST_POINTS = 501, 100_000
 MOST_COMPARED = 20
 
 
@@ -69,4 +69,7 @@ JOB_LIST = form(
 )
 STUDY_LIST = form("StudyList", **_paging())
 RESAMPLING = form("Resampling", points=Digits("Resample on this many evenly spaced points.", 2, MOST_POINTS))
+SAMPLING = form(
+    "Sampling", points=Digits(f"Evenly spaced points, besides the knots. Default: {POINTS}.", 2, MOST_POINTS)
+)
 COMPARISON = form("ComparisonQuery", jobs=Ids("Separated by commas.", required=True))

@@ -75,6 +75,7 @@ def test_matlab_names_are_valid_and_distinct():
         "Ω": "Omega",
         "λ₁": "lambda1",
         "é": "e",
+        "y'": "y_prime",
         "end": "end__2",
         "end_": "end_",
         "_a": "x_a",
