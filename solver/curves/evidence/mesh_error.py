@@ -9,8 +9,8 @@ import numpy as np
 from solver.contracts import Work
 from solver.curves.model.meshed import MeshedProblem
 from solver.curves.model.rules import EFFORT
-from solver.curves.search.local.runaway import refuse_endless_slope
-from solver.curves.search.restart import NEAR, Excursion
+from solver.curves.search.basin_hopping import NEAR, BasinHopping
+from solver.curves.search.local.unboundedness import refuse_endless_slope
 from solver.errors import Unsolvable
 from solver.kernels.jit import Floats
 from solver.kernels.rng import Rng
@@ -95,19 +95,19 @@ def _optimum_on(
     other = MeshedProblem(problem.problem, replace(problem.mesh, segments=segments), problem.tolerance)
     other.fineness = problem.fineness
     start = other.points(other.encode(problem.table(points.ravel())))
-    excursion = Excursion(other, rng, hasty=problem.problem.closed_form)
+    hopping = BasinHopping(other, rng, loose=problem.problem.closed_form)
     # The nudge frees a curve that this mesh turns into a saddle, such as y = 0 near a conjugate point.
     scales, along = other.scales(start), np.linspace(0, 1, segments + 1)
     nudge = np.outer(0 * along if problem.kinked else 1e-4 * along * (1 - along), [0, *scales])
-    excursion.begin(start + nudge, NEAR, scales, start)
+    hopping.begin(start + nudge, NEAR, scales, start)
     for _ in range(CHECK_GENERATIONS):
-        excursion.advance()
+        hopping.advance()
         yield
-        if excursion.ended or other.work[EFFORT] * other.weight > CHECK_EFFORT * (
-            1 if excursion.score.feasible else 5
+        if hopping.ended or other.work[EFFORT] * other.weight > CHECK_EFFORT * (
+            1 if hopping.score.feasible else 5
         ):
             break
-    if not excursion.score.feasible:
+    if not hopping.score.feasible:
         return math.inf, start
-    refuse_endless_slope(other, excursion.best)
-    return float(excursion.score.cost), excursion.best
+    refuse_endless_slope(other, hopping.best)
+    return float(hopping.score.cost), hopping.best

@@ -8,9 +8,9 @@ from solver.contracts import Evidence, Work
 from solver.curves.evidence.mesh_error import CHECK_EFFORT, CHECK_GENERATIONS, mesh_error
 from solver.curves.model.meshed import MeshedProblem
 from solver.curves.model.rules import EFFORT, measure
+from solver.curves.search.basin_hopping import NEAR
 from solver.curves.search.local.descent import Descent
-from solver.curves.search.local.runaway import refuse_endless_slope, refuse_pole
-from solver.curves.search.restart import NEAR
+from solver.curves.search.local.unboundedness import refuse_endless_slope, refuse_pole
 from solver.kernels.jit import Floats
 from solver.kernels.rng import Rng, seeded
 from solver.optima import COARSE, SAME
@@ -57,8 +57,8 @@ def _perturb(problem: MeshedProblem, points: Floats, real_gain: float, rng: Rng)
             lowest = min(lowest, float(descent.score.cost))
         yield
         tried = int(descent.hats.cursor[1])
-        rested = descent.pace.rounds >= (6 if problem.kinked else 2) and real_gain <= lowest < math.inf
-        if tried and (descent.pace.ended or rested or problem.work[EFFORT] > limit):
+        converged = descent.status.rounds >= (6 if problem.kinked else 2) and real_gain <= lowest < math.inf
+        if tried and (descent.status.ended or converged or problem.work[EFFORT] > limit):
             break
     if lowest < real_gain:
         refuse_endless_slope(problem, descent.curve.points)

@@ -28,7 +28,7 @@ class Code(NamedTuple):
 
 def compiled(problem: CurveProblem, free: bool) -> Code:
     outputs = (apply("*", number(problem.sign), problem.cost), *(c.integrand for c in problem.integrals))
-    return _compiled(outputs, problem.functions, problem.closed_form, free, problem.interval)
+    return _compiled(outputs, problem.functions, problem.closed_form, free, problem.axis, problem.interval)
 
 
 @lru_cache(maxsize=16)
@@ -37,28 +37,31 @@ def _compiled(
     functions: tuple[Function, ...],
     closed_form: bool,
     free: bool,
+    axis: str,
     interval: tuple[float, float],
 ) -> Code:
-    names = ["x", *(function.name for function in functions)]
+    names = [axis, *(function.name for function in functions)]
     inputs = (*names, *(f"{name}'" for name in names[1:]))
     if closed_form:
         inputs = tuple(f"{name}{end}" for end in (0, 1) for name in names)
     signature = None
     if not closed_form:
-        flanks = kinks_at(pulse_flanks(outputs, "x", *interval), "x")
+        flanks = kinks_at(pulse_flanks(outputs, axis, *interval), axis)
         signature = branch_signature([*outputs, *pole_signs(outputs), *flanks], names)
     switches = tuple(filter(None, (signature, jump_margin(outputs, names)))) if signature else ()
     program = compile_program(inputs, [*outputs, *switches])
     segment = program.address if closed_form else integrator().address
     # Kinks in x alone leave the cost a smooth function of the knots' heights.
-    kinked = branch_signature(outputs, [name for name in inputs if name != "x" or free]) is not None
+    kinked = branch_signature(outputs, [name for name in inputs if name != axis or free]) is not None
     weight = max(1.0, sum(1.0 if node.op in _COSTLY else 0.05 for node in walk(outputs)))
-    return Code(inputs, outputs, signature, switches, program, segment, _bounds(functions), kinked, weight)
+    return Code(
+        inputs, outputs, signature, switches, program, segment, _bounds(functions, axis), kinked, weight
+    )
 
 
-def _bounds(functions: tuple[Function, ...]) -> Program | None:
+def _bounds(functions: tuple[Function, ...], axis: str) -> Program | None:
     """From x to each function's lower and upper bound."""
     limits = [limit for function in functions for limit in (function.lower, function.upper)]
     unlimited = [number(-math.inf), number(math.inf)] * len(functions)
     filled = [limit or default for limit, default in zip(limits, unlimited, strict=True)]
-    return compile_program(["x"], filled) if any(limits) else None
+    return compile_program([axis], filled) if any(limits) else None

@@ -10,7 +10,7 @@ _FACTORED = {"*": 2, "/": 1, "^": 1, "neg": 1, "abs": 1, "sqrt": 1}  # how many 
 _HALF, _ONE = number(0.5), number(1)
 
 
-class Softened(NamedTuple):
+class Smoothed(NamedTuple):
     formulas: list[Node]
     switches: list[Node]  # each kink or jump lies where one of these is 0
     widths: list[str]  # the variable that says, for each, over how much of it the rounding spreads
@@ -47,9 +47,9 @@ def jump_margin(formulas: Sequence[Node], moving: Collection[str]) -> Node | Non
     return apply("*", *margins) if margins else None
 
 
-def softened(formulas: Sequence[Node], moving: Collection[str], most: int) -> Softened:
+def smoothed(formulas: Sequence[Node], moving: Collection[str], most: int) -> Smoothed:
     """Round off up to `most` of the kinks and jumps that move with the given variables."""
-    result, new, fuzzy = Softened([], [], []), {}, set()
+    result, new, fuzzy = Smoothed([], [], []), {}, set()
     for node in walk(formulas):
         if node.variables.isdisjoint(moving) or not node.args:
             new[node] = node

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from solver.contracts import UNDEFINED, Score, Vector
-from solver.curves.model.breaches import Breach, bound_values, function_breaches, strict_limit
 from solver.curves.model.code import compiled
 from solver.curves.model.panels import FINENESS, new_work
 from solver.curves.model.repair import repair
@@ -22,6 +21,7 @@ from solver.curves.model.rules import (
     is_admissible,
     measure,
 )
+from solver.curves.model.violations import Violation, bound_values, function_violations, strict_limit
 from solver.curves.problems.problem import CurveProblem, Function
 from solver.errors import Unsolvable
 from solver.kernels.jit import Floats
@@ -80,7 +80,7 @@ class MeshedProblem:
 
     def encode(self, table: Table) -> Vector:
         """A table over another interval is stretched onto this one."""
-        given, (left, right) = table["x"], self.problem.interval
+        given, (left, right) = table[self.problem.axis], self.problem.interval
         if (given[0], given[-1]) != (left, right):
             given = np.r_[
                 left, left + (given[1:-1] - given[0]) * (self.length / (given[-1] - given[0])), right
@@ -92,18 +92,18 @@ class MeshedProblem:
         return np.column_stack([knots, *columns]).ravel()
 
     def table(self, vector: Vector) -> Table:
-        return dict(zip(("x", *self.problem.columns), self.points(vector).T.copy(), strict=True))
+        return dict(zip(self.problem.names, self.points(vector).T.copy(), strict=True))
 
     def score(self, vector: Vector) -> Score:
         curve = self.curve(self.points(vector))
         if measure(self.scoring, curve)[0] == math.inf:
             return UNDEFINED
-        missed = list(self.integral_breaches(curve))
-        breaches = [*self.shape_breaches(curve.points), *missed]
+        missed = list(self.integral_violations(curve))
+        violations = [*self.shape_violations(curve.points), *missed]
         feasible = self.admits(curve.points) and all(
             b.amount <= strict_limit(self.tolerance, b.size) for b in missed
         )
-        return Score(float(curve.totals[0]), max((b.amount for b in breaches), default=0.0), feasible)
+        return Score(float(curve.totals[0]), max((b.amount for b in violations), default=0.0), feasible)
 
     def admits(self, points: Floats) -> bool:
         """Whether a repaired curve meets every rule but the integral constraints."""
@@ -118,7 +118,7 @@ class MeshedProblem:
         for column, function in enumerate(self.problem.functions, 1):
             for side, limit in enumerate((function.lower, function.upper)):
                 if limit is not None:
-                    bounds[side, :, column] = bound_values(function, limit, knots)
+                    bounds[side, :, column] = bound_values(function, limit, self.problem.axis, knots)
         return bounds
 
     def scales(self, points: Floats) -> list[float]:
@@ -161,14 +161,14 @@ class MeshedProblem:
             sizes = np.maximum(sizes, unsized * self.responses(curve)[1:])
         return np.where(sizes > 0, sizes, 1.0)
 
-    def integral_breaches(self, curve: Curve) -> Iterator[Breach]:
+    def integral_violations(self, curve: Curve) -> Iterator[Violation]:
         sizes = self.integral_sizes(curve) if self.problem.integrals else ()
         for index, (limits, size) in enumerate(zip(self.problem.integrals, sizes, strict=True)):
             value = float(curve.totals[index + 1])
             amount = max(0.0, limits.low - value, value - limits.high)
-            yield Breach(f"constraint {index}", amount, float(size), 1e-11 * size)
+            yield Violation(f"constraint {index}", amount, float(size), 1e-11 * size)
 
-    def shape_breaches(self, points: Floats) -> Iterator[Breach]:
+    def shape_violations(self, points: Floats) -> Iterator[Violation]:
         """Ends, bounds, slope limits and shapes, at the knots."""
         scales = [
             min(scale, known or scale)
@@ -176,9 +176,13 @@ class MeshedProblem:
         ]
         for column, function in enumerate(self.problem.functions, 1):
             slack = self._shapes.item(column, SLACK)
-            yield from function_breaches(function, points[:, 0], points[:, column], scales[column - 1], slack)
+            yield from function_violations(
+                function, self.problem.axis, points[:, 0], points[:, column], scales[column - 1], slack
+            )
         if (total := self.problem.total_end) is not None:
-            yield Breach("the height", abs(float(points[-1, 1:].sum()) - total), total, 64 * ROUNDING * total)
+            yield Violation(
+                "the height", abs(float(points[-1, 1:].sum()) - total), total, 64 * ROUNDING * total
+            )
 
     def _known_scale(self, function: Function) -> float | None:
         """How much the statement of the problem suggests that a function varies."""
@@ -186,7 +190,7 @@ class MeshedProblem:
         if len(levels) == 2 and levels[0] != levels[1]:
             return abs(levels[1] - levels[0])
         for limit in filter(None, (function.lower, function.upper)):
-            values = bound_values(function, limit, self.knots)
+            values = bound_values(function, limit, self.problem.axis, self.knots)
             levels += [float(value) for value in (values.min(), values.max()) if abs(value) < math.inf]
         slopes = [
             abs(limit) for limit in (function.min_slope, function.max_slope) if 0 < abs(limit) < math.inf
@@ -213,10 +217,12 @@ class MeshedProblem:
         points[:, 0] = self.knots
         repair(rules, points)
         if not is_admissible(rules, points):
-            breaches = list(self.shape_breaches(points))
-            if all(breach.within(self.tolerance) for breach in breaches):
+            violations = list(self.shape_violations(points))
+            if all(violation.within(self.tolerance) for violation in violations):
                 width = self.length / self.mesh.segments
-                amounts = [breach.amount * (width if "slope" in breach.rule else 1) for breach in breaches]
+                amounts = [
+                    violation.amount * (width if "slope" in violation.rule else 1) for violation in violations
+                ]
                 self._shapes[1:, SLACK] += 1.001 * max(amounts)
 
     @property

@@ -138,7 +138,7 @@ def _pole_at(ends: Floats, work: Floats, end: float, reach: float) -> bool:
     for step in range(4):
         sample(ends, work, end + reach * 1e-4 * 0.01**step)
         for q in range(outputs):
-            # These areas hold the last value, the last growth, and how many times running the growth kept pace.
+            # These areas hold the last value, the last growth, and how many times running the growth kept status.
             growth = work[VALUES + q] - work[FINE + q]
             work[SIZE + q] = work[SIZE + q] + (growth / work[COARSE + q] > 95) if step > 1 else 0.0
             work[FINE + q], work[COARSE + q] = work[VALUES + q], growth

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from solver.contracts import Order, Reference
 from solver.errors import InvalidRequest
 from solver.formula import Node, Scope
-from solver.request import Mesh
+from solver.request import Mesh, Table
 
 
 @dataclass(frozen=True)
@@ -70,6 +70,11 @@ class CurveProblem:
         return tuple(function.name for function in self.functions)
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """Of a table's columns: the axis, then the functions."""
+        return (self.axis, *self.columns)
+
+    @property
     def unknowns(self) -> tuple[str, ...]:
         return self.columns
 
@@ -87,6 +92,10 @@ class CurveProblem:
             detail = f"With these ends no curve of under {self.fewest_segments} segments has a finite value."
             raise InvalidRequest.at("/mesh/segments", detail)
         return Mesh(asked.segments, asked.knots, accuracy=asked.accuracy)
+
+    def constants(self, table: Table) -> Mapping[str, float]:
+        """A curve's formulas hold no constant that depends on the solution."""
+        return {}
 
     def reference(self) -> Reference | None:
         return self.known()

@@ -9,12 +9,12 @@ import numpy as np
 from solver import cma
 from solver.checkpoint import nested, part, scalars_from_array, scalars_to_array
 from solver.contracts import UNDEFINED, Evidence, Score, State, Step, Strategy, Vector
-from solver.curves.model.breaches import strict_limit
 from solver.curves.model.meshed import MeshedProblem
 from solver.curves.model.rules import HIGH, LOW, SCALE, measure
+from solver.curves.model.violations import strict_limit
 from solver.curves.problems.problem import CurveProblem
 from solver.curves.search.genome import encode, express, genome_of, steps_and_box
-from solver.curves.search.local.runaway import refuse_endless_slope, refuse_pole, unbounded
+from solver.curves.search.local.unboundedness import refuse_endless_slope, refuse_pole, unbounded
 from solver.curves.search.starts import defined_start
 from solver.kernels.jit import Floats
 from solver.kernels.rng import Rng, seeded
@@ -26,11 +26,11 @@ _MOST_NUMBERS = 2e7  # in one generation's curves
 
 
 @dataclass
-class Standing:
+class CmaStatus:
     cost: float = math.inf
     violation: float = math.inf
     feasible: bool = False
-    stray_price: float = 1.0  # what the search pays for a repair of the curve's own size
+    repair_penalty: float = 1.0  # what the search pays for a repair of the curve's own size
     resolution: float = 0.0
     hopeless: bool = False  # there is no start, or nothing to vary
 
@@ -51,7 +51,7 @@ class CurveCma:
         self._outputs = np.array([q + 1 for q, _, _ in sides], int)
         self._signs, self._levels = np.array([side[1:] for side in sides]).reshape(-1, 2).T
         self._equality = (low == high)[self._outputs - 1]
-        self.standing, self._best, self._limits = Standing(), self.genome.base, np.zeros(len(sides))
+        self.status, self._best, self._limits = CmaStatus(), self.genome.base, np.zeros(len(sides))
 
     def begin(self, number: int, start: Vector | None) -> None:
         problem, options = self.problem, self.options
@@ -60,7 +60,7 @@ class CurveCma:
         )
         self._best, score = curve.points, problem.score(curve.points.ravel())
         hopeless = not (self.variables and score.cost < math.inf and problem.admits(curve.points))
-        self.standing = Standing(*score, resolution=self.standing.resolution, hopeless=hopeless)
+        self.status = CmaStatus(*score, resolution=self.status.resolution, hopeless=hopeless)
         if hopeless:
             return
         measure(self.rules, curve)
@@ -68,7 +68,7 @@ class CurveCma:
             max(a, b or a) for a, b in zip(problem.scales(curve.points), problem.known_scales, strict=True)
         ]
         self.rules.shapes[1:, SCALE] = scales
-        self.standing.stray_price = float(problem.responses(curve)[0]) or 1.0
+        self.status.repair_penalty = float(problem.responses(curve)[0]) or 1.0
         self._rescale_limits()
         steps, lower, upper = steps_and_box(problem, self.genome, scales)
         size = options.sigma / max(scales) if options.sigma else 0.3 if start is None else 0.01
@@ -82,35 +82,35 @@ class CurveCma:
 
     @property
     def score(self) -> Score:
-        return Score(self.standing.cost, self.standing.violation, self.standing.feasible)
+        return Score(self.status.cost, self.status.violation, self.status.feasible)
 
     def advance(self, generations: int, target: float) -> Step:
-        if self.standing.hopeless:
+        if self.status.hopeless:
             return Step(0, 1, self.score, math.nan, True)
         count = len(self.cma.points)
         curves, totals = np.empty((count, *self._best.shape)), np.zeros((count, len(self.problem.outputs)))
-        strays, values = np.empty((2, count))
+        repairs, values = np.empty((2, count))
         cma.ask(self.cma, self.rng)
-        express(self.rules, self.genome, self.cma.points, curves, totals, strays)
-        costs = totals[:, 0] + self.standing.stray_price * strays
+        express(self.rules, self.genome, self.cma.points, curves, totals, repairs)
+        costs = totals[:, 0] + self.status.repair_penalty * repairs
         constraints = np.ascontiguousarray(self._signs * (totals[:, self._outputs] - self._levels))
         cma.penalise(self.lagrangian, self.cma, costs, constraints, values)
         cma.tell(self.cma, values)
         cma.adapt(self.lagrangian, self.cma, costs, constraints)
         self._keep_best(curves, totals[:, 0], constraints)
         ended = bool(cma.stop_code(self.cma)) or np.abs(self._best).max() > 1e100
-        if ended and self.standing.feasible:
-            self._look_for_runaway()
+        if ended and self.status.feasible:
+            self._refuse_unbounded()
         return Step(1, count, self.score, cma.spread(self.cma) * self.rules.shapes[1, SCALE], ended)
 
     def best(self) -> Vector:
         return self._best.flatten()
 
     def enough(self, endings: Sequence[Score]) -> bool:
-        optima = distinct_optima(endings, self.standing.resolution)
+        optima = distinct_optima(endings, self.status.resolution)
         agreed = bool(optima) and optima[0][1] >= 2
         return agreed or len(endings) >= (
-            2 if self.standing.hopeless or self.variables > 100 else _MOST_DESCENTS
+            2 if self.status.hopeless or self.variables > 100 else _MOST_DESCENTS
         )
 
     def remarks(self) -> Evidence:
@@ -118,15 +118,15 @@ class CurveCma:
 
     def save(self) -> State:
         state = {"rng": self.rng, "best": self._best, "limits": self._limits, "shapes": self.rules.shapes}
-        if not self.standing.hopeless:
+        if not self.status.hopeless:
             state |= nested("cma", self.cma._asdict()) | nested("lagrangian", self.lagrangian._asdict())
-        return state | {"standing": scalars_to_array(self.standing)}
+        return state | {"status": scalars_to_array(self.status)}
 
     def load(self, state: State) -> None:
         self.rng[:], self.rules.shapes[:] = state["rng"], state["shapes"]
         self._best, self._limits = state["best"], state["limits"]
-        scalars_from_array(self.standing, state["standing"])
-        if not self.standing.hopeless:
+        scalars_from_array(self.status, state["status"])
+        if not self.status.hopeless:
             self.cma, self.lagrangian = (
                 cma.Cma(**part("cma", state)),
                 cma.Lagrangian(**part("lagrangian", state)),
@@ -154,7 +154,7 @@ class CurveCma:
                 # The limits were made for another curve, so the verdict is this curve's own.
                 score = self.problem.score(self._best.ravel())
                 self._rescale_limits()
-            self.standing.cost, self.standing.violation, self.standing.feasible = score
+            self.status.cost, self.status.violation, self.status.feasible = score
 
     def _rescale_limits(self) -> None:
         if len(self._limits):
@@ -163,12 +163,12 @@ class CurveCma:
             sizes = self.problem.integral_sizes(curve)[self._outputs - 1]
             self._limits = np.array([strict_limit(self.problem.tolerance, size) for size in sizes])
 
-    def _look_for_runaway(self) -> None:
-        if self.standing.cost < -1e200 or np.abs(self._best).max() > 1e100:
-            raise unbounded(self.problem, attainable=self.standing.cost > -1e30)
+    def _refuse_unbounded(self) -> None:
+        if self.status.cost < -1e200 or np.abs(self._best).max() > 1e100:
+            raise unbounded(self.problem, attainable=self.status.cost > -1e30)
         refuse_endless_slope(self.problem, self._best)
         refuse_pole(self.problem, self._best)
-        self.standing.resolution = self.problem.resolution(self._best)
+        self.status.resolution = self.problem.resolution(self._best)
 
 
 def _refusal(problem: CurveProblem, mesh: Mesh, options: Options) -> str | None:

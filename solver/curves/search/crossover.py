@@ -80,7 +80,7 @@ def may_hide_a_basin(problem: MeshedProblem) -> bool:
     return uneven or branch_signature(problem.outputs, values) is not None
 
 
-def child_of_strangers(
+def child_of_random_parents(
     problem: MeshedProblem, rules: Rules, rng: Rng, reach: list[float], fine: bool
 ) -> Floats:
     """The best child of fresh curves within reach of the line between the ends.

@@ -97,16 +97,16 @@ def _decode(genome: Genome, variables: Floats, points: Floats) -> float:
 
 @kernel
 def express(
-    rules: Rules, genome: Genome, variables: Floats, curves: Floats, totals: Floats, strays: Floats
+    rules: Rules, genome: Genome, variables: Floats, curves: Floats, totals: Floats, repairs: Floats
 ) -> None:
-    """Decode, repair and evaluate each row of variables. `strays` says how far each repair had to go."""
+    """Decode, repair and evaluate each row of variables. `repairs` says how far each repair had to go."""
     raw, parts = np.empty(genome.base.shape), np.empty((genome.base.shape[0] - 1, totals.shape[1]))
     for row in range(variables.shape[0]):
         points = curves[row]
         _decode(genome, variables[row], raw)
-        strays[row] = 1e-3 * _decode(genome, variables[row], points)
+        repairs[row] = 1e-3 * _decode(genome, variables[row], points)
         if admit(rules, Curve(points, parts, totals[row]))[0] == math.inf:
             totals[row, 0] = math.inf
         for i in range(points.shape[0]):
             for column in range(1, points.shape[1]):
-                strays[row] += ((points[i, column] - raw[i, column]) / rules.shapes[column, SCALE]) ** 2
+                repairs[row] += ((points[i, column] - raw[i, column]) / rules.shapes[column, SCALE]) ** 2

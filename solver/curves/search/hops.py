@@ -1,4 +1,4 @@
-"""Mutations that jump between neighbouring local optima: a corner moves along the mesh, or knots move house."""
+"""Mutations that jump between neighbouring local optima: a corner shifts, or idle knots are relocated."""
 
 import heapq
 import math
@@ -46,7 +46,7 @@ def _with_sliver(points: Floats, segment: int) -> Floats:
     return points
 
 
-def _priced_costs(problem: MeshedProblem, rules: Rules, points: Floats) -> Floats:
+def _lagrangian_costs(problem: MeshedProblem, rules: Rules, points: Floats) -> Floats:
     """Each segment's cost, with its share of the constraints at their multipliers."""
     curve = problem.curve(np.ascontiguousarray(points))
     measure(rules, curve)
@@ -54,31 +54,31 @@ def _priced_costs(problem: MeshedProblem, rules: Rules, points: Floats) -> Float
     return np.fmin(parts[:, 0] + parts[:, 1:] @ rules.penalty[:, MULTIPLIER], _UNDEFINED)
 
 
-def rehoused(problem: MeshedProblem, rules: Rules, curve: Curve) -> Floats:
+def with_knots_relocated(problem: MeshedProblem, rules: Rules, curve: Curve) -> Floats:
     """The points, after every knot that would do more good elsewhere has moved there."""
     if len(curve.points) < 3:
         return curve.points.copy()
-    return _relocated(curve.points, _profitable(*_worth(problem, rules, curve.points)))
+    return _relocated(curve.points, _profitable(*_losses_and_gains(problem, rules, curve.points)))
 
 
 def _relocations(problem: MeshedProblem, rules: Rules, curve: Curve) -> Iterator[Hop]:
     """Take knots from where they do least good to where they would do most. Sliding cannot pass a corner."""
     if len(curve.points) < 3:
         return
-    losses, gains = _worth(problem, rules, curve.points)
+    losses, gains = _losses_and_gains(problem, rules, curve.points)
     if len(pairs := _profitable(losses, gains)) > 1:
         yield partial(_relocated, curve.points, pairs)
-    needy = np.argsort(-gains, kind="stable")[:3].tolist()
+    coarsest = np.argsort(-gains, kind="stable")[:3].tolist()
     for knot in (np.argsort(losses, kind="stable")[:2] + 1).tolist():
-        segment = next((segment for segment in needy if segment not in (knot - 1, knot)), None)
+        segment = next((segment for segment in coarsest if segment not in (knot - 1, knot)), None)
         # Among many knots, sliding evens out any imbalance that is less than this.
         if segment is not None and losses[knot - 1] < (30 if len(losses) < 8 else 4) * gains[segment]:
             yield partial(_relocated, curve.points, [(knot, segment)])
 
 
-def _worth(problem: MeshedProblem, rules: Rules, points: Floats) -> tuple[Floats, Floats]:
+def _losses_and_gains(problem: MeshedProblem, rules: Rules, points: Floats) -> tuple[Floats, Floats]:
     """What removing each inner knot would cost, and what splitting each segment would gain."""
-    costs = partial(_priced_costs, problem, rules)
+    costs = partial(_lagrangian_costs, problem, rules)
     own, losses = costs(points), np.empty(len(points) - 2)
     for parity in range(min(2, len(losses))):
         losses[parity::2] = costs(points[parity::2]) - (own[:-1] + own[1:])[parity::2]

@@ -22,8 +22,8 @@ _OFFSPRING = 10
 _GENERATIONS = 100_000
 _SORT_EVERY = 5000
 _SIGMA = 1e-3  # of the curve's scale, which gives the paper's 0.01 and 0.001 for its descents
-# Rows of the family, each a curve's points. The eldest is the best child of this generation so far.
-_PARENT, _ELDEST, _BEST, _CHILD, _LOWER, _UPPER = range(6)
+# Rows of the population, each a curve's points. The selected child is the best of this generation so far.
+_PARENT, _SELECTED, _BEST, _CHILD, _LOWER, _UPPER = range(6)
 
 
 class Settings(NamedTuple):
@@ -41,19 +41,21 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @inline
-def _mutate(rules: Rules, family: Floats, sigma: float, rng: Rng, noise: Floats) -> None:
+def _mutate(rules: Rules, population: Floats, sigma: float, rng: Rng, noise: Floats) -> None:
     """Add noise to every knot that may move, and clip it to its bounds."""
-    for column in range(1, family.shape[2]):
+    for column in range(1, population.shape[2]):
         first = 0 if math.isnan(rules.shapes[column, START]) else 1
-        count = family.shape[1] - first - (0 if math.isnan(rules.shapes[column, END]) else 1)
+        count = population.shape[1] - first - (0 if math.isnan(rules.shapes[column, END]) else 1)
         fill_normal(rng, noise[:count])
         for i in range(first, first + count):
-            value = family[_PARENT, i, column] + sigma * noise[i - first]
-            family[_CHILD, i, column] = min(max(value, family[_LOWER, i, column]), family[_UPPER, i, column])
+            value = population[_PARENT, i, column] + sigma * noise[i - first]
+            population[_CHILD, i, column] = min(
+                max(value, population[_LOWER, i, column]), population[_UPPER, i, column]
+            )
         for i in range(first):
-            family[_CHILD, i, column] = family[_PARENT, i, column]
-        for i in range(first + count, family.shape[1]):
-            family[_CHILD, i, column] = family[_PARENT, i, column]
+            population[_CHILD, i, column] = population[_PARENT, i, column]
+        for i in range(first + count, population.shape[1]):
+            population[_CHILD, i, column] = population[_PARENT, i, column]
 
 
 @inline
@@ -67,15 +69,17 @@ def _cost(rules: Rules, points: Floats) -> float:
 
 
 @kernel
-def _evolve(rules: Rules, family: Floats, settings: Settings, rng: Rng, tally: Floats, limits: Floats) -> int:
+def _evolve(
+    rules: Rules, population: Floats, settings: Settings, rng: Rng, tally: Floats, limits: Floats
+) -> int:
     """Breed until the generations, target or effort in `limits` is reached. Returns the offspring made.
 
     `tally` holds the best cost ever, the best of this generation so far, and the offspring it has had.
     """
-    scratch, child = np.empty((3, family.shape[1])), family[_CHILD]
+    scratch, child = np.empty((3, population.shape[1])), population[_CHILD]
     made, generations, effort = 0, 0, rules.work[EFFORT] + limits[2]
     while generations < limits[0] and rules.work[EFFORT] < effort:
-        _mutate(rules, family, settings.sigma, rng, scratch[0])
+        _mutate(rules, population, settings.sigma, rng, scratch[0])
         if settings.shaped:
             reorder(rules, child, settings.sorting_helps, scratch)
             if not (math.isnan(rules.total_end) and is_admissible(rules, child)):
@@ -84,14 +88,14 @@ def _evolve(rules: Rules, family: Floats, settings: Settings, rng: Rng, tally: F
         cost, made = _cost(rules, child), made + 1
         if cost < tally[1] and (not settings.shaped or is_admissible(rules, child)):
             tally[1] = cost
-            _copy(child, family[_ELDEST])
+            _copy(child, population[_SELECTED])
         tally[2] += 1
         if tally[2] == settings.offspring:
             # The best child replaces its parent even when it is worse, so the best ever is kept apart.
-            _copy(family[_ELDEST], family[_PARENT])
+            _copy(population[_SELECTED], population[_PARENT])
             if tally[1] < tally[0]:
                 tally[0] = tally[1]
-                _copy(family[_ELDEST], family[_BEST])
+                _copy(population[_SELECTED], population[_BEST])
             tally[1], tally[2], generations = math.inf, 0, generations + 1
             if tally[0] <= limits[1]:
                 break
@@ -108,13 +112,16 @@ class PlainSearch:
         sigma = options.sigma or _SIGMA * max(scale or problem.length for scale in problem.known_scales)
         offspring = options.offspring or _OFFSPRING
         self.settings = Settings(float(sigma), offspring, problem.shaped, problem.problem.sorting_helps)
-        self.family = np.zeros((6, len(problem.knots), len(self.rules.shapes)))
+        self.population = np.zeros((6, len(problem.knots), len(self.rules.shapes)))
         self.tally = np.array([math.inf, math.inf, 0.0, 0.0])  # as `_evolve` has it, then the generations
 
     def begin(self, number: int, start: Vector | None) -> None:
         points = defined_start(self.problem, self.rules, self.rng, start, 0.01)
         score = self.problem.score(self._sorted(points))
-        self.family[:_LOWER], self.family[_LOWER:] = points, self.problem.bounds_at(self.problem.knots)
+        self.population[:_LOWER], self.population[_LOWER:] = (
+            points,
+            self.problem.bounds_at(self.problem.knots),
+        )
         self.tally[:] = score.cost if score.feasible else math.inf, math.inf, 0, 0
 
     def advance(self, generations: int, target: float) -> Step:
@@ -124,16 +131,16 @@ class PlainSearch:
             return Step(0, 1, score if not score.feasible else UNDEFINED, settings.sigma, True)
         generations = min(generations, _SORT_EVERY - int(self.tally[3]) % _SORT_EVERY)
         limits = np.array([generations, target, SLICE_EFFORT / self.problem.weight])
-        made = _evolve(self.rules, self.family, settings, self.rng, self.tally, limits)
+        made = _evolve(self.rules, self.population, settings, self.rng, self.tally, limits)
         generations = (before + made) // settings.offspring
         self.tally[3] += generations
         if generations and self.tally[3] % _SORT_EVERY == 0:
             # Sorting gathers the flat segments, whose noise the isotonic regression then averages out.
-            self.family[_PARENT].flat = self._sorted(self.family[_PARENT])
+            self.population[_PARENT].flat = self._sorted(self.population[_PARENT])
         return Step(generations, made, Score(self.tally[0], 0.0, True), settings.sigma, False)
 
     def best(self) -> Vector:
-        return self._sorted(self.family[_BEST])
+        return self._sorted(self.population[_BEST])
 
     def enough(self, endings: Sequence[Score]) -> bool:
         """A descent ends only if it found no curve to start from."""
@@ -143,10 +150,10 @@ class PlainSearch:
         return Evidence()
 
     def save(self) -> State:
-        return {"rng": self.rng, "family": self.family, "tally": self.tally}
+        return {"rng": self.rng, "population": self.population, "tally": self.tally}
 
     def load(self, state: State) -> None:
-        self.rng[:], self.family[:], self.tally[:] = state["rng"], state["family"], state["tally"]
+        self.rng[:], self.population[:], self.tally[:] = state["rng"], state["population"], state["tally"]
 
     def _sorted(self, points: Floats) -> Vector:
         points = points.copy()

@@ -173,11 +173,13 @@ def defined_start(
     for _ in range(most_tries(problem)):
         if not len(_undefined_segments(curve)):
             break
-        curve = mended(problem, rules, rng, curve, scales)
+        curve = towards_domain(problem, rules, rng, curve, scales)
     return curve.points
 
 
-def mended(problem: MeshedProblem, rules: Rules, rng: Rng, curve: Curve, amplitudes: list[float]) -> Curve:
+def towards_domain(
+    problem: MeshedProblem, rules: Rules, rng: Rng, curve: Curve, amplitudes: list[float]
+) -> Curve:
     """One try at a measured curve with fewer undefined segments. Returns the better of the two."""
     other = _mutant(problem, rules, rng, curve, amplitudes)
     measure(rules, other)

@@ -41,7 +41,8 @@ class Integrals(NamedTuple):
 
 class Polyline:
     def __init__(self, names: Sequence[str], points: Floats) -> None:
-        self.names, self.points = ["x", *names], points
+        """`names` are those of the points' columns, the axis first."""
+        self.names, self.points = names, points
         self.changes = np.diff(points, axis=0)
 
     def at(self, segment: Integers, share: Floats, rest: Floats | None = None) -> dict[str, Floats]:
@@ -92,7 +93,7 @@ def integrate(
     with np.errstate(invalid="ignore"):
         np.add.at(parts, pieces.segment, values)
     worst = np.argmax(np.nan_to_num(errors / (allowed + 1e-300), nan=np.inf).max(axis=1))
-    place = line.at(pieces.segment[worst], 0.5 * (pieces.low[worst] + pieces.high[worst]))["x"]
+    place = line.at(pieces.segment[worst], 0.5 * (pieces.low[worst] + pieces.high[worst]))[line.names[0]]
     return Integrals(parts, errors.sum(axis=0), float(place))
 
 

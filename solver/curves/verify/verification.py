@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from solver.contracts import Verdict, Work
-from solver.curves.model.breaches import Breach
 from solver.curves.model.meshed import MeshedProblem
 from solver.curves.model.panels import TOLERANCE
 from solver.curves.model.rules import Curve, measure
+from solver.curves.model.violations import Violation
 from solver.curves.verify.integration import Integrals, Polyline, even_pieces, integrate
 from solver.errors import Unsolvable
 from solver.formula import evaluate, evaluate_all, variables
@@ -30,19 +30,19 @@ def verify(problem: MeshedProblem, points: Floats) -> Work[Verdict]:
     if not (integrals.errors <= _TRUSTED * sizes + 100 * floors).all() or not np.isfinite(sizes).all():
         raise _without_value(problem, searched, integrals.worst)
     gaps = np.abs(curve.totals - searched.totals)
-    breaches = [*problem.shape_breaches(points), *problem.integral_breaches(curve)]
-    broken = [breach for breach in breaches if not breach.within(problem.tolerance)]
+    violations = [*problem.shape_violations(points), *problem.integral_violations(curve)]
+    broken = [violation for violation in violations if not violation.within(problem.tolerance)]
     # A gap too small to show in the objective can still carry a constraint past an absolute tolerance.
-    misled = broken and all(b.within(problem.tolerance) for b in problem.integral_breaches(searched))
+    misled = broken and all(b.within(problem.tolerance) for b in problem.integral_violations(searched))
     agreed = (gaps <= _AGREEMENT * sizes + 100 * floors + integrals.errors).all()
     verdict = Verdict(
         problem.table(points.ravel()),
         problem.problem.sign * float(curve.totals[0]) + 0.0,
-        max((breach.amount for breach in breaches), default=0.0),
+        max((violation.amount for violation in violations), default=0.0),
         feasible=not broken,
         agreed=bool(agreed and not (misled and any(b.rule.startswith("constraint") for b in broken))),
         checks={"integration_error": float(max(gaps[0], integrals.errors[0]))},
-        warnings=_breach_warnings(problem, breaches),
+        warnings=_violation_warnings(problem, violations),
         resolution=problem.resolution(points),
     )
     if problem.problem.integrals:
@@ -61,36 +61,37 @@ def _refuse_hidden_divergence(problem: MeshedProblem, points: Floats) -> None:
 
 
 def true_integrals(problem: MeshedProblem, points: Floats, floors: Floats) -> Work[Integrals]:
-    names = problem.problem.columns
+    names = problem.problem.names
     if not problem.problem.closed_form:
         return (
             yield from integrate(Polyline(names, points), problem.outputs, problem.code.signature, floors)
         )
-    ends = {f"{name}0": points[:-1, column] for column, name in enumerate(("x", *names))}
-    ends |= {f"{name}1": points[1:, column] for column, name in enumerate(("x", *names))}
+    ends = {f"{name}0": points[:-1, column] for column, name in enumerate(names)}
+    ends |= {f"{name}1": points[1:, column] for column, name in enumerate(names)}
     return Integrals(evaluate(problem.outputs[0], ends)[:, None], np.zeros(1), math.nan)
 
 
 def _without_value(problem: MeshedProblem, curve: Curve, place: float | None = None) -> Unsolvable:
     """Tell a formula that is undefined from an integral that diverges."""
     broken, x = np.argwhere(~np.isfinite(curve.parts)), curve.points[:, 0]
-    where = f"near x = {place:.6g}" if place is not None else "somewhere"
+    axis = problem.problem.axis
+    where = f"near {axis} = {place:.6g}" if place is not None else "somewhere"
     if len(broken):
-        where = f"between x = {x[broken[0, 0]]:.6g} and {x[broken[0, 0] + 1]:.6g}"
+        where = f"between {axis} = {x[broken[0, 0]]:.6g} and {x[broken[0, 0] + 1]:.6g}"
     if problem.problem.closed_form:
         return Unsolvable(
             "undefined", f"No curve that was tried has a finite cost: the last has none {where}."
         )
     pieces = even_pieces(len(x) - 1)
     shares = pieces.low[:, None] + (pieces.high - pieces.low)[:, None] * np.array([1e-6, 0.37, 1 - 1e-6])
-    samples = Polyline(problem.problem.columns, curve.points).at(pieces.segment[:, None], shares)
+    samples = Polyline(problem.problem.names, curve.points).at(pieces.segment[:, None], shares)
     for output, values in enumerate(evaluate_all(problem.outputs, samples)):
         if np.isnan(values).any():
             name = f"The integrand of constraint {output - 1}" if output else "The Lagrangian"
             return Unsolvable(
                 "undefined",
                 f"{name} is undefined somewhere on every curve that was tried, for example at "
-                f"x = {samples['x'][np.isnan(values)][0]:.6g}. Check its roots, logarithms and powers.",
+                f"{axis} = {samples[axis][np.isnan(values)][0]:.6g}. Check its roots, logarithms and powers.",
             )
     return Unsolvable(
         "divergent",
@@ -99,15 +100,15 @@ def _without_value(problem: MeshedProblem, curve: Curve, place: float | None = N
     )
 
 
-def _breach_warnings(problem: MeshedProblem, breaches: list[Breach]) -> list[str]:
+def _violation_warnings(problem: MeshedProblem, violations: list[Violation]) -> list[str]:
     warnings = []
-    for breach in breaches:
-        if not breach.within(problem.tolerance):
-            tiny = ", which is large for its units" if breach.amount <= problem.tolerance else ""
-            warnings.append(f"This solution misses {breach.rule} by {breach.amount:.3g}{tiny}.")
-        elif breach.amount > problem.tolerance:
+    for violation in violations:
+        if not violation.within(problem.tolerance):
+            tiny = ", which is large for its units" if violation.amount <= problem.tolerance else ""
+            warnings.append(f"This solution misses {violation.rule} by {violation.amount:.3g}{tiny}.")
+        elif violation.amount > problem.tolerance:
             warnings.append(
-                f"This solution misses {breach.rule} by {breach.amount:.3g}: more than the tolerance, "
+                f"This solution misses {violation.rule} by {violation.amount:.3g}: more than the tolerance, "
                 "but within the rounding error of numbers that large."
             )
     return warnings
@@ -115,7 +116,8 @@ def _breach_warnings(problem: MeshedProblem, breaches: list[Breach]) -> list[str
 
 def _look_between_knots(problem: MeshedProblem, points: Floats, verdict: Verdict) -> None:
     """Only a bound that varies with x can be broken between knots that meet it."""
-    worst, place = Breach("", 0.0, 1.0, 0.0), None
+    worst, place = Violation("", 0.0, 1.0, 0.0), None
+    axis = problem.problem.axis
     for column, function in enumerate(problem.problem.functions, 1):
         for sign, limit in ((1, function.lower), (-1, function.upper)):
             if limit is None or not variables(limit):
@@ -123,18 +125,18 @@ def _look_between_knots(problem: MeshedProblem, points: Floats, verdict: Verdict
             count = max(8, 4096 // len(points))
             x = (points[:-1, :1] + np.diff(points[:, :1], axis=0) * (np.arange(1, count) / count)).ravel()
             excess = np.nan_to_num(
-                sign * (evaluate(limit, {"x": x}) - np.interp(x, points[:, 0], points[:, column]))
+                sign * (evaluate(limit, {axis: x}) - np.interp(x, points[:, 0], points[:, column]))
             )
             if excess.max() > worst.amount:
                 scale = problem.scales(points)[column - 1]
                 worst, place = (
-                    Breach(function.name, float(excess.max()), scale, 1e-13 * scale),
+                    Violation(function.name, float(excess.max()), scale, 1e-13 * scale),
                     x[excess.argmax()],
                 )
     verdict.checks["between_knots"] = {"violation": worst.amount, "x": place}
     if not worst.within(problem.tolerance):
         advice = "Free knots can step round a bound; uniform ones cannot." if problem.mesh.free else ""
         verdict.warnings.append(
-            f"Between knots, {worst.rule} passes a bound by up to {worst.amount:.3g}, near x = {place:.6g}. "
+            f"Between knots, {worst.rule} passes a bound by up to {worst.amount:.3g}, near {axis} = {place:.6g}. "
             + (advice or "More segments make this smaller.")
         )

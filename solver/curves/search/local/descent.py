@@ -12,9 +12,14 @@ from solver.curves.model.repair import repair
 from solver.curves.model.rules import ROUNDING, SCALE, Curve, measure
 from solver.curves.search.local.fit import WIDE
 from solver.curves.search.local.multipliers import Multipliers
-from solver.curves.search.local.runaway import out_of_range, refuse_endless_slope, refuse_pole, unbounded
 from solver.curves.search.local.surrogate import Offspring, Proposal, offspring, propose
 from solver.curves.search.local.sweep import new_hats, sweep
+from solver.curves.search.local.unboundedness import (
+    out_of_range,
+    refuse_endless_slope,
+    refuse_pole,
+    unbounded,
+)
 from solver.kernels.jit import Floats
 from solver.kernels.rng import Rng
 
@@ -24,26 +29,26 @@ _CHEAP_SWEEPS = 64  # on up to this many segments, a sweep costs far less than t
 
 
 @dataclass
-class Pace:
+class DescentStatus:
     """A descent's scalar state."""
 
     merit: float = math.inf
     magnitude: float = math.inf  # of the merit's terms, against which gains are judged
     first_magnitude: float = math.inf
     round_merit: float = math.inf  # when this round began
-    quiet_merit: float = math.inf  # when the last real gain was made
+    stalled_merit: float = math.inf  # when the last real gain was made
     sweep_gain: float = math.inf  # of the last sweep, while sweeps need no help; then 0
     rival: float = math.inf  # a cost that it must show it can beat
-    promise: float = 0.0  # of the last proposal
+    predicted_gain: float = 0.0  # of the last proposal
     damping: float = _FIRST_DAMPING
     rounds: int = 0
-    quiet_rounds: int = 0
+    stalled_rounds: int = 0
     rounds_at_update: int = 0
     proposals_left: int = 0  # in this round; a sweep comes next if 0
-    misfits: int = 0  # rounds in a row in which the surrogate did not help
+    surrogate_failures: int = 0  # rounds in a row in which the surrogate did not help
     swept: bool = False
-    at_rest: bool = False  # the surrogate sees no more to gain
-    outrun: bool = False  # it will not beat its rival
+    stationary: bool = False  # the surrogate sees no more to gain
+    pruned: bool = False  # it will not beat its rival
     ended: bool = False
 
 
@@ -65,9 +70,9 @@ class Descent:
         self.curve = problem.curve(np.zeros((problem.mesh.segments + 1, len(shapes))))
         self.hats = new_hats(problem.mesh.segments, len(shapes), 1.0)
         self.anchor = self.curve.points  # where the multipliers were last updated
-        self.pace = Pace()
-        self.hasty = (
-            False  # for an estimate on a tame problem: fewer digits, and the surrogate's word for them
+        self.status = DescentStatus()
+        self.loose = (
+            False  # for an estimate on a built-in problem: fewer digits, and the surrogate's word for them
         )
         self.evaluations = 0.0  # since the owner last reset it
 
@@ -75,7 +80,7 @@ class Descent:
         self, curve: Curve, step: float, stiffness: float | None = 10.0, rival: float = math.inf
     ) -> None:
         """From a repaired, measured curve. A `stiffness` of None keeps the multipliers of the last descent."""
-        self.curve, self.pace = curve, Pace(rival=rival, sweep_gain=math.inf if step >= 1 else 0.0)
+        self.curve, self.status = curve, DescentStatus(rival=rival, sweep_gain=math.inf if step >= 1 else 0.0)
         self.hats.steps.fill(step)
         self.hats.cursor[0] = 0
         if self.multipliers:
@@ -83,11 +88,11 @@ class Descent:
             if stiffness:
                 self.multipliers.calibrate(self.problem, curve, stiffness)
         self._remeasure()
-        self.pace.first_magnitude = self.pace.magnitude
+        self.status.first_magnitude = self.status.magnitude
         if step < 1:
             # It is near an optimum already, or was pushed to a new basin that hats might leave too soon.
             self._rescale()
-            self.pace.proposals_left = self._most_proposals
+            self.status.proposals_left = self._most_proposals
 
     @property
     def score(self) -> Score:
@@ -108,26 +113,32 @@ class Descent:
 
     def advance(self) -> bool:
         """Work for a while. Returns whether that completed a generation."""
-        if self.pace.proposals_left:
+        if self.status.proposals_left:
             self._try_surrogate()
         elif not self._sweep():
             return False
-        self._watch_for_runaway()
+        self._refuse_unbounded()
         if self.multipliers and self.score_of(self.curve).feasible:
             self.multipliers.rescale(self.problem, self.curve)  # limits made for a larger curve are too kind
-        if not self.pace.proposals_left:
+        if not self.status.proposals_left:
             self._end_round()
         return True
 
     def sweep_on(self, most: int, target: float) -> int:
         """Up to `most` more generations, for as long as sweeps need no help. Returns how many it completed."""
-        pace, done = self.pace, 0
-        while done < most and pace.sweep_gain and pace.merit > target and not pace.ended and self.advance():
+        status, done = self.status, 0
+        while (
+            done < most
+            and status.sweep_gain
+            and status.merit > target
+            and not status.ended
+            and self.advance()
+        ):
             done += 1
         return done
 
     def save(self) -> State:
-        state = {**self.curve._asdict(), **self.hats._asdict(), "pace": scalars_to_array(self.pace)}
+        state = {**self.curve._asdict(), **self.hats._asdict(), "status": scalars_to_array(self.status)}
         if self.multipliers:
             state |= {"anchor": self.anchor, "multipliers": self.multipliers.table}
         return state | {"shapes": self.rules.shapes, "penalty": self.rules.penalty}
@@ -136,7 +147,7 @@ class Descent:
         self.curve = Curve(state["points"], state["parts"], state["totals"])
         self.hats.steps[:], self.hats.cursor[:] = state["steps"], state["cursor"]
         self.rules.shapes[:], self.rules.penalty[:] = state["shapes"], state["penalty"]
-        scalars_from_array(self.pace, state["pace"])
+        scalars_from_array(self.status, state["status"])
         if self.multipliers:
             self.anchor, self.multipliers.table[:] = state["anchor"], state["multipliers"]
 
@@ -151,11 +162,11 @@ class Descent:
     @property
     def _patience(self) -> int:
         """Rounds without a gain after which the descent ends."""
-        pace = self.pace
-        if not pace.at_rest:
+        status = self.status
+        if not status.stationary:
             return 8
         # The surrogate cannot see a swap of slopes or a leap to another basin, so a sweep has the last word.
-        return 0 if self.hasty else 1 if pace.swept else 2
+        return 0 if self.loose else 1 if status.swept else 2
 
     @property
     def _negligible(self) -> float:
@@ -163,15 +174,15 @@ class Descent:
 
         It also rises on a very fine mesh, where rounding blurs the surrogate's last digits.
         """
-        bar = 1e-9 if self.hasty else 1e-11 if self.problem.kinked or self.rules.free else 1e-12
+        bar = 1e-9 if self.loose else 1e-11 if self.problem.kinked or self.rules.free else 1e-12
         bar = max(bar, 1e-18 * min(self.problem.mesh.segments, 10_000) ** 2)
-        return bar * (1 + (self.pace.rounds / 50) ** 3) * self.pace.magnitude
+        return bar * (1 + (self.status.rounds / 50) ** 3) * self.status.magnitude
 
     def _remeasure(self) -> None:
-        pace = self.pace
-        pace.merit, pace.magnitude = measure(self.rules, self.curve)
-        pace.round_merit = pace.quiet_merit = pace.merit
-        pace.at_rest = False
+        status = self.status
+        status.merit, status.magnitude = measure(self.rules, self.curve)
+        status.round_merit = status.stalled_merit = status.merit
+        status.stationary = False
         self.evaluations += 1
 
     def _rescale(self) -> None:
@@ -183,69 +194,78 @@ class Descent:
                 raise out_of_range(self.problem, self.curve.totals.item(0))
 
     def _sweep(self) -> bool:
-        pace, cursor = self.pace, self.hats.cursor
+        status, cursor = self.status, self.hats.cursor
         # A locking sweep cannot swap a rigid segment with its neighbour, so the last sweep is never one.
-        locking = self._has_rigid_runs and pace.rounds % 2 == 1 and not pace.at_rest
-        style, before = (locking, not pace.sweep_gain), int(cursor[2])
+        locking = self._has_rigid_runs and status.rounds % 2 == 1 and not status.stationary
+        style, before = (locking, not status.sweep_gain), int(cursor[2])
         effort = SLICE_EFFORT / self.problem.weight
-        pace.merit, pace.magnitude = sweep(self.rules, self.curve, self.hats, self.rng, style, effort)
+        status.merit, status.magnitude = sweep(self.rules, self.curve, self.hats, self.rng, style, effort)
         place, _, spent = cursor.tolist()
         self.evaluations += (spent - before) / self.problem.mesh.segments
         if place:
             return False
         if self.problem.problem.sortable:
             repair(self.rules, self.curve.points)
-            pace.merit, pace.magnitude = measure(self.rules, self.curve)
-        pace.swept = not locking
-        gain = pace.round_merit - pace.merit
-        pace.at_rest &= gain <= self._negligible
+            status.merit, status.magnitude = measure(self.rules, self.curve)
+        status.swept = not locking
+        gain = status.round_merit - status.merit
+        status.stationary &= gain <= self._negligible
         # Where sweeps are the cheaper, they go on alone while each leaves a small part of what the last one did.
-        brisk = 1e-7 * pace.magnitude < gain < 0.25 * pace.sweep_gain and not self._has_rigid_runs
+        converging = 1e-7 * status.magnitude < gain < 0.25 * status.sweep_gain and not self._has_rigid_runs
         cheap = self.problem.mesh.segments <= _CHEAP_SWEEPS and not self.multipliers
-        pace.sweep_gain = gain if brisk and cheap else 0.0
-        if not (pace.at_rest or pace.sweep_gain) and pace.rounds % min(1 << pace.misfits // 2, 4) == 0:
+        status.sweep_gain = gain if converging and cheap else 0.0
+        if (
+            not (status.stationary or status.sweep_gain)
+            and status.rounds % min(1 << status.surrogate_failures // 2, 4) == 0
+        ):
             self._rescale()
-            pace.proposals_left = self._most_proposals
+            status.proposals_left = self._most_proposals
         return True
 
     def _try_surrogate(self) -> None:
-        pace, radius = self.pace, self._radius
-        proposal = propose(self.rules, self.curve, pace.magnitude, pace.damping, radius)
+        status, radius = self.status, self._radius
+        proposal = propose(self.rules, self.curve, status.magnitude, status.damping, radius)
         self.evaluations += proposal.evaluations
-        pace.at_rest = abs(proposal.promise) <= self._negligible and proposal.damping <= _LIGHT_DAMPING
-        before = pace.merit
+        status.stationary = (
+            abs(proposal.predicted_gain) <= self._negligible and proposal.damping <= _LIGHT_DAMPING
+        )
+        before = status.merit
         share = 0.0 if proposal.change is None else self._select(proposal.change, radius)
-        pace.at_rest |= self._is_last_promise(proposal, share)
-        pace.promise = abs(proposal.promise)
-        pace.outrun = self._cannot_beat_rival(proposal, share, before - pace.merit)
-        if not pace.at_rest:
-            pace.damping = _next_damping(proposal.damping, share)
-        gained = before - pace.merit > self._negligible
-        if pace.proposals_left == self._most_proposals:
-            pace.misfits = 0 if gained or pace.at_rest else pace.misfits + 1
-        pace.proposals_left = pace.proposals_left - 1 if gained and not (pace.at_rest or pace.outrun) else 0
+        status.stationary |= self._is_last_gain(proposal, share)
+        status.predicted_gain = abs(proposal.predicted_gain)
+        status.pruned = self._cannot_beat_rival(proposal, share, before - status.merit)
+        if not status.stationary:
+            status.damping = _next_damping(proposal.damping, share)
+        gained = before - status.merit > self._negligible
+        if status.proposals_left == self._most_proposals:
+            status.surrogate_failures = 0 if gained or status.stationary else status.surrogate_failures + 1
+        status.proposals_left = (
+            status.proposals_left - 1 if gained and not (status.stationary or status.pruned) else 0
+        )
 
-    def _is_last_promise(self, proposal: Proposal, share: float) -> bool:
-        """A small promise is the last if promises are collapsing, or if the fit's own error is what made it."""
-        promise = abs(proposal.promise)
-        final = promise <= 1e-4 * self.pace.promise if share == 1 else not share
-        small = promise <= 300 * self._negligible and proposal.damping <= _LIGHT_DAMPING
+    def _is_last_gain(self, proposal: Proposal, share: float) -> bool:
+        """A small predicted gain is the last if predictions are collapsing, or if the fit's own error made it."""
+        predicted_gain = abs(proposal.predicted_gain)
+        final = predicted_gain <= 1e-4 * self.status.predicted_gain if share == 1 else not share
+        small = predicted_gain <= 300 * self._negligible and proposal.damping <= _LIGHT_DAMPING
         return final and small and not self.multipliers
 
     def _cannot_beat_rival(self, proposal: Proposal, share: float, gain: float) -> bool:
         trusted = share == 1 and proposal.damping <= 1e-3 and not (self.multipliers or self.rules.free)
-        return trusted and self.pace.merit - self.pace.rival > 5 * max(proposal.promise, gain)
+        return trusted and self.status.merit - self.status.rival > 5 * max(proposal.predicted_gain, gain)
 
     def _select(self, change: Floats, radius: float) -> float:
         """Adopt the first offspring along a change that beats its parent. Returns the share taken, or 0."""
-        for share in (1.0,) if self.pace.at_rest else (1.0, 0.3, 0.06):
+        for share in (1.0,) if self.status.stationary else (1.0, 0.3, 0.06):
             child = offspring(self.rules, self.curve, share * change)
             self.evaluations += 1
-            astray = self.rules.free or (self.multipliers and share > 0.1 and child.merit >= self.pace.merit)
-            if astray and child.merit < math.inf and not self.pace.at_rest:
+            off_valley = self.rules.free or (
+                self.multipliers and share > 0.1 and child.merit >= self.status.merit
+            )
+            if off_valley and child.merit < math.inf and not self.status.stationary:
                 child = min(child, self._corrected(child, radius), key=lambda candidate: candidate.merit)
             if self._wins(child):
-                self.curve, self.pace.merit, self.pace.magnitude = child
+                self.curve, self.status.merit, self.status.magnitude = child
                 return share
         return 0.0
 
@@ -258,10 +278,10 @@ class Descent:
         return child if proposal.change is None else offspring(self.rules, child.curve, proposal.change)
 
     def _wins(self, child: Offspring) -> bool:
-        if child.merit < self.pace.merit:
+        if child.merit < self.status.merit:
             return True
         # The last digits of a constraint are worth less than the merit's rounding error.
-        level = child.merit <= self.pace.merit + 256 * ROUNDING * self.pace.magnitude
+        level = child.merit <= self.status.merit + 256 * ROUNDING * self.status.magnitude
         return bool(
             level
             and self.multipliers
@@ -269,47 +289,51 @@ class Descent:
         )
 
     def _end_round(self) -> None:
-        pace = self.pace
-        gain, pace.round_merit = pace.round_merit - pace.merit, pace.merit
-        pace.rounds += 1
-        if pace.rounds % 25 == 0:
+        status = self.status
+        gain, status.round_merit = status.round_merit - status.merit, status.merit
+        status.rounds += 1
+        if status.rounds % 25 == 0:
             refuse_endless_slope(self.problem, self.curve.points)
             refuse_pole(self.problem, self.curve.points)
         if self.multipliers and self.multipliers.miss(self.curve) > 1:
             self._update_multipliers(self.multipliers, gain)
             return
-        if pace.quiet_merit - pace.merit > self._negligible:
-            pace.quiet_merit, pace.quiet_rounds = pace.merit, 0
+        if status.stalled_merit - status.merit > self._negligible:
+            status.stalled_merit, status.stalled_rounds = status.merit, 0
         else:
-            pace.quiet_rounds += 1
-        pace.outrun |= pace.merit - pace.rival > (0 if pace.at_rest else 10 * gain)
-        vanished = pace.magnitude <= 1e-60 * pace.first_magnitude
+            status.stalled_rounds += 1
+        status.pruned |= status.merit - status.rival > (0 if status.stationary else 10 * gain)
+        vanished = status.magnitude <= 1e-60 * status.first_magnitude
         if vanished:
-            self._select(self._dust(), self._radius)
-        pace.ended |= pace.outrun or vanished or pace.quiet_rounds >= self._patience
+            self._select(self._flush_to_zero(), self._radius)
+        status.ended |= status.pruned or vanished or status.stalled_rounds >= self._patience
 
-    def _dust(self) -> Floats:
+    def _flush_to_zero(self) -> Floats:
         """The change that makes 0 of the functions that have dwindled to almost nothing."""
         sizes = np.abs(self.curve.points).max(axis=0)
         return -self.curve.points * (sizes < 1e-15 * self.problem.scoring.shapes[:, SCALE])
 
     def _update_multipliers(self, multipliers: Multipliers, gain: float) -> None:
-        pace = self.pace
-        settled = pace.at_rest or gain <= max(self._negligible, 0.01 * multipliers.pull(self.curve))
-        if settled or pace.rounds - pace.rounds_at_update >= 20:
+        status = self.status
+        settled = status.stationary or gain <= max(self._negligible, 0.01 * multipliers.pull(self.curve))
+        if settled or status.rounds - status.rounds_at_update >= 20:
             multipliers.rescale(self.problem, self.curve)
-            pace.ended |= not multipliers.update(self.curve)
-            self.anchor, pace.rounds_at_update, pace.quiet_rounds = self.curve.points.copy(), pace.rounds, 0
+            status.ended |= not multipliers.update(self.curve)
+            self.anchor, status.rounds_at_update, status.stalled_rounds = (
+                self.curve.points.copy(),
+                status.rounds,
+                0,
+            )
             self._remeasure()
 
-    def _watch_for_runaway(self) -> None:
+    def _refuse_unbounded(self) -> None:
         """Raise if the cost has no floor. If only the constraints' weights were too light, go back."""
-        pace, multipliers = self.pace, self.multipliers
+        status, multipliers = self.status, self.multipliers
         if multipliers and multipliers.overpowered(self.curve):
             self.curve.points[:] = self.anchor
             self.hats.steps.fill(1.0)
-            pace.ended, pace.proposals_left = not multipliers.stiffen(100.0), 0
+            status.ended, status.proposals_left = not multipliers.stiffen(100.0), 0
             self._remeasure()
             self._rescale()
-        elif pace.merit < -1e200:
+        elif status.merit < -1e200:
             raise unbounded(self.problem, attainable=False)

@@ -28,7 +28,7 @@ from solver.kernels.jit import Floats, call, inline, inner, kernel
 
 WIDE = 1e-4  # the usual size of the mutations, relative to the curve
 # Columns of `Local.traits`: a large step, the step sampled, the column moved, and a factor and a term of its damping.
-_LARGE, _STEP, _COLUMN, _FIRMNESS, _EXTRA = range(5)
+_LARGE, _STEP, _COLUMN, _DAMPING, _EXTRA = range(5)
 
 
 class Surrogate(NamedTuple):
@@ -37,7 +37,7 @@ class Surrogate(NamedTuple):
     hessian: Skyline
     damping: Floats  # a positive definite matrix of like scale, stored like `hessian.values`
     gradient: Floats
-    firmness: Floats  # the scale of each variable's curvature
+    curvature: Floats  # the scale of each variable's curvature
     pinned: Floats  # 1 for a variable that may not move
 
 
@@ -156,7 +156,7 @@ def _settle_move(rules: Rules, curve: Curve, i: int, local: Local, row: int, rad
 
 @inline
 def _fit_pair(
-    rules: Rules, curve: Curve, i: int, local: Local, rows: tuple[int, int], prices: Floats
+    rules: Rules, curve: Curve, i: int, local: Local, rows: tuple[int, int], multipliers: Floats
 ) -> float:
     """The mixed curvature of two moves, from making them together both ways."""
     (row, other), total, count = rows, 0.0, 0
@@ -164,28 +164,30 @@ def _fit_pair(
     for side in range(2):
         if _sample(rules, curve, i, local, rows, 1.0 - 2 * side):
             count += 1
-            for q in range(prices.size):
+            for q in range(multipliers.size):
                 linear = (1 - 2 * side) * (local.slopes[row, q] * first + local.slopes[other, q] * second)
-                total += prices[q] * (rules.work[q] - linear - local.bends[row, q] - local.bends[other, q])
+                total += multipliers[q] * (
+                    rules.work[q] - linear - local.bends[row, q] - local.bends[other, q]
+                )
     return total / (max(count, 1) * first * second)
 
 
 @inline
-def _fit_segment(rules: Rules, curve: Curve, i: int, local: Local, prices: Floats, radius: float) -> int:
+def _fit_segment(rules: Rules, curve: Curve, i: int, local: Local, multipliers: Floats, radius: float) -> int:
     """Returns the number of moves, or -1 if the segment could not be fitted."""
     count, columns = _choose_moves(rules, curve.points, i, radius, local), curve.points.shape[1]
     for row in range(count):
         if not _settle_move(rules, curve, i, local, row, radius):
             return -1
         bend = 0.0
-        for q in range(prices.size):
-            bend += 2 * prices[q] * local.bends[row, q] / local.traits[row, _STEP] ** 2
+        for q in range(multipliers.size):
+            bend += 2 * multipliers[q] * local.bends[row, q] / local.traits[row, _STEP] ** 2
         # At a minimum a cost is convex in the slope (Legendre), so a concave fit of a tilt can only mislead.
         column = int(local.traits[row, _COLUMN])
         tilts = column > 0 and local.moves[row, column] == -local.moves[row, columns + column]
         local.hessian[row, row] = abs(bend) if tilts else bend
         for other in range(row):
-            mixed = _fit_pair(rules, curve, i, local, (row, other), prices)
+            mixed = _fit_pair(rules, curve, i, local, (row, other), multipliers)
             local.hessian[row, other] = local.hessian[other, row] = mixed
     return count
 
@@ -215,27 +217,27 @@ def _add_outer(
 
 @inline
 def _assemble(
-    model: Surrogate, local: Local, count: int, span: tuple[int, int], prices: Floats, size: float
+    model: Surrogate, local: Local, count: int, span: tuple[int, int], multipliers: Floats, size: float
 ) -> None:
     """Add a segment's fit to the variables in `span`. `size` is a typical cost of one segment."""
     matrix, (start, width), banded = model.hessian, span, model.pinned.size
     for row in range(count):
         dual, length, gradient = local.duals[row, :width], local.traits[row, _LARGE], 0.0
-        for q in range(prices.size):
-            gradient += prices[q] * local.slopes[row, q]
+        for q in range(multipliers.size):
+            gradient += multipliers[q] * local.slopes[row, q]
             for a in range(width * (q > 0)):
                 matrix.values[matrix.base[banded + q - 1] + start + a] += local.slopes[row, q] * dual[a]
         for a in range(width):
             model.gradient[start + a] += gradient * dual[a]
-        firmness = abs(local.hessian[row, row]) + (abs(gradient) + 1e-6 * size / length) / length
+        curvature = abs(local.hessian[row, row]) + (abs(gradient) + 1e-6 * size / length) / length
         for a in range(width):
-            model.firmness[start + a] += firmness * dual[a] ** 2
+            model.curvature[start + a] += curvature * dual[a] ** 2
         # Without a trace of curvature, a variable that the cost ignores would drift away from its bounds for ever.
         _add_outer(
-            matrix, matrix.values, start, dual, dual, 1e-11 * size / length**2 * local.traits[row, _FIRMNESS]
+            matrix, matrix.values, start, dual, dual, 1e-11 * size / length**2 * local.traits[row, _DAMPING]
         )
-        firmness = firmness * local.traits[row, _FIRMNESS] + local.traits[row, _EXTRA]
-        _add_outer(matrix, model.damping, start, dual, dual, firmness)
+        curvature = curvature * local.traits[row, _DAMPING] + local.traits[row, _EXTRA]
+        _add_outer(matrix, model.damping, start, dual, dual, curvature)
         for other in range(count):
             _add_outer(
                 matrix, matrix.values, start, dual, local.duals[other, :width], local.hessian[row, other]
@@ -243,7 +245,7 @@ def _assemble(
 
 
 @inner
-def _border(rules: Rules, curve: Curve, model: Surrogate, prices: Floats) -> None:
+def _border(rules: Rules, curve: Curve, model: Surrogate, multipliers: Floats) -> None:
     """Close the full rows: a charge has the curvature of its weight, and a fixed total an infinite one."""
     matrix, banded = model.hessian, model.pinned.size
     for q in range(rules.penalty.shape[0]):
@@ -286,14 +288,14 @@ def fit(rules: Rules, curve: Curve, model: Surrogate, radius: float, magnitude: 
         np.empty(square), np.empty(square), np.empty((2 * columns, 5)), np.empty((2 * columns, outputs)),
         np.empty((2 * columns, outputs)), np.empty(square), np.empty(2 * columns),
     )  # fmt: skip
-    prices, samples = np.empty(outputs), 0
-    prices[0] = 1.0
+    multipliers, samples = np.empty(outputs), 0
+    multipliers[0] = 1.0
     for q in range(outputs - 1):
         pull = rules.penalty[q, WEIGHT] * excess(rules.penalty, q, curve.totals[q + 1])
-        prices[q + 1] = rules.penalty[q, MULTIPLIER] + pull
+        multipliers[q + 1] = rules.penalty[q, MULTIPLIER] + pull
     _pin(rules, curve.points, model.pinned)
     for i in range(segments):
-        count = _fit_segment(rules, curve, i, local, prices, radius)
+        count = _fit_segment(rules, curve, i, local, multipliers, radius)
         samples += count * (count + 1)
         if count < 0:
             for k in range(2 * stride):
@@ -303,10 +305,10 @@ def fit(rules: Rules, curve: Curve, model: Surrogate, radius: float, magnitude: 
         sliding = _sliding_cost(curve.points, i, local.hessian, local.traits, count) if rules.free else 0.0
         for row in range(count):
             slides = local.traits[row, _COLUMN] == 0
-            local.traits[row, _FIRMNESS] = 1e-4 if slides else 1e-3 if rules.free else 1.0
+            local.traits[row, _DAMPING] = 1e-4 if slides else 1e-3 if rules.free else 1.0
             local.traits[row, _EXTRA] = (
                 sliding * slides * (0.01 if row == 0 and local.traits[1, _COLUMN] == 0 else 1.0)
             )
-        _assemble(model, local, count, (i * stride, 2 * stride), prices, magnitude / segments)
-    _border(rules, curve, model, prices)
+        _assemble(model, local, count, (i * stride, 2 * stride), multipliers, magnitude / segments)
+    _border(rules, curve, model, multipliers)
     return samples

@@ -16,12 +16,12 @@ _STIFFEST = 1e13  # beyond this multiple of the Hessian, an inequality's weight 
 
 
 class Iterate(NamedTuple):
-    """For each inequality: its slack and price, their changes, and its weight in the Newton system."""
+    """For each inequality: its slack and dual, their changes, and its weight in the Newton system."""
 
     slack: Floats
-    price: Floats
+    dual: Floats
     slack_change: Floats
-    price_change: Floats
+    dual_change: Floats
     weight: Floats
     stiffness: Floats  # the weight that is as stiff as the Hessian
 
@@ -68,8 +68,8 @@ def _convexify(
         for row in range(rows.room.size):
             state.stiffness[row] = math.inf
             for k in range(rows.terms[row]):
-                firmness = model.firmness[rows.variables[row, k]]
-                state.stiffness[row] = min(state.stiffness[row], firmness / rows.factors[row, k] ** 2)
+                curvature = model.curvature[rows.variables[row, k]]
+                state.stiffness[row] = min(state.stiffness[row], curvature / rows.factors[row, k] ** 2)
             active = attempt > 0 and rows.room[row] < 1e-7 * rows.typical[row]
             state.weight[row] = 1e4 * state.stiffness[row] * active
         _add_rows(matrix, rows, state.weight)
@@ -85,27 +85,27 @@ def _convexify(
 def _direction(
     rows: Inequalities, state: Iterate, factors: Skyline, vectors: Floats, centre: float, corrected: bool
 ) -> float:
-    """Newton's direction towards slack * price = centre. Returns the longest step that keeps both positive."""
+    """Newton's direction towards slack * dual = centre. Returns the longest step that keeps both positive."""
     change, residual, direction = vectors[0], vectors[1], vectors[2]
     for k in range(direction.size):
         direction[k] = -residual[k]
     for row in range(rows.room.size):
-        aim = centre - state.slack[row] * state.price[row]
-        aim -= state.slack_change[row] * state.price_change[row] if corrected else 0.0
-        state.slack_change[row] = aim / state.price[row]
+        aim = centre - state.slack[row] * state.dual[row]
+        aim -= state.slack_change[row] * state.dual_change[row] if corrected else 0.0
+        state.slack_change[row] = aim / state.dual[row]
         overrun = _row_sum(rows, row, change) + state.slack[row] - rows.room[row]
-        state.price_change[row] = state.weight[row] * (overrun + state.slack_change[row])
+        state.dual_change[row] = state.weight[row] * (overrun + state.slack_change[row])
         for k in range(rows.terms[row]):
             direction[rows.variables[row, k]] -= rows.factors[row, k] * (
-                state.price[row] + state.price_change[row]
+                state.dual[row] + state.dual_change[row]
             )
     substitute(factors, direction)
     inverse = 1.0
     for row in range(rows.room.size):
-        state.price_change[row] += state.weight[row] * _row_sum(rows, row, direction)
-        state.slack_change[row] -= state.slack[row] * state.price_change[row] / state.price[row]
+        state.dual_change[row] += state.weight[row] * _row_sum(rows, row, direction)
+        state.slack_change[row] -= state.slack[row] * state.dual_change[row] / state.dual[row]
         inverse = max(
-            inverse, -state.slack_change[row] / state.slack[row], -state.price_change[row] / state.price[row]
+            inverse, -state.slack_change[row] / state.slack[row], -state.dual_change[row] / state.dual[row]
         )
     return 1 / inverse
 
@@ -115,7 +115,7 @@ def _gap(state: Iterate, step: float) -> float:
     total = 0.0
     for row in range(state.slack.size):
         total += (state.slack[row] + step * state.slack_change[row]) * (
-            state.price[row] + step * state.price_change[row]
+            state.dual[row] + step * state.dual_change[row]
         )
     return total
 
@@ -138,14 +138,14 @@ def _interior_point(
     at_stake = min(max(at_stake, 1e-6 * size), size)
     for row in range(count):
         state.slack[row] = max(rows.room[row], math.sqrt(at_stake / size) * rows.typical[row])
-        state.price[row] = at_stake / (count * state.slack[row])
-        state.slack_change[row] = state.price_change[row] = 0.0
+        state.dual[row] = at_stake / (count * state.slack[row])
+        state.slack_change[row] = state.dual_change[row] = 0.0
     remaining = 1.0  # of the first residual
     for iteration in range(_MOST_ITERATIONS):
         gap = _gap(state, 0.0)
         for row in range(count):
             state.weight[row] = 1 / (
-                state.slack[row] / state.price[row] + 1 / (_STIFFEST * state.stiffness[row])
+                state.slack[row] / state.dual[row] + 1 / (_STIFFEST * state.stiffness[row])
             )
         if (
             not (gap > 1e-14 * size or remaining > 1e-12)
@@ -166,7 +166,7 @@ def _interior_point(
             change[k] += step * direction[k]
         for row in range(count):
             state.slack[row] += step * state.slack_change[row]
-            state.price[row] += step * state.price_change[row]
+            state.dual[row] += step * state.dual_change[row]
         remaining *= 1 - step
     return _MOST_ITERATIONS
 

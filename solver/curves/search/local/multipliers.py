@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from solver.curves.model.breaches import strict_limit
 from solver.curves.model.meshed import MeshedProblem
 from solver.curves.model.rules import HIGH, LOW, MULTIPLIER, WEIGHT, Curve
+from solver.curves.model.violations import strict_limit
 from solver.kernels.jit import Floats
 
 _HEAVIEST = 1e14  # times the first weight

@@ -19,7 +19,7 @@ from solver.kernels.jit import Floats
 
 class Proposal(NamedTuple):
     change: Floats | None  # of the curve's points; None if no model could be made
-    promise: float  # the gain that the gradient predicts
+    predicted_gain: float  # the gain that the gradient predicts
     damping: float
     evaluations: float
 
@@ -36,18 +36,18 @@ def propose(rules: Rules, curve: Curve, magnitude: float, damping: float, radius
     banded, full = knots * stride, len(rules.penalty) + (not math.isnan(rules.total_end))
     reach = 3 if np.count_nonzero(rules.shapes[:, CONVEX : CONCAVE + 1]) else 2
     hessian = empty_skyline(banded, reach * stride - 1, full)
-    gradient, firmness, pinned = np.zeros(banded + full), np.zeros(banded), np.zeros(banded)
-    model = Surrogate(hessian, np.zeros(hessian.values.size), gradient, firmness, pinned)
+    gradient, curvature, pinned = np.zeros(banded + full), np.zeros(banded), np.zeros(banded)
+    model = Surrogate(hessian, np.zeros(hessian.values.size), gradient, curvature, pinned)
     magnitude = magnitude or 1e-100
     evaluations = fit(rules, curve, model, radius, magnitude) / (knots - 1)
     step, damping, factorisations = minimise(rules, curve.points, model, damping, magnitude)
     rules.work[EFFORT] += factorisations * (hessian.values.size * stride + 4 * banded)
-    promise = -float(model.gradient @ step) if damping < math.inf else math.nan
-    if not math.isfinite(promise):
+    predicted_gain = -float(model.gradient @ step) if damping < math.inf else math.nan
+    if not math.isfinite(predicted_gain):
         return Proposal(None, math.inf, math.inf, evaluations)
     change = np.zeros((knots, columns))
     change[:, columns - stride :] = step[:banded].reshape(knots, stride)
-    return Proposal(change, promise, damping, evaluations)
+    return Proposal(change, predicted_gain, damping, evaluations)
 
 
 def offspring(rules: Rules, parent: Curve, change: Floats) -> Offspring:

@@ -30,7 +30,7 @@ from solver.curves.search.local.moves import Hat, at_slope_limit, mutate
 from solver.kernels.jit import Floats, Integers, call, inline, inner, kernel
 from solver.kernels.rng import Rng, uniform
 
-_WILD_SHARE = 0.1  # of mutations that ignore their step size, so that a collapsed one can recover
+_RESET_SHARE = 0.1  # of mutations that ignore their step size, so that a collapsed one can recover
 _SHRINK = 0.25
 
 
@@ -137,10 +137,10 @@ def _evolve(
     if hat.column:
         natural *= rules.shapes[hat.column, SCALE] * (x[hat.last] - x[hat.first]) / (x[-1] - x[0])
     draw = uniform(rng)
-    wild = draw < _WILD_SHARE
-    size = 4 * math.exp(-20 * (draw / _WILD_SHARE) ** 2) if wild else step * (0.5 + uniform(rng))
+    reset = draw < _RESET_SHARE
+    size = 4 * math.exp(-20 * (draw / _RESET_SHARE) ** 2) if reset else step * (0.5 + uniform(rng))
     taken, tried = _select(rules, curve, scratch, hat, size * natural)
-    if taken or (tried and not wild):
+    if taken or (tried and not reset):
         step = max(abs(taken) / natural, _SHRINK * step, 1e-100)
     return step, tried
 
@@ -157,7 +157,9 @@ def _reflect(rules: Rules, curve: Curve, scratch: Scratch, hat: Hat) -> None:
 
 
 @inner
-def _find_joints(rules: Rules, points: Floats, column: int, rng: Rng, rigid: Floats, joints: Integers) -> int:
+def _find_breakpoints(
+    rules: Rules, points: Floats, column: int, rng: Rng, rigid: Floats, breakpoints: Integers
+) -> int:
     """List the knots where hats may bend, and mark the segments that keep their slope. Returns the count.
 
     A hat cannot bend the wrong way inside a straight run of a convex curve, and pays for tilting a segment that
@@ -167,7 +169,7 @@ def _find_joints(rules: Rules, points: Floats, column: int, rng: Rng, rigid: Flo
     curved = shape[CONVEX] or shape[CONCAVE]
     tolerance = math.exp(-5 - 20 * uniform(rng)) * shape[SCALE] / (points[last, 0] - points[0, 0])
     chance = 0.5 * uniform(rng) ** 3
-    count, joints[0], rigid[last] = 1, 0, 1.0
+    count, breakpoints[0], rigid[last] = 1, 0, 1.0
     for i in range(last):
         locked = at_slope_limit(shape, points, i, column) or abs(slope(points, i, column)) < tolerance
         rigid[i] = locked and not curved and uniform(rng) > chance
@@ -176,24 +178,24 @@ def _find_joints(rules: Rules, points: Floats, column: int, rng: Rng, rigid: Flo
             room = tolerance * (points[i + 1, 0] - points[i, 0]) + blur(points, i, column)
             straight = abs(above_chord(points, i + 1, column)) < room and uniform(rng) > chance
         if not rigid[i] and not straight:
-            joints[count] = i + 1
+            breakpoints[count] = i + 1
             count += 1
     count = max(count, 2)
-    joints[count - 1] = last
+    breakpoints[count - 1] = last
     return count
 
 
 @inline
-def _hat_at(shape: Floats, joints: Integers, column: int, index: int, stride: int) -> Hat:
+def _hat_at(shape: Floats, breakpoints: Integers, column: int, index: int, stride: int) -> Hat:
     """The hat on a joint, or the shift of a whole function for index -1. Its `last` is 0 if an end forbids it."""
-    top, end = joints.size - 1, joints[-1]
+    top, end = breakpoints.size - 1, breakpoints[-1]
     free_start, free_end = column > 0 and math.isnan(shape[START]), column > 0 and math.isnan(shape[END])
     if index < 0:
         return Hat(column, 0, 0, end, end if free_start and free_end else 0)
     if index >= top:
-        return Hat(column, joints[index - stride], end, end, end if free_end else 0)
-    last = joints[min(index + stride, top)] if index or free_start else 0
-    return Hat(column, joints[max(index - stride, 0)], joints[index], joints[index], last)
+        return Hat(column, breakpoints[index - stride], end, end, end if free_end else 0)
+    last = breakpoints[min(index + stride, top)] if index or free_start else 0
+    return Hat(column, breakpoints[max(index - stride, 0)], breakpoints[index], breakpoints[index], last)
 
 
 @kernel
@@ -207,7 +209,7 @@ def sweep(
     """
     segments, columns = curve.parts.shape[0], curve.points.shape[1]
     trial = Curve(np.empty(curve.points.shape), np.empty(curve.parts.shape), np.empty(curve.totals.size))
-    scratch, joints = Scratch(trial, np.empty(segments + 1)), np.empty(segments + 1, np.int64)
+    scratch, breakpoints = Scratch(trial, np.empty(segments + 1)), np.empty(segments + 1, np.int64)
     _copy_knots(curve.points, trial.points, Hat(0, 0, 0, 0, segments))
     (locking, zigzags), widest = style, 0
     while 1 << widest < segments:
@@ -220,13 +222,13 @@ def sweep(
             continue
         count, stride, offset = segments + 1, 1 << level, 1
         for i in range(segments + 1):
-            joints[i], scratch.rigid[i] = i, 0.0
+            breakpoints[i], scratch.rigid[i] = i, 0.0
         if locking and column:
-            count = _find_joints(rules, curve.points, column, rng, scratch.rigid, joints)
+            count = _find_breakpoints(rules, curve.points, column, rng, scratch.rigid, breakpoints)
         for finer in range(level):
             offset += (segments >> finer) + 2
         for index in range(-stride * (level == widest), (count - 1 + stride) * (stride < 2 * count), stride):
-            hat = _hat_at(rules.shapes[column], joints[:count], column, index, stride)
+            hat = _hat_at(rules.shapes[column], breakpoints[:count], column, index, stride)
             if hat.last:
                 slot = offset + ((hat.peak + stride - 1) >> level) if index >= 0 else 0
                 hats.steps[column, slot], tried = _evolve(

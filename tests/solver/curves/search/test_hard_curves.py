@@ -140,7 +140,7 @@ def test_a_function_that_the_cost_ignores_stays_near(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_rounding_dust_on_a_function_at_0_breaks_no_rule(seed):
+def test_rounding_error_on_a_function_at_0_breaks_no_rule(seed):
     y = {"start": 0.5, "max": 2, "slope": {"max": 4}, "shape": ["concave"]}
     z = {"end": 0, "min": -3, "max": 2.5, "shape": ["decreasing"]}
     result = solved(typed("0.12*z^2 - log(y) + z*y'", (1, 3), functions={"y": y, "z": z}), seed=seed)

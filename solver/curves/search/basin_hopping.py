@@ -1,4 +1,4 @@
-"""One restart of the multilevel search: find a defined curve, descend, hop between optima, then free the knots."""
+"""Basin hopping from one start: find a defined curve, descend, hop between optima, then free the knots."""
 
 import math
 from dataclasses import dataclass
@@ -10,10 +10,10 @@ from solver.contracts import UNDEFINED, Score, State
 from solver.curves.model.meshed import MeshedProblem
 from solver.curves.model.repair import admit, repair
 from solver.curves.model.rules import EFFORT, Curve, copy_of, measure
-from solver.curves.search.hops import Hop, hops, rehoused
+from solver.curves.search.hops import Hop, hops, with_knots_relocated
 from solver.curves.search.local.descent import Descent
-from solver.curves.search.local.softening import new_descent
-from solver.curves.search.starts import mended, most_tries
+from solver.curves.search.local.smoothing import new_descent
+from solver.curves.search.starts import most_tries, towards_domain
 from solver.kernels.jit import Floats
 from solver.kernels.rng import Rng
 
@@ -23,8 +23,8 @@ NEAR = 0.02  # the step size of a descent that starts near an optimum
 
 
 @dataclass
-class Course:
-    """An excursion's scalar state."""
+class HoppingStatus:
+    """The scalar state of basin hopping."""
 
     stage: int = _SEEKING
     free: bool = False
@@ -36,54 +36,57 @@ class Course:
     hops_made: int = 0
 
 
-class Excursion:
-    def __init__(self, problem: MeshedProblem, rng: Rng, hasty: bool = False) -> None:
+class BasinHopping:
+    def __init__(self, problem: MeshedProblem, rng: Rng, loose: bool = False) -> None:
         self.problem, self.rng = problem, rng
         self._descents = [new_descent(problem, rng, free) for free in (False, True)[: 1 + problem.mesh.free]]
         for descent in self._descents:
-            descent.hasty = hasty
+            descent.loose = loose
         self.first_rules = self._descents[0].rules
-        self.course = Course()
+        self.status = HoppingStatus()
         self.score = UNDEFINED
-        self.best = self._guide = self._summit_penalty = self._summit_shapes = self.descent.curve.points
-        self._summit, self._summit_score = self.descent.curve, UNDEFINED  # the optimum that hops leave from
+        self.best = self._guide = self._incumbent_penalty = self._incumbent_shapes = self.descent.curve.points
+        self._incumbent, self._incumbent_score = (
+            self.descent.curve,
+            UNDEFINED,
+        )  # the optimum that hops leave from
         self._amplitudes = [1.0]
         self._hops: list[Hop] | None = None
 
     @property
     def descent(self) -> Descent:
-        return self._descents[self.course.free]
+        return self._descents[self.status.free]
 
     @property
     def ended(self) -> bool:
-        return self.course.stage == _ENDED
+        return self.status.stage == _ENDED
 
     def begin(self, points: Floats, step: float, amplitudes: list[float], guide: Floats | None) -> None:
         """A `step` under 1 marks a warm start. Undefined curves are drawn towards a defined `guide`, if any."""
-        self.course = Course(free=self.problem.mesh.free and step < 1, step=step)
+        self.status = HoppingStatus(free=self.problem.mesh.free and step < 1, step=step)
         self.score, self._amplitudes, self._hops = UNDEFINED, amplitudes, None
         self._guide = points[:0] if guide is None else guide
         self.best = points
         if curve := self._admitted(points):
-            self._set_out(curve)
+            self._descend(curve)
         else:
             self.descent.curve = self._measured(points)
 
     def advance(self, most: int = 1, target: float = -math.inf) -> int:
         """Work for a while. Returns the generations completed: more than one only if they are quick."""
-        if self.course.stage == _SEEKING and not self._seek():
+        if self.status.stage == _SEEKING and not self._seek():
             return int(self.ended)
         descent = self.descent
         if not descent.advance():
             return 0
         completed = 1 + descent.sweep_on(most - 1, target)
         self._offer(descent.score)
-        if descent.pace.ended:
+        if descent.status.ended:
             self._descended()
         return completed
 
     def end(self) -> None:
-        self.course.stage = _ENDED
+        self.status.stage = _ENDED
 
     def take_evaluations(self) -> float:
         """Those made since the last call."""
@@ -94,26 +97,29 @@ class Excursion:
 
     def save(self) -> State:
         state = {
-            "course": scalars_to_array(self.course),
-            "scores": np.array([self.score, self._summit_score], float),
+            "status": scalars_to_array(self.status),
+            "scores": np.array([self.score, self._incumbent_score], float),
             "amplitudes": np.array(self._amplitudes),
             "best": self.best,
             "guide": self._guide,
-            "summit_penalty": self._summit_penalty,
-            "summit_shapes": self._summit_shapes,
+            "incumbent_penalty": self._incumbent_penalty,
+            "incumbent_shapes": self._incumbent_shapes,
         }
         for index, descent in enumerate(self._descents):
             state |= nested(f"descent{index}", descent.save())
-        return state | nested("summit", self._summit._asdict())
+        return state | nested("incumbent", self._incumbent._asdict())
 
     def load(self, state: State) -> None:
-        scalars_from_array(self.course, state["course"])
-        self.score, self._summit_score = (
+        scalars_from_array(self.status, state["status"])
+        self.score, self._incumbent_score = (
             Score(cost, miss, bool(fit)) for cost, miss, fit in state["scores"].tolist()
         )
         self._amplitudes, self.best, self._guide = state["amplitudes"].tolist(), state["best"], state["guide"]
-        self._summit, self._summit_penalty = Curve(**part("summit", state)), state["summit_penalty"]
-        self._summit_shapes = state["summit_shapes"]
+        self._incumbent, self._incumbent_penalty = (
+            Curve(**part("incumbent", state)),
+            state["incumbent_penalty"],
+        )
+        self._incumbent_shapes = state["incumbent_shapes"]
         for index, descent in enumerate(self._descents):
             descent.load(part(f"descent{index}", state))
 
@@ -136,81 +142,83 @@ class Excursion:
 
     def _seek(self) -> bool:
         """One try at a curve that is defined everywhere. Returns whether the descent has started."""
-        course, curve = self.course, self.descent.curve
+        status, curve = self.status, self.descent.curve
         if math.isfinite(sum(curve.totals.tolist())):
-            return self._set_out_if_admissible(curve)
-        course.tries += 1
-        if len(self._guide) and course.tries < 12:
+            return self._descend_if_admissible(curve)
+        status.tries += 1
+        if len(self._guide) and status.tries < 12:
             points = curve.points.copy()
             for column in range(1, points.shape[1]):
                 guide = np.interp(points[:, 0], self._guide[:, 0], self._guide[:, column])
                 points[:, column] = 0.5 * (points[:, column] + guide)
             self.descent.curve = self._measured(points)
             return False
-        self.descent.curve = mended(self.problem, self.descent.rules, self.rng, curve, self._amplitudes)
+        self.descent.curve = towards_domain(
+            self.problem, self.descent.rules, self.rng, curve, self._amplitudes
+        )
         self.descent.evaluations += 1
-        course.step = 1.0
-        if course.tries >= most_tries(self.problem):
-            course.stage = _ENDED
+        status.step = 1.0
+        if status.tries >= most_tries(self.problem):
+            status.stage = _ENDED
         return False
 
-    def _set_out_if_admissible(self, curve: Curve) -> bool:
+    def _descend_if_admissible(self, curve: Curve) -> bool:
         if self.problem.admits(curve.points):
-            self._set_out(curve)
+            self._descend(curve)
             return True
         # The repair finds an admissible curve on these knots whenever there is one.
         self.best, self.score = curve.points, self.problem.score(curve.points.ravel())
-        self.course.stage = _ENDED
+        self.status.stage = _ENDED
         return False
 
-    def _set_out(self, curve: Curve) -> None:
-        self.course.stage = _DESCENDING
-        self.descent.start(curve, self.course.step, 10.0 if self.course.step >= 1 else 1e3)
+    def _descend(self, curve: Curve) -> None:
+        self.status.stage = _DESCENDING
+        self.descent.start(curve, self.status.step, 10.0 if self.status.step >= 1 else 1e3)
 
     def _descended(self) -> None:
-        course, descent, score = self.course, self.descent, self.descent.score
-        if course.stage == _DESCENDING:
-            course.stride = 1 if course.free else max(1, self.problem.mesh.segments // 32)
-            course.stage, course.hop, course.hops_made = _HOPPING, 0, 0
-            self._settle(score)
-        elif score.feasible and self._summit_score.cost - score.cost > 1e-9 * descent.pace.magnitude:
+        status, descent, score = self.status, self.descent, self.descent.score
+        if status.stage == _DESCENDING:
+            status.stride = 1 if status.free else max(1, self.problem.mesh.segments // 32)
+            status.stage, status.hop, status.hops_made = _HOPPING, 0, 0
+            self._accept(score)
+        elif score.feasible and self._incumbent_score.cost - score.cost > 1e-9 * descent.status.magnitude:
             # The same hop is tried again, and twice as far if it also worked the time before.
-            if course.misses == 0 and course.hops_made > 1 and not course.free:
-                course.stride *= 2
-            self._settle(score)
+            if status.misses == 0 and status.hops_made > 1 and not status.free:
+                status.stride *= 2
+            self._accept(score)
         else:
-            course.hop, course.misses = course.hop + 1, course.misses + 1
-        descent.rules.penalty[:], descent.rules.shapes[:] = self._summit_penalty, self._summit_shapes
-        if self._summit_score.feasible and self._hop():
+            status.hop, status.misses = status.hop + 1, status.misses + 1
+        descent.rules.penalty[:], descent.rules.shapes[:] = self._incumbent_penalty, self._incumbent_shapes
+        if self._incumbent_score.feasible and self._hop():
             return
-        if course.free or not self.problem.mesh.free:
-            course.stage = _ENDED
+        if status.free or not self.problem.mesh.free:
+            status.stage = _ENDED
             return
-        course.free, course.stage = True, _DESCENDING
-        start = self._admitted(rehoused(self.problem, descent.rules, self._summit))
-        self.descent.start(start or copy_of(self._summit), NEAR, 1e2)
+        status.free, status.stage = True, _DESCENDING
+        start = self._admitted(with_knots_relocated(self.problem, descent.rules, self._incumbent))
+        self.descent.start(start or copy_of(self._incumbent), NEAR, 1e2)
 
-    def _settle(self, score: Score) -> None:
-        self._summit, self._summit_score = copy_of(self.descent.curve), score
+    def _accept(self, score: Score) -> None:
+        self._incumbent, self._incumbent_score = copy_of(self.descent.curve), score
         rules = self.descent.rules
-        self._summit_penalty, self._summit_shapes = rules.penalty.copy(), rules.shapes.copy()
-        self.course.misses, self._hops = 0, None
+        self._incumbent_penalty, self._incumbent_shapes = rules.penalty.copy(), rules.shapes.copy()
+        self.status.misses, self._hops = 0, None
 
     def _hop(self) -> bool:
         """Start a descent from the next hop, if any is left."""
-        course, descent = self.course, self.descent
-        while course.stride and course.hops_made < _MOST_HOPS:
+        status, descent = self.status, self.descent
+        while status.stride and status.hops_made < _MOST_HOPS:
             if self._hops is None:
                 # A resumed run lists them again, so the listing must not count as effort.
                 effort = self.problem.work[EFFORT]
-                self._hops = hops(self.problem, descent.rules, self._summit, course.stride)
+                self._hops = hops(self.problem, descent.rules, self._incumbent, status.stride)
                 self.problem.work[EFFORT] = effort
-            if course.misses >= len(self._hops):
-                course.stride, course.misses, self._hops = course.stride // 2 if self._hops else 0, 0, None
+            if status.misses >= len(self._hops):
+                status.stride, status.misses, self._hops = status.stride // 2 if self._hops else 0, 0, None
                 continue
-            course.hops_made += 1
-            if curve := self._admitted(self._hops[course.hop % len(self._hops)]()):
-                descent.start(curve, NEAR, None, self._summit_score.cost)
+            status.hops_made += 1
+            if curve := self._admitted(self._hops[status.hop % len(self._hops)]()):
+                descent.start(curve, NEAR, None, self._incumbent_score.cost)
                 return True
-            course.hop, course.misses = course.hop + 1, course.misses + 1
+            status.hop, status.misses = status.hop + 1, status.misses + 1
         return False
