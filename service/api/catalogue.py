@@ -3,7 +3,7 @@
 from functools import cache
 from pathlib import Path
 
-from service.documents import read_document
+from extremal.files.documents import Source
 from solver.contracts import ProblemType
 from solver.registry import PROBLEMS
 from store.records import Json
@@ -24,7 +24,7 @@ def catalogue() -> Json:
 
 def _examples() -> list[Json]:
     folder = next(filter(Path.is_dir, _FOLDERS))
-    requests = {path.stem: read_document(path.read_bytes()) for path in sorted(folder.glob("*.json"))}
+    requests = {path.stem: Source.of(path.read_bytes()).read() for path in sorted(folder.glob("*.json"))}
     return [
         {"id": stem, "title": request.get("name") or stem.replace("-", " ").capitalize(), "request": request}
         for stem, request in requests.items()

@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
 
-from flask import Flask, Response, request
+from flask import Flask, Response, g, request
 from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound
 
+from extremal.files.decoding import DocumentError
 from service import logs
 from service.api.answers import json_answer
 from service.api.schemas.values import MOST_FAULTS, shown
-from service.documents import DocumentError
-from solver.errors import InvalidRequest
+from solver.errors import Fault, InvalidRequest
 from store.errors import DatabaseUnavailable, IdempotencyConflict, InvalidCursor, QueueFull
 
 log = logging.getLogger(__name__)
@@ -61,12 +61,11 @@ def _as_refusal(error: Exception) -> Refusal:
         case Refusal():
             return error
         case InvalidRequest():
-            return _invalid(
-                [{k: v for k, v in vars(fault).items() if v is not None} for fault in error.faults]
-            )
+            return _invalid([_with_line(fault) for fault in error.faults])
         case DocumentError():
             fault = {"pointer": "", "detail": str(error), "line": error.line, "column": error.column}
-            return Refusal(400, f"The body cannot be read as JSON: {error}.", errors=[fault])
+            written = g.source.format.upper() if "source" in g else "text"
+            return Refusal(400, f"The body cannot be read as {written}: {error}.", errors=[fault])
         case IdempotencyConflict():
             return bad_parameters({"Idempotency-Key": str(error)})
         case InvalidCursor():
@@ -80,6 +79,11 @@ def _as_refusal(error: Exception) -> Refusal:
             return _from_routing(error)
     log.error("request failed", exc_info=error)
     return Refusal(500, "The service met an error of its own. Its log has the cause, under this request_id.")
+
+
+def _with_line(fault: Fault) -> dict[str, Any]:
+    line = g.source.line_of(fault.pointer) if "source" in g else None
+    return {name: value for name, value in (vars(fault) | {"line": line}).items() if value is not None}
 
 
 def _from_routing(error: HTTPException) -> Refusal:

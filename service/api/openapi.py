@@ -1,17 +1,21 @@
 """The OpenAPI 3.1 document, made from the schemas, and the page that shows it."""
 
+from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from flask import Blueprint, Flask, Response, send_from_directory
+from flask import Blueprint, Flask, Response, current_app, send_from_directory
 from flask_smorest import Api
 from marshmallow import Schema
 
+from service.api.answers import json_answer
 from service.api.context import Services
 from service.api.schemas.answers import Error
+from service.api.schemas.editors import request_schema
 from service.api.schemas.jobs import ProgressEvent
+from service.api.schemas.readings import CSV_READING
 from service.api.schemas.values import JsonSchema
 
 _DESCRIPTION = (
@@ -19,6 +23,7 @@ _DESCRIPTION = (
     "Post a problem to `/v1/jobs` with the header `Prefer: wait=30`, and the answer holds its solution."
 )
 _BLANK: JsonSchema = {"description": "The same as leaving the field out.", "enum": [None, []]}
+_REQUEST_SCHEMA = "extremal.request_schema"
 _OWN_FILES = Path(__file__).parent / "static"
 _SWAGGER_FILES = str(files("flask_swagger_ui") / "dist")
 _PAGE_POLICY = (
@@ -53,6 +58,10 @@ def create_api(app: Flask, services: Services) -> Api:
     api.spec.components.schema("ProgressEvent", schema=ProgressEvent)
     for form in (services.job_form, services.study_form):
         _refer(api, form)
+    _refer(api, CSV_READING)
+    app.extensions[_REQUEST_SCHEMA] = cache(
+        lambda: request_schema(api.spec.to_dict()["components"]["schemas"])
+    )
     app.register_blueprint(page)
     return api
 
@@ -80,6 +89,11 @@ def _property(api: Api, field: Any) -> JsonSchema:
 
 def _filled(members: JsonSchema) -> JsonSchema:
     return {name: value for name, value in members.items() if value}
+
+
+@page.get("/schema.json")
+def schema_for_editors() -> Response:
+    return json_answer(current_app.extensions[_REQUEST_SCHEMA]())
 
 
 @page.get("/docs", strict_slashes=False)

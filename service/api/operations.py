@@ -6,19 +6,19 @@ from typing import Any
 from flask_smorest import Blueprint
 
 from service.api.errors import PROBLEM_JSON
-from service.api.inputs import IDEMPOTENCY_KEY
+from service.api.inputs import FORMATS, IDEMPOTENCY_KEY
 from service.api.schemas.answers import Error
 from service.api.schemas.objects import Form
 from service.api.schemas.values import JsonSchema, Value
 
 _ERRORS = {
-    400: "The body is not JSON.",
+    400: "The body cannot be read in its format.",
     401: "The service has keys, and the request holds none of them.",
     403: "The service has no keys, and the request names a foreign host or comes from a foreign page.",
     404: "It does not exist, or belongs to another key.",
     409: "The job has no solution.",
     413: "The body is too large.",
-    415: "The body's Content-Type is not application/json.",
+    415: "The body's Content-Type is not one of those listed.",
     422: "The request is invalid; `errors` says where and why.",
     429: "A limit is reached. Try again after `Retry-After` seconds.",
     503: "A part of the service is unavailable. Try again after `Retry-After` seconds.",
@@ -54,8 +54,11 @@ def created(description: str, schema: Any, id_name: str, *users: str) -> dict[st
 
 
 def body(schema: str, example: Mapping[str, Any]) -> dict[str, Any]:
-    content = {"schema": {"$ref": f"#/components/schemas/{schema}"}, "example": example}
-    return {"required": True, "content": {"application/json": content}}
+    content = {"schema": {"$ref": f"#/components/schemas/{schema}"}}
+    return {
+        "required": True,
+        "content": dict.fromkeys(FORMATS, content) | {"application/json": content | {"example": example}},
+    }
 
 
 def operation(

@@ -1,29 +1,38 @@
 """What the commands do. Each returns its exit status."""
 
 import json
+import uuid
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import click
 
+from extremal.connection import Connection, Json, has_ended, is_study, path_of
+from extremal.errors import Refused
+from extremal.files import requests
+from extremal.files.documents import Source
+from extremal.text import plural, safe
 from service.client import reports
-from service.client.connection import PAGE, Json, Service, has_ended, is_study, path_of
-from service.client.failures import INTERRUPTED, UNSOLVED, Refused
+from service.client.failures import INTERRUPTED, UNSOLVED
 from service.client.terminal import print_json, say, styled
-from service.client.text import plural, safe
 from service.client.waiting import wait_for
-from service.documents import DocumentError, read_document
 
 
 def submit(
-    service: Service, file: BinaryIO, *, wait: bool, check: bool, idempotency_key: str | None, as_json: bool
+    service: Connection,
+    file: BinaryIO,
+    *,
+    wait: bool,
+    check: bool,
+    idempotency_key: str | None,
+    as_json: bool,
 ) -> int:
-    document = _read(file)
-    study = "problem" not in document and not document.keys().isdisjoint({"base", "vary", "jobs"})
+    document, source = _read(file)
+    study = requests.is_study(document)
     collection = "studies" if study else "jobs"
     if check:
-        verdict = service.post(collection, document, {"validate_only": "true"})
+        verdict = service.validate(collection, document, source)
         valid = (
             f"The study is valid: {plural(len(verdict['jobs']), 'job')}."
             if study
@@ -31,7 +40,7 @@ def submit(
         )
         _print(verdict, valid, as_json)
         return 0
-    item = service.post(collection, document, idempotency_key=idempotency_key)
+    item = service.submit(collection, document, idempotency_key or uuid.uuid4().hex, source)
     if not wait:
         _print(item, item["id"], as_json)
         return 0
@@ -45,17 +54,12 @@ def submit(
     return 0 if item["status"] == "succeeded" else UNSOLVED
 
 
-def _read(file: BinaryIO) -> Json:
-    name = safe(getattr(file, "name", "<stdin>"))
+def _read(file: BinaryIO) -> tuple[Json, Source]:
+    name = str(getattr(file, "name", "<stdin>"))
     if file.isatty():
         say("Type or paste the request, then press Ctrl-D.", stderr=True)
-    try:
-        document = read_document(file.read())
-    except DocumentError as error:
-        raise Refused(f"{name}, {safe(error)}") from None
-    if not isinstance(document, dict):
-        raise Refused(f'{name} must hold one JSON object. For several requests, write {{"jobs": [...]}}.')
-    return document
+    document, source = requests.read_request(file.read(), name)
+    return requests.with_data(document, Path(name).parent if Path(name).is_file() else Path()), source
 
 
 def _print(value: Any, sentence: str, as_json: bool) -> None:
@@ -65,18 +69,18 @@ def _print(value: Any, sentence: str, as_json: bool) -> None:
         say(sentence)
 
 
-def _report(service: Service, item: Json, as_json: bool) -> None:
+def _report(service: Connection, item: Json, as_json: bool) -> None:
     if as_json:
         print_json(item)
     else:
         reports.print_item(item, service.link(path_of(item)))
 
 
-def _cancel_and_report(service: Service, item: Json, as_json: bool) -> None:
-    _report(service, wait_for(service, service.post(f"{path_of(item)}/cancel")), as_json)
+def _cancel_and_report(service: Connection, item: Json, as_json: bool) -> None:
+    _report(service, wait_for(service, service.cancel(item)), as_json)
 
 
-def show(service: Service, identifier: str, *, wait: bool, as_json: bool) -> int:
+def show(service: Connection, identifier: str, *, wait: bool, as_json: bool) -> int:
     item = service.find(identifier)
     if wait:
         item = wait_for(service, item)
@@ -84,7 +88,7 @@ def show(service: Service, identifier: str, *, wait: bool, as_json: bool) -> int
     return UNSOLVED if wait and item["status"] != "succeeded" else 0
 
 
-def cancel(service: Service, identifier: str, *, as_json: bool) -> int:
+def cancel(service: Connection, identifier: str, *, as_json: bool) -> int:
     item = service.find(identifier)
     if has_ended(item):
         say(f"It had already ended ({item['status']}), and stays as it was.", stderr=True)
@@ -94,17 +98,12 @@ def cancel(service: Service, identifier: str, *, as_json: bool) -> int:
     return 0
 
 
-def jobs(service: Service, filters: Json, *, studies: bool, limit: int, as_json: bool) -> int:
+def jobs(service: Connection, filters: Json, *, studies: bool, limit: int, as_json: bool) -> int:
     collection = "studies" if studies else "jobs"
-    page = service.get(collection, {**filters, "limit": min(limit, PAGE)})
+    page = service.listed(collection, filters, limit)
     items = page["items"]
-    while page["next"] and len(items) < limit:
-        page = service.get(
-            collection, {**filters, "limit": min(limit - len(items), PAGE), "cursor": page["next"]}
-        )
-        items += page["items"]
     if as_json:
-        print_json({"items": items, "next": page["next"]})
+        print_json(page)
     elif not items:
         say(f"No {collection} match." if any(filters.values()) else f"No {collection} yet.")
     else:
@@ -114,7 +113,7 @@ def jobs(service: Service, filters: Json, *, studies: bool, limit: int, as_json:
     return 0
 
 
-def compare(service: Service, identifiers: Sequence[str], *, as_json: bool) -> int:
+def compare(service: Connection, identifiers: Sequence[str], *, as_json: bool) -> int:
     ids = ",".join(service.full_id(part) for identifier in identifiers for part in identifier.split(","))
     comparison = service.get("comparisons", {"jobs": ids})
     if as_json:
@@ -126,15 +125,22 @@ def compare(service: Service, identifiers: Sequence[str], *, as_json: bool) -> i
 
 
 def export(
-    service: Service, identifier: str, output: Path | None, kind: str, *, trace: bool, points: int | None
+    service: Connection,
+    identifier: str,
+    output: Path | None,
+    kind: str,
+    *,
+    trace: bool,
+    trajectory: bool,
+    points: int | None,
 ) -> int:
     item = service.find(identifier)
-    if is_study(item) and (trace or points or kind == "mat"):
+    if is_study(item) and (trace or trajectory or points or kind == "mat"):
         its_jobs = f"`extremal jobs --study {item['id']}` lists its jobs"
         raise Refused(f"A study exports only its summary, as CSV or JSON. {its_jobs}.")
-    table = "summary" if is_study(item) else "trace" if trace else "solution"
+    table = "summary" if is_study(item) else "trace" if trace else "trajectory" if trajectory else "solution"
     if kind == "json":
-        whole = service.get(f"{path_of(item)}/trace") if trace else item
+        whole = service.get(f"{path_of(item)}/{table}", {"points": points}) if trace or trajectory else item
         _write(json.dumps(whole, indent=2).encode() + b"\n", output)
     else:
         _write(service.download(f"{path_of(item)}/{table}.{kind}", {"points": points}), output)

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO, NoReturn
 
 import click
 
-from service.client.failures import INTERRUPTED
+from service.client.failures import INTERRUPTED, REFUSED, UNAVAILABLE
 
 _FORMATS = ("csv", "mat", "json")
 _STATUSES = ("queued", "running", "succeeded", "failed", "cancelled")
@@ -32,10 +32,14 @@ def _connected(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _run(action: Callable[..., int], *arguments: Any, url: str, key: str | None, **options: Any) -> NoReturn:
-    from service.client.connection import Service
+    from extremal.connection import Connection
+    from extremal.errors import ExtremalError, Refused
 
     try:
-        sys.exit(action(Service(url, key), *arguments, **options))
+        sys.exit(action(Connection(url, key, option="--{}"), *arguments, **options))
+    except ExtremalError as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(REFUSED if isinstance(error, Refused) else UNAVAILABLE)
     except KeyboardInterrupt:
         click.echo("Interrupted. `extremal jobs` shows what is still running.", err=True)
         sys.exit(INTERRUPTED)
@@ -51,7 +55,7 @@ def _run(action: Callable[..., int], *arguments: Any, url: str, key: str | None,
 @_as_json
 @_connected
 def submit(file: BinaryIO, **options: Any) -> None:
-    """Solve a job or a study, from FILE or standard input.
+    """Solve a job or a study, from FILE or standard input, in JSON, YAML or TOML.
 
     The exit status is 0 if it succeeded, 1 if it failed or was cancelled, 2 if the request was refused and 3
     if the service was not available. Ctrl-C cancels it and shows the best solution so far.
@@ -117,17 +121,22 @@ def cancel(identifier: str, **options: Any) -> None:
     "--format", "kind", type=click.Choice(_FORMATS), help="By default the file's extension, or csv."
 )
 @click.option("--points", type=click.IntRange(min=2), help="Resample the solution at this many even points.")
+@click.option(
+    "--trajectory", is_flag=True, help="Export the trajectory: the knots, --points more, and the definitions."
+)
 @click.option("--trace", is_flag=True, help="Export the convergence trace instead of the solution.")
 @_connected
 def export(identifier: str, output: Path | None, kind: str | None, **options: Any) -> None:
-    """Save a job's solution or trace, or a study's summary."""
+    """Save a job's solution, trajectory or trace, or a study's summary."""
     output = None if output == Path("-") else output
     kind = kind or (output.suffix.lower().lstrip(".") if output else "") or "csv"
     if kind not in _FORMATS:
         raise click.UsageError("The file's extension is not .csv, .mat or .json: choose one with --format.")
     if kind == "mat" and options["trace"]:
         raise click.UsageError("A trace exports as CSV or JSON, not as MATLAB.")
-    if options["points"] and (options["trace"] or kind == "json"):
+    if options["trace"] and options["trajectory"]:
+        raise click.UsageError("Choose --trace or --trajectory.")
+    if options["points"] and not options["trajectory"] and (options["trace"] or kind == "json"):
         raise click.UsageError("--points resamples a solution exported as CSV or MATLAB only.")
     if kind == "mat" and output is None and sys.stdout.isatty():
         raise click.UsageError("A MATLAB file is binary: name one with --output.")

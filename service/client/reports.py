@@ -1,13 +1,14 @@
 """Jobs, studies and comparisons as tables."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from service.client.connection import Json, is_study
+from extremal.connection import Json, is_study
+from extremal.facts import job_facts, marked, remarks, tally
+from extremal.text import MISSING, count, duration, moment, number, plural, small
 from service.client.terminal import Column, print_facts, print_table, say, status, styled
-from service.client.text import MISSING, count, duration, moment, number, plural, small, words
 
-_EXACT_LABELS = {"proved": "Exact", "conjectured": "Conjectured", "supplied": "Supplied"}
+_REMARK_STYLES = {"Check": "dim", "Warning": "yellow"}
 _FAILURES_LISTED = 10
 
 
@@ -26,57 +27,11 @@ def print_link(link: str) -> None:
 
 
 def _print_job(job: Json) -> None:
-    print_facts(_job_facts(job))
-    result = job["result"] or {}
-    remarks = [("Check", "dim", sentence) for sentence in result.get("checks", {}).get("summary", [])]
-    remarks += [("Warning", "yellow", warning) for warning in result.get("warnings", [])]
-    if error := job["error"]:
-        remarks.append((f"Failed ({error['code']})", "red", error["message"]))
-    if remarks:
+    print_facts(job_facts(job))
+    if said := list(remarks(job)):
         say()
-    for label, style, sentence in remarks:
-        say(styled(f"{label}: ", style), sentence)
-
-
-def _job_facts(job: Json) -> Iterator[tuple[str, str]]:
-    request, result = job["request"], job["result"]
-    mesh = request["mesh"]
-    yield "Problem", f"{job['type']}, {plural(mesh['segments'], 'segment')}, {mesh['knots']} knots"
-    if not result:
-        if job["status"] == "running" and (progress := job["progress"]):
-            yield "Best so far", f"{number(progress.get('objective'))} (not yet verified)"
-            yield "Generation", count(progress.get("generation"))
-        return
-    yield "Objective", _marked(result["objective"], job["status"], result["feasible"])
-    yield from _exact_facts(result["exact"] or {})
-    if result["violation"]:
-        yield "Violation", f"{small(result['violation'])} (tolerance {request['solver']['tolerance']:g})"
-    work = f"{plural(result['generations'], 'generation')}, {count(result['evaluations'])} evaluations"
-    yield "Search", f"{result['strategy']}, seed {request['solver']['seed']}: {work}"
-    yield "Stop reason", words(result["stop_reason"])
-    timings = job["timings"] or {}
-    phases = ("solve", "verify", "setup", "queued")
-    yield "Time", ", ".join(f"{phase} {duration(timings.get(f'{phase}_seconds'))}" for phase in phases)
-
-
-def _exact_facts(exact: Json) -> Iterator[tuple[str, str]]:
-    if exact.get("objective") is not None:
-        yield _EXACT_LABELS.get(exact["status"], "Reference"), number(exact["objective"])
-        kind = "absolute" if exact["relative_error"] is None else "relative"
-        yield f"{kind.capitalize()} error", small(exact.get(f"{kind}_error"))
-    if exact.get("max_deviation") is not None:
-        yield "Max deviation", small(exact["max_deviation"])
-    for detail in ("case", "body"):
-        if detail in exact:
-            yield detail.capitalize(), str(exact[detail])
-
-
-def _marked(objective: float | None, state: str, feasible: bool | None) -> str:
-    """A value that is not an answer says so wherever it is shown."""
-    if objective is None or state == "succeeded":
-        return number(objective)
-    mark = "infeasible" if not feasible else "not an answer" if state == "failed" else "so far"
-    return f"{number(objective)} ({mark})"
+    for label, sentence in said:
+        say(styled(f"{label}: ", _REMARK_STYLES.get(label, "red")), sentence)
 
 
 def _figure(title: str, key: str, write: Callable[[Any], str] = number) -> Column:
@@ -92,9 +47,8 @@ _SWEEP_COLUMNS = (
 
 
 def _print_study(study: Json) -> None:
-    groups, counts = study["summary"]["groups"], study["counts"]
-    tally = ", ".join(f"{amount} {state}" for state, amount in counts.items() if amount and state != "total")
-    say(f"{plural(counts['total'], 'job')}: {tally}")
+    groups = study["summary"]["groups"]
+    say(tally(study))
     say()
     print_table(_group_columns(groups), groups)
     if sweeps := study["summary"]["convergence"]:
@@ -147,7 +101,7 @@ def _print_troubles(jobs: Sequence[Json]) -> None:
 def print_jobs(jobs: Sequence[Json]) -> None:
     def objective(job: Json) -> str:
         result = job["result"]
-        return _marked(result["objective"], job["status"], result["feasible"]) if result else MISSING
+        return marked(result["objective"], job["status"], result["feasible"]) if result else MISSING
 
     def error(job: Json) -> str:
         return small(((job["result"] or {}).get("exact") or {}).get("relative_error"))
@@ -181,7 +135,7 @@ def print_comparison(comparison: Json) -> None:
         Column("#", lambda job: places[job["id"]]),
         Column("Job", lambda job: job["name"] or f"{job['type']} {job['id'][:8]}", wraps=True),
         Column(
-            "Objective", lambda job: _marked(job["objective"], job["status"], job["feasible"]), numeric=True
+            "Objective", lambda job: marked(job["objective"], job["status"], job["feasible"]), numeric=True
         ),
         _figure("Rel. error", "relative_error", small),
         _figure("Evaluations", "evaluations", count),

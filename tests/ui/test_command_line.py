@@ -44,7 +44,6 @@ SAVED_FORMS = {
 SLIPS = {
     "duplicate key": (TYPED.replace('"seed": 1', '"seed": 1, "seed": 2').encode(), "line 5, column 25"),
     "decimal comma": (TYPED.replace("20", "20,5").encode(), "line 4, column 27"),
-    "trailing comma": (TYPED.replace("20", "20,").encode(), "line 4, column 2"),
     "save the file as UTF-8": (TYPED.replace("θ", "").encode("cp1252"), "line 2, column 15"),
 }
 

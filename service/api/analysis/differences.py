@@ -20,7 +20,9 @@ def flattened(document: Document, prefix: str = "") -> dict[str, Any]:
 
 def settings_of(request: Document) -> dict[str, Any]:
     """Everything that can change a result."""
-    return flattened({name: value for name, value in request.items() if name not in ("name", "tags")})
+    return flattened(
+        {name: value for name, value in request.items() if name not in ("name", "description", "tags")}
+    )
 
 
 def differing(settings: Sequence[Document]) -> list[str]:

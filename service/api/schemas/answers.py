@@ -66,7 +66,7 @@ class Fault(Answer):
     pointer = text("RFC 6901 pointer into the request's body; empty for the body as a whole.")
     detail = text("The cause, and what to write instead.")
     position = count("The character of a formula, counted from 1.", optional=True)
-    line = count("For a body that is not JSON: the line, counted from 1.", optional=True)
+    line = count("In a body of several lines, or one that cannot be read; counted from 1.", optional=True)
     column = count(optional=True)
     parameter = text("The query parameter or header at fault, if it is not the body.", optional=True)
 

@@ -6,18 +6,18 @@ from typing import Any
 from marshmallow import Schema, ValidationError, pre_load
 from marshmallow.exceptions import SCHEMA
 
-from service.api.schemas.values import MOST_FAULTS, Choice, JsonSchema, Refer, Value, nearest, shown
+from service.api.schemas.values import MOST_FAULTS, NO_FILES, Choice, JsonSchema, Refer, Value, nearest, shown
 from solver.errors import Fault, pointer
 
 # Fields that people put one level too high or too low, and where they belong.
 _HOMES = {
-    **dict.fromkeys(["segments", "knots", "interpolation"], "inside 'mesh'"),
+    **dict.fromkeys(["segments", "knots", "interpolation", "accuracy"], "inside 'mesh'"),
     **dict.fromkeys(
         ["strategy", "seed", "sigma", "offspring", "restarts", "max_generations", "max_seconds", "tolerance"],
         "inside 'solver'",
     ),
     "type": "directly inside 'problem'",
-    **dict.fromkeys(["mesh", "solver", "exact"], "in a job's request, beside 'problem'"),
+    **dict.fromkeys(["mesh", "solver", "exact", "description"], "in a job's request, beside 'problem'"),
     **dict.fromkeys(["base", "vary", "jobs"], "to a study: post it to /v1/studies"),
     "problem": "to a job's request, at its top level",
 }
@@ -44,6 +44,8 @@ class Form(Schema):
     def _suggestion(self, name: str) -> str:
         if name == "integral" and "path" in self.fields:
             return "Add a state whose rate is the integrand, and put a `final` constraint on that."
+        if name == "file":
+            return NO_FILES
         if name in _HOMES:
             return f"It belongs {_HOMES[name]}."
         if guess := nearest(name, self.fields):

@@ -3,13 +3,26 @@
 from service.api.expansion import LONGEST_NAME
 from service.api.schemas.objects import Form, Part, Tagged, form
 from service.api.schemas.problems import problem_forms
-from service.api.schemas.values import Choice, Column, Formula, Named, Number, Several, Text, Unchecked, Whole
+from service.api.schemas.values import (
+    Choice,
+    Column,
+    Formula,
+    Ignored,
+    Named,
+    Number,
+    Several,
+    Text,
+    Unchecked,
+    Value,
+    Whole,
+)
 from service.api.schemas.written import MOST_ENTRIES
 from service.settings import Settings
 from solver.registry import STRATEGY_NAMES
 
 LARGEST_EXACT_INTEGER = 2**53 - 1  # in a double, which is how most clients hold a JSON number
 LONGEST_TAG = 64
+LONGEST_DESCRIPTION = 10_000
 MOST_TAGS = 32
 MOST_RESTARTS = 100_000
 
@@ -23,7 +36,7 @@ def job_form(settings: Settings) -> Form:
     return form(
         "JobRequest",
         "Only `problem.type` is required for the built-in problems.",
-        name=Text(most=LONGEST_NAME),
+        **_headings(),
         tags=Several("To find the job by.", Text(least=1, most=LONGEST_TAG), most=MOST_TAGS),
         problem=Tagged("", problem_forms(), required=True),
         mesh=Part("", _mesh(settings)),
@@ -36,11 +49,21 @@ def study_form(settings: Settings) -> Form:
     return form(
         "StudyRequest",
         "Give `base` or `jobs`. Each is run with every combination of the values in `vary`.",
-        name=Text(most=LONGEST_NAME),
+        **_headings(),
         base=Unchecked("A job's request, less what `vary` sets."),
         jobs=Several("Jobs' requests.", Unchecked(), most=settings.max_study_jobs),
         vary=Unchecked('A list of values for each field, as in {"mesh.segments": [10, 20, 40]}.'),
     )
+
+
+def _headings() -> dict[str, Value]:
+    return {
+        "$schema": Ignored(
+            "For editors: the address of this service's /schema.json.", most=LONGEST_DESCRIPTION
+        ),
+        "name": Text(most=LONGEST_NAME),
+        "description": Text("Your own notes, kept with the request.", most=LONGEST_DESCRIPTION),
+    }
 
 
 def _mesh(settings: Settings) -> Form:

@@ -9,12 +9,13 @@ import json
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from marshmallow import Schema, ValidationError, fields
+from marshmallow import Schema, ValidationError, fields, missing
 
 JsonSchema = dict[str, Any]
 Refer = Callable[[Schema], JsonSchema]  # registers a schema and gives its reference
 
 MOST_FAULTS = 50
+NO_FILES = "The service opens no file: send the numbers, as the command line and the Python client do."
 
 
 def shown(value: Any) -> str:
@@ -67,6 +68,8 @@ class Value(fields.Field[Any]):
         raise NotImplementedError
 
     def refusal(self, value: Any, advice: str = "") -> ValidationError:
+        if isinstance(value, str) and value.lower().endswith(".csv"):
+            advice = NO_FILES
         return ValidationError(f"Must be {self.expected}, not {shown(value)}. {advice}".strip())
 
     def _deserialize(self, value: Any, attr: str | None, data: Mapping[str, Any] | None, **_: Any) -> Any:
@@ -148,6 +151,14 @@ class Text(Value):
 
     def json_schema(self, refer: Refer) -> JsonSchema:
         return {"type": "string", "minLength": self.least, "maxLength": self.most}
+
+
+class Ignored(Text):
+    """Allowed, and then dropped."""
+
+    def read(self, value: Any) -> Any:
+        super().read(value)
+        return missing
 
 
 class Choice(Value):

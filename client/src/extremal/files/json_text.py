@@ -1,30 +1,21 @@
-"""Turns the bytes of a request into a JSON document, for the API and the command line alike.
+"""Strict JSON.
 
 The standard parser does the reading. The rest of this file only explains, with a line and a column, why a
 text was refused, and catches what that parser lets through.
 """
 
-import codecs
 import json
 import math
 import re
 from array import array
-from contextlib import suppress
+from collections.abc import Iterator
 from itertools import accumulate
 from operator import indexOf
 from typing import Any, NoReturn
 
-DEFAULT_DEPTH = 32
+from extremal.files.decoding import TOO_LARGE, DocumentError, duplicate, text_fault
+from extremal.files.places import Place, scan
 
-# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-_CODE_PAGE = re.compile(r"(?i)iso-8859-(1|2|7|15)|latin-?1|(windows-|cp)125[0-8]")
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _DEPTH_STEPS = bytes(1 if byte in b"[{" else 255 if byte in b"]}" else 0 for byte in range(256))
 # Only a number with hundreds of digits, or three in its exponent, can overflow.
@@ -33,17 +24,17 @@ _TOKENS = re.compile(
     rf"(?P<string>{_STRING.pattern})(?P<colon>\s*:)?|(?P<number>{_SUSPECT_NUMBER})|[{{}}]", re.DOTALL
 )
 _SUSPECT_ESCAPE = re.compile(r"\\u(?:0000|[dD][89a-fA-F])")
-_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 _LONGEST_INTEGER = 308  # digits; any longer may not fit a double
+_OR_JSON5 = ", or send the text as application/json5"
 
 # What comes before the parser's stop, what comes from it on, and the advice. The first match wins.
 _SLIPS = tuple(
     (re.compile(before + r"\Z"), re.compile(after), advice)
     for before, after, advice in (
         (r"\d,", r"\d", "a decimal comma: write numbers with a point, as in 9.8"),
-        (r",\s*", r"[\]}]", "a trailing comma before this bracket: remove it"),
-        ("", r",\s*[\]}]", "a trailing comma: remove it"),
-        ("", r"//|/\*|#|%", "a comment: JSON has none, so remove it"),
+        (r",\s*", r"[\]}]", f"a trailing comma before this bracket: remove it{_OR_JSON5}"),
+        ("", r",\s*[\]}]", f"a trailing comma: remove it{_OR_JSON5}"),
+        ("", r"//|/\*|#|%", f"a comment: JSON has none, so remove it{_OR_JSON5}"),
         ("", "[“”„‘’«»]", 'a typographic quotation mark: write a straight one (")'),
         ("", "'", 'a single quote: JSON puts text in double quotes (")'),
         ("", "[−–—]", "a typographic minus: write a hyphen (-)"),
@@ -78,56 +69,27 @@ _PARSER_ADVICE = (
 )
 
 
-class DocumentError(ValueError):
-    """`str()` gives the place and the cause. Lines and columns count from 1."""
-
-    def __init__(self, cause: str, text: str, offset: int) -> None:
-        lines = re.split(r"\r\n|\r|\n", text[:offset])
-        self.cause, self.line, self.column = cause, len(lines), len(lines[-1]) + 1
-        super().__init__(f"line {self.line}, column {self.column}: {cause}")
-
-
 class _Unusable(Exception):
     """Raised by the parser's hooks, which are not told where they are."""
 
 
-def read_document(data: bytes, max_depth: int = DEFAULT_DEPTH, charset: str | None = None) -> Any:
-    """The JSON value in `data`, holding only finite numbers and storable text. Raises `DocumentError`.
+def places(text: str) -> Iterator[Place]:
+    return scan(text)
 
-    `charset` is the one that the sender declared. A legacy code page is read only if it is declared.
-    """
-    text = _decode(data, charset)
-    if not text.strip():
-        raise DocumentError("the document is empty", text, 0)
+
+def read(text: str, max_depth: int, *, lenient: bool = False) -> Any:
+    """`lenient` says that the text was JSON5, which changes the advice."""
     _check_depth(text, max_depth)
     try:
         document = _DECODER.decode(text)
     except json.JSONDecodeError as error:
-        raise DocumentError(_advice(text, error), text, error.pos) from None
+        raise DocumentError(_advice(text, error, lenient), text, error.pos) from None
     except _Unusable:
         _check_tokens(text)
         raise DocumentError("a malformed number", text, 0) from None
     if _SUSPECT_ESCAPE.search(text):
         _check_tokens(text)
     return document
-
-
-def _decode(data: bytes, charset: str | None) -> str:
-    mark, encoding = next((pair for pair in _MARKS if data.startswith(pair[0])), (b"", None))
-    encoding = encoding or json.detect_encoding(data)
-    body = data[len(mark) :]
-    try:
-        # A file that was converted twice has a second mark.
-        return body.decode(encoding).lstrip("\ufeff")
-    except UnicodeDecodeError as error:
-        if charset and not mark and _CODE_PAGE.fullmatch(charset):
-            with suppress(UnicodeDecodeError):
-                return body.decode(charset)
-        good = body[: error.start].decode(encoding)
-        cause = f"byte 0x{body[error.start]:02X} is not valid {encoding.upper()}"
-        if encoding == "utf-8":
-            cause += ", so this is probably a legacy code page such as Windows-1252"
-        raise DocumentError(f"{cause}: save the file as UTF-8", good, len(good)) from None
 
 
 def _check_depth(text: str, limit: int) -> None:
@@ -142,7 +104,9 @@ def _check_depth(text: str, limit: int) -> None:
     raise DocumentError(f"brackets are nested more than {limit} deep", text, offset)
 
 
-def _advice(text: str, error: json.JSONDecodeError) -> str:
+def _advice(text: str, error: json.JSONDecodeError, lenient: bool) -> str:
+    if lenient and text.startswith(("#", "%"), error.pos):
+        return "a comment starts with // in JSON"
     before = text[max(0, error.pos - 200) : error.pos]
     for ending, beginning, advice in _SLIPS:
         if beginning.match(text, error.pos) and ending.search(before):
@@ -175,15 +139,13 @@ def _number_fault(token: str) -> str | None:
     try:
         _DECODER.raw_decode(token)
     except _Unusable:
-        return "this number is too large: the limit is about 1e308"
+        return TOO_LARGE
     return None
 
 
 def _string_fault(value: str, keys_seen: set[str]) -> str | None:
-    if found := _UNSTORABLE.search(value):
-        return f"this text holds \\u{ord(found[0]):04x}, which is not a usable character"
-    if value in keys_seen:
-        return f'duplicate key "{value[:60]}": keep only one of them'
+    if cause := duplicate(value) if value in keys_seen else text_fault(value):
+        return cause
     keys_seen.add(value)
     return None
 

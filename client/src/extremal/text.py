@@ -1,7 +1,9 @@
 """Numbers for people, and other people's text made harmless for a terminal."""
 
 import re
+from collections.abc import Mapping
 from datetime import datetime
+from typing import Any
 
 MISSING = "-"
 # Control characters, which start escape sequences, and the marks that reorder a line.
@@ -45,3 +47,15 @@ def moment(time: str) -> str:
 
 def words(name: str) -> str:
     return name.replace("_", " ")
+
+
+def standing(item: Mapping[str, Any]) -> tuple[float, str]:
+    """Of a job or a study that has not ended: the share of its work that is done, and a few words."""
+    if counts := item.get("counts"):
+        ended = counts["total"] - counts.get("queued", 0) - counts.get("running", 0)
+        return ended / counts["total"], f"{ended} of {counts['total']} jobs ended"
+    progress = item["progress"] or {}
+    if item["status"] == "queued" or progress.get("objective") is None:
+        return progress.get("fraction") or 0, item["status"]
+    best = f"generation {count(progress.get('generation'))}, best {number(progress['objective'])}"
+    return progress.get("fraction") or 0, best

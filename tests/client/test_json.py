@@ -6,10 +6,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from service.documents import DocumentError, read_document
+from extremal.files.decoding import DocumentError
+from extremal.files.documents import Source
 
 DOCUMENT = {"name": "θ → 90°, 🙂", "problem": {"type": "ramm", "b": 2.5}}
 TEXT = json.dumps(DOCUMENT, indent=2, ensure_ascii=False)
+
+
+def read_document(data, charset=None):
+    return Source.of(data, "json", charset).read()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])

@@ -1,0 +1,1 @@
+"""Jobs, studies and trajectories as Python objects, with their plots and displays."""

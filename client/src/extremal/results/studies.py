@@ -1,0 +1,55 @@
+"""Many jobs, accepted and summarised together."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from extremal.connection import Json
+from extremal.facts import tally
+from extremal.results import displays, plots
+from extremal.results.extras import optional
+from extremal.results.jobs import Job
+from extremal.results.trajectories import Vector
+from extremal.results.work import Work
+
+
+class Study(Work):
+    """A sequence of its jobs."""
+
+    @property
+    def jobs(self) -> list[Job]:
+        return [Job(self._connection, item) for item in self.json["jobs"]]
+
+    @property
+    def summary(self) -> Json:
+        """`groups`, with statistics over seeds, and `convergence`, with the order of a sweep over meshes."""
+        return self.json["summary"]
+
+    @property
+    def objectives(self) -> Vector:
+        """NaN for a job that has not succeeded."""
+        return np.array([job.objective if job.status == "succeeded" else np.nan for job in self.jobs])
+
+    def dataframe(self) -> Any:
+        """A row for each job: the values varied, its objective and the parameters that the search chose."""
+        return optional("pandas").DataFrame(map(displays.study_row, self.json["jobs"]))
+
+    def plot(self, against: str | None = None) -> Any:
+        """A Matplotlib figure of the objective against a varied field, by default the first that is a number."""
+        return plots.study_figure(self.json, against)
+
+    def __getitem__(self, index: int) -> Job:
+        return self.jobs[index]
+
+    def __iter__(self) -> Iterator[Job]:
+        return iter(self.jobs)
+
+    def __len__(self) -> int:
+        return len(self.json["jobs"])
+
+    def __repr__(self) -> str:
+        return f"<extremal.Study {self.id[:8]} {tally(self.json)}>"
+
+    def _repr_html_(self) -> str:
+        return displays.study_html(self.json, self.url)

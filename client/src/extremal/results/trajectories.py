@@ -1,0 +1,45 @@
+"""Named columns of numbers."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from extremal.connection import Json
+from extremal.results.extras import optional
+
+Vector = NDArray[np.float64]
+
+
+def arrays(table: Mapping[str, Any]) -> dict[str, Vector]:
+    """The service's null, an undefined value, becomes NaN."""
+    return {name: np.array(values, float) for name, values in table.items()}
+
+
+class Trajectory(Mapping[str, Vector]):
+    """The axis, states, controls and definitions. Two rows at one point of the axis are the sides of a jump."""
+
+    def __init__(self, json: Json) -> None:
+        self._columns = arrays(json["values"])
+        self.axis: str = json["axis"]
+        self.states: list[str] = json["states"]
+        self.controls: list[str] = json["controls"]
+        self.definitions: list[str] = json["definitions"]
+
+    def __getitem__(self, name: str) -> Vector:
+        if name not in self._columns:
+            raise KeyError(f"There is no column {name!r}; there are {', '.join(self)}.")
+        return self._columns[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def dataframe(self) -> Any:
+        return optional("pandas").DataFrame(self._columns)
+
+    def __repr__(self) -> str:
+        return f"<extremal.Trajectory of {len(self[self.axis]):,} rows: {', '.join(self)}>"
