@@ -14,6 +14,9 @@ from numpy.typing import NDArray
 
 from solver.contracts import State
 
+# Storing more than this every few seconds would hold up the database for everyone.
+MOST_BYTES = 16 * 2**20
+
 
 class StaleCheckpoint(ValueError):
     """Another version of the solver wrote it, or it is damaged. The job can start afresh."""
@@ -26,7 +29,10 @@ def _solver_digest() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
-def pack(values: dict[str, Any], arrays: State) -> bytes:
+def pack(values: dict[str, Any], arrays: State) -> bytes | None:
+    """None if it would be too large to store."""
+    if sum(np.asarray(array).nbytes for array in arrays.values()) > MOST_BYTES:
+        return None
     header = json.dumps({"solver": _solver_digest(), "values": values}).encode()
     buffer = io.BytesIO()
     np.savez(buffer, allow_pickle=False, _header=np.frombuffer(header, np.uint8), **arrays)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cached_property
 from time import perf_counter
@@ -12,6 +13,7 @@ from solver.checkpoint import StaleCheckpoint
 from solver.clock import thread_seconds
 from solver.contracts import UNDEFINED, Evidence, Reference, Refinement, Request, Score, Vector, Verdict, Work
 from solver.errors import Unsolvable
+from solver.kernels.entries import compiling_seconds
 from solver.optima import Archive
 from solver.parsing import parse_request
 from solver.registry import family_of, model_for, strategy_for
@@ -22,6 +24,20 @@ __all__ = ["Outcome", "Run", "StaleCheckpoint", "solve"]
 
 _HURRIED = 6
 _TIMINGS = ("setup_seconds", "solve_seconds", "verify_seconds", "cpu_seconds")
+# No answer goes out unverified, so verification has this long even when the time limit is used up.
+LEAST_VERIFY_SECONDS = 30.0
+# The optional checks may pass the time limit by this much, so that a small job that it stopped still has them.
+CHECK_GRACE_SECONDS = 1.0
+_FIRST_MESH_SHARE = 0.3  # of the progress of a run that goes on to refine its mesh
+_CHECKS_DROPPED = (
+    "The time limit left no room for the perturbation and mesh-error checks, so they were left out. "
+    "The objective and the constraints are verified. A larger solver.max_seconds would run them."
+)
+
+
+def _now() -> float:
+    """A clock that stands still while kernels compile, which is no part of any budget."""
+    return perf_counter() - compiling_seconds()
 
 
 @dataclass(frozen=True)
@@ -35,7 +51,7 @@ class Outcome:
 
 class Run:
     def __init__(self, request: Request, checkpoint: bytes | None = None) -> None:
-        began, cpu = perf_counter(), thread_seconds()
+        began, cpu = _now(), thread_seconds()
         self.request = request
         self._timings = dict.fromkeys(_TIMINGS, 0.0)
         self._tally = Tally()
@@ -45,14 +61,16 @@ class Run:
         self._start: Vector | None = None
         self._archive = Archive()
         self._refinement: Refinement | None = None
-        self._before_refining: bytes | None = None
+        self._before_refining: tuple[bytes | None] | None = None
+        self._refining, self._refined_share = False, 0.0
         self._finish: Work[None] | None = None
         self._ending: tuple[dict[str, Any] | None, Unsolvable | None] | None = None
         try:
             self._set_up(checkpoint)
         except Unsolvable as error:
             self._ending = None, error
-        self._timings["setup_seconds"] += perf_counter() - began
+        self._set_up_seconds, self._saved_seconds = _now() - began, self._seconds
+        self._timings["setup_seconds"] += self._set_up_seconds
         self._timings["cpu_seconds"] += thread_seconds() - cpu
 
     @property
@@ -61,24 +79,36 @@ class Run:
 
     @property
     def finishing(self) -> bool:
-        """The search has stopped. Verification is not checkpointed: a resumed run repeats it."""
+        """The search has stopped. What follows is not checkpointed: a resumed run repeats it."""
         return self._tally.stop_reason is not None
+
+    @property
+    def redo_seconds(self) -> float:
+        """The work that a run resumed from a checkpoint taken now would have to repeat."""
+        return self._set_up_seconds + self._seconds - self._saved_seconds
 
     def advance(self, seconds: float = 0.05) -> None:
         """Work for about this long. How a run is sliced does not change its result."""
         cpu = thread_seconds()
-        deadline = perf_counter() + seconds
+        deadline = _now() + seconds
         try:
             while not self.done:
                 if self.finishing:
-                    self._verify_until(deadline)
+                    self._finish_until(deadline)
                 else:
                     self._search_until(deadline)
-                if perf_counter() >= deadline:
+                if _now() >= deadline:
                     break
         except Unsolvable as error:
             self._ending = None, error
+        if self.done:
+            self.close()
         self._timings["cpu_seconds"] += thread_seconds() - cpu
+
+    def close(self) -> None:
+        """Let go of the work under way, which may have a thread of its own."""
+        for work in (self._finish, getattr(self, "_search", None)):
+            _close(work)
 
     def stop(self, reason: str = "cancelled") -> None:
         """End the search. Advancing then verifies the best so far, without the slower checks."""
@@ -90,6 +120,7 @@ class Run:
             "evaluations": math.ceil(self._tally.evaluations),
             "objective": finite(self.request.problem.sign * self._score.cost),
             "fraction": 1.0 if self.done else min(self._fraction(), 0.99),
+            "phase": "refining" if self._refining else "verifying" if self.finishing else "searching",
         }
 
     def preview(self) -> dict[str, list[float | None]] | None:
@@ -109,9 +140,10 @@ class Run:
         cause = None if error is None else {"code": error.code, "message": error.message}
         return Outcome(result, cause, dict(self._timings))
 
-    def checkpoint(self) -> bytes:
+    def checkpoint(self) -> bytes | None:
+        """None if the state is too large to store."""
         if self._before_refining is not None:
-            return self._before_refining
+            return self._before_refining[0]
         values = {
             "tally": vars(self._tally),
             "timings": self._timings,
@@ -125,6 +157,11 @@ class Run:
         if self._tally.descents:
             arrays |= checkpoints.nested("search", self._search.save())
         return checkpoints.pack(values, arrays)
+
+    @property
+    def _seconds(self) -> float:
+        """What counts against the time limit. Waiting for a turn does not."""
+        return self._timings["solve_seconds"] + self._timings["verify_seconds"]
 
     @cached_property
     def _reference(self) -> Reference | None:
@@ -161,21 +198,23 @@ class Run:
         self._tally.evaluations += 1
 
     def _search_until(self, deadline: float) -> None:
-        tally, now = self._tally, perf_counter()
+        tally, now = self._tally, _now()
         origin = now - self._timings["solve_seconds"]
         try:
             while True:
                 tally.stop_reason = self._reason_to_stop(now - origin)
                 if tally.stop_reason is not None:
                     return
-                self._step()
-                now = perf_counter()
+                saved = self._step()
+                now = _now()
+                if saved:
+                    self._saved_seconds = now - origin + self._timings["verify_seconds"]
                 if tally.generations >= self._trace.due:
                     self._record(now - origin)
                 if now >= deadline:
                     return
         finally:
-            self._timings["solve_seconds"] = perf_counter() - origin
+            self._timings["solve_seconds"] = _now() - origin
 
     def _reason_to_stop(self, seconds: float) -> str | None:
         tally, restarts = self._tally, self.request.options.restarts
@@ -189,7 +228,8 @@ class Run:
             return "max_generations"
         return "max_seconds" if seconds >= self._most_seconds else None
 
-    def _step(self) -> None:
+    def _step(self) -> bool:
+        """Whether the search can save all that it has done: it may not in the middle of a generation."""
         tally = self._tally
         if not tally.descending:
             self._search.begin(tally.descents, self._start)
@@ -209,6 +249,7 @@ class Run:
             tally.descending = False
             if self.request.mesh.accuracy is not None:
                 self._archive.add(score, self._search.best())
+        return bool(step.generations or step.ended)
 
     def _record(self, seconds: float) -> None:
         tally = self._tally
@@ -219,18 +260,26 @@ class Run:
         tally, restarts = self._tally, self.request.options.restarts
         descents = len(tally.endings) + 3 if restarts is None else restarts + 1
         seconds = self._timings["solve_seconds"] / self._most_seconds
-        return max(tally.generations / max(self._most_generations, 1), seconds, len(tally.endings) / descents)
+        searched = max(tally.generations / max(self._most_generations, 1), len(tally.endings) / descents)
+        if self.request.mesh.accuracy is not None:
+            first = _FIRST_MESH_SHARE * (1.0 if self.finishing else min(searched, 1.0))
+            searched = first + (1 - _FIRST_MESH_SHARE) * self._refined_share
+        return max(searched, seconds)
 
-    def _verify_until(self, deadline: float) -> None:
-        began = perf_counter()
+    def _finish_until(self, deadline: float) -> None:
+        """Refining the mesh is timed as search, and the rest as verification."""
         self._finish = self._finish or self._conclude()
-        try:
-            for _ in self._finish:
-                if perf_counter() >= deadline:
-                    return
-            self._finish = None
-        finally:
-            self._timings["verify_seconds"] += perf_counter() - began
+        while self._finish is not None:
+            began, timing = _now(), "solve_seconds" if self._refining else "verify_seconds"
+            try:
+                next(self._finish)
+            except StopIteration:
+                self._finish = None
+            finally:
+                now = _now()
+                self._timings[timing] += now - began
+            if now >= deadline:
+                return
 
     def _conclude(self) -> Work[None]:
         """End the run, or send it back to search with finer integration."""
@@ -238,7 +287,7 @@ class Run:
         if self.request.mesh.accuracy is not None and self.request.options.max_generations != 0:
             best = yield from self._refine_mesh(best)
         try:
-            verdict = yield from self._model.verify(best)
+            verdict = yield from self._verify(best)
         except Unsolvable as error:
             fooled = error.code in ("divergent", "undefined") and math.isfinite(self._score.cost)
             if fooled and self._integrate_finer(best):
@@ -270,22 +319,51 @@ class Run:
         tally, refine = self._tally, family_of(self.request.problem).refine
         if refine is None or tally.stop_reason in ("cancelled", "max_seconds", "target"):
             return best
-        self._before_refining = self.checkpoint()
-        optima, began = [best, *self._archive.rivals(self._score)], self._timings["verify_seconds"]
-        for found in refine(self._model, optima, self.request.options):
-            seconds = self._timings["solve_seconds"] + self._timings["verify_seconds"] - began
-            if found is not None:
-                self._refinement, self._model, self._score = found, found.model, found.score
-                self._best = best = found.vector
-                tally.generations += max(found.generations, 1)
-                tally.evaluations += found.evaluations
-                self._record(seconds)
-            if seconds >= self._most_seconds and tally.stop_reason != "cancelled":
-                tally.stop_reason = "max_seconds"
-            if tally.stop_reason in ("cancelled", "max_seconds"):
-                break
-            yield
+        self._before_refining, self._refining = (self.checkpoint(),), True
+        yield
+        meshes = refine(self._model, [best, *self._archive.rivals(self._score)], self.request.options)
+        try:
+            for found in meshes:
+                if found is not None:
+                    self._adopt(found)
+                    best = found.vector
+                yield
+                if tally.stop_reason == "cancelled":
+                    break
+                met = self._refinement is not None and self._refinement.met
+                if self._timings["solve_seconds"] >= self._most_seconds:
+                    tally.stop_reason = tally.stop_reason if met else "max_seconds"
+                    break
+        finally:
+            _close(meshes)
+            self._refining = False
+        yield
         return best
+
+    def _adopt(self, found: Refinement) -> None:
+        self._refinement, self._model, self._score, self._best = found, found.model, found.score, found.vector
+        self._tally.generations += max(found.generations, 1)
+        self._tally.evaluations += found.evaluations
+        self._record(self._timings["solve_seconds"])
+        error, accuracy = finite(found.estimated_error), self.request.mesh.accuracy
+        if error and accuracy and accuracy < 1:  # the share of the digits asked for that are there
+            self._refined_share = max(self._refined_share, min(math.log(error) / math.log(accuracy), 1.0))
+
+    def _verify(self, best: Vector) -> Work[Verdict]:
+        began = self._seconds
+        with closing(self._model.verify(best)) as work:
+            while True:
+                try:
+                    yield next(work)
+                except StopIteration as end:
+                    return end.value
+                hurried = self._tally.stop_reason == "cancelled" or self._seconds > self._most_seconds
+                if hurried and self._seconds - began > LEAST_VERIFY_SECONDS:
+                    raise Unsolvable(
+                        "unverified",
+                        f"Verifying the solution did not end within {self._seconds - began:.0f} s, and the time "
+                        "limit has passed. Use fewer segments or simpler formulas, or raise solver.max_seconds.",
+                    )
 
     def _integrate_finer(self, best: Vector) -> bool:
         if self._refinement is not None or (
@@ -303,30 +381,37 @@ class Run:
         evidence = [self._search.remarks()] if self._tally.descents else []
         if not verdict.feasible:
             return evidence
-        work = self._model.examine(best, self.request.options.seed)
+        with closing(self._model.examine(best, self.request.options.seed)) as work:
+            return [*(yield from self._while_time_allows(work)), *evidence]
+
+    def _while_time_allows(self, checks: Work[Evidence]) -> Work[list[Evidence]]:
         while self._tally.stop_reason != "cancelled":
+            if self._seconds > self._most_seconds + CHECK_GRACE_SECONDS:
+                return [Evidence(warnings=[_CHECKS_DROPPED])]
             try:
-                yield next(work)
+                yield next(checks)
             except StopIteration as end:
-                return [end.value, *evidence]
+                return [end.value]
             except Unsolvable as error:
                 # A search that finds no floor, on any mesh, has shown that no optimum exists.
                 if error.code == "unbounded" and self.request.options.max_generations != 0:
                     raise
-                return [
-                    Evidence(warnings=[f"A search near this solution failed. {error.message}"]),
-                    *evidence,
-                ]
-        return evidence
+                return [Evidence(warnings=[f"A search near this solution failed. {error.message}"])]
+        return []
 
     def _sampled_objective(self, best: Vector) -> float | None:
         curve = self._reference and self._reference.curve
         return self._model.sampled_objective(curve, best) if curve else None
 
 
+def _close(work: object) -> None:
+    if close := getattr(work, "close", None):
+        close()
+
+
 def solve(document: Mapping[str, Any]) -> Outcome:
     """Solve a request in one go."""
-    run = Run(parse_request(document))
-    while not run.done:
-        run.advance()
-    return run.outcome()
+    with closing(Run(parse_request(document))) as run:
+        while not run.done:
+            run.advance()
+        return run.outcome()

@@ -1,10 +1,28 @@
-"""Compile or load every kernel before the first job, by solving a tiny request of each kind."""
+"""Having the kernels ready before jobs need them, by solving a tiny request of each kind.
 
-from collections.abc import Callable
+`python -m solver.warm` compiles them all.
+"""
+
+import gc
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from functools import partial
 from typing import Any
 
-from solver.driver import solve
+import numpy as np
 
+from solver.curves.model.meshed import MeshedProblem
+from solver.curves.model.rules import Curve, measure
+from solver.curves.search.local.descent import Descent
+from solver.curves.search.local.surrogate import propose
+from solver.driver import solve
+from solver.kernels.entries import NotCompiled, loading_only
+from solver.kernels.rng import seeded
+from solver.parsing import parse_request
+from solver.registry import model_for
+
+_SLIDE = {"problem": {"type": "brachistochrone"}, "mesh": {"segments": 4}}
 _FORMULA = {
     "type": "variational",
     "lagrangian": "y'^2 + y",
@@ -22,19 +40,85 @@ _CONTROL = {
     "controls": {"u": {"min": -2, "max": 2}},
     "running_cost": "u^2",
 }
-_REQUESTS: dict[str, list[dict[str, Any]]] = {
-    "the multilevel search": [{"problem": {"type": "newton"}, "mesh": {"segments": 4, "knots": "free"}}],
-    "integration of formulas": [{"problem": _FORMULA, "mesh": {"segments": 2}}, TWO_VALLEYS],
-    "the paper's ES and CMA": [
-        {"problem": {"type": "newton"}, "solver": {"strategy": name, "max_generations": 2}}
-        for name in ("plain", "cma")
-    ],
-    "control problems": [{"problem": _CONTROL, "mesh": {"segments": 2}, "solver": {"restarts": 0}}],
+
+
+def _solve(*requests: dict[str, Any]) -> None:
+    for request in requests:
+        solve(request)
+
+
+def _ramp() -> tuple[MeshedProblem, Curve]:
+    model = model_for(parse_request(_SLIDE))
+    assert isinstance(model, MeshedProblem)
+    return model, model.curve(np.linspace([0.0, 10.0], [10.0, 0.0], 5))
+
+
+def _sweep() -> None:
+    model, curve = _ramp()
+    descent = Descent(model, seeded(0), free=False)
+    descent.curve = curve
+    descent.advance()
+
+
+def _fit_surrogate() -> None:
+    model, curve = _ramp()
+    propose(model.rules(), curve, measure(model.rules(), curve)[1], 1.0, 1e-3)
+
+
+def _newton(strategy: str) -> dict[str, Any]:
+    return {"problem": {"type": "newton"}, "solver": {"strategy": strategy, "max_generations": 2}}
+
+
+# What a built-in curve needs. One request would compile it on one core, so its two slowest parts have a step each.
+FIRST: dict[str, Callable[[], None]] = {
+    "the curve search": _sweep,
+    "its local model": _fit_surrogate,
+    "built-in curves": partial(_solve, _SLIDE),
+}
+STEPS = FIRST | {
+    "integration of formulas": partial(_solve, {"problem": _FORMULA, "mesh": {"segments": 2}}, TWO_VALLEYS),
+    "control problems": partial(
+        _solve, {"problem": _CONTROL, "mesh": {"segments": 2}, "solver": {"restarts": 0}}
+    ),
+    "free knots": partial(_solve, {"problem": {"type": "newton"}, "mesh": {"segments": 4, "knots": "free"}}),
+    "CMA-ES": partial(_solve, _newton("cma")),
+    "the paper's strategy": partial(_solve, _newton("plain")),
 }
 
 
+def load(titles: Iterable[str] = STEPS) -> list[str]:
+    """Load these steps' kernels from the cache, and return the steps of which some are not there."""
+    missing = []
+    for title in titles:
+        try:
+            with loading_only():
+                STEPS[title]()
+        except NotCompiled:
+            missing.append(title)
+    return missing
+
+
+def compile_steps(titles: Sequence[str], cores: int) -> Iterator[str]:
+    """Compile into the cache in other processes, in this order, and yield each title as it is done."""
+    with ProcessPoolExecutor(max(1, min(cores, len(titles)))) as pool:
+        for done in as_completed([pool.submit(_compile, title) for title in titles]):
+            yield done.result()
+
+
+def _compile(title: str) -> str:
+    if title not in FIRST:
+        os.nice(max(0, 10 - os.nice(0)))  # by now jobs may be running
+    gc.disable()  # collecting takes a tenth of the compiler's time, and this process is short-lived
+    STEPS[title]()
+    return title
+
+
 def warm_up(say: Callable[[str], object] = lambda message: None) -> None:
-    for number, (title, requests) in enumerate(_REQUESTS.items(), 1):
-        say(f"Kernels {number} of {len(_REQUESTS)}: {title}")
-        for request in requests:
-            solve(request)
+    """Compile whatever the cache lacks, on every core."""
+    missing = load()
+    for number, title in enumerate(compile_steps(missing, os.cpu_count() or 1), 1):
+        say(f"Compiled {number} of {len(missing)}: {title}")
+
+
+if __name__ == "__main__":
+    warm_up(print)

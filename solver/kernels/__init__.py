@@ -1,1 +1,5 @@
 """What compiled kernels share: how they are compiled, their cache, and random numbers."""
+
+from solver.kernels import entries
+
+entries.install()
