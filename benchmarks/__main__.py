@@ -14,6 +14,7 @@ QUICK = {
     "plain": "--quick",
     "cma_evaluations": "--seeds 1 --sizes 5",
     "control": "--seeds 1 --peer-seconds 0.5",
+    "cavity": "--quick",
     "service": "--jobs 50 --clients 4 --stored 2000 --repeats 5",
 }
 

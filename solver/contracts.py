@@ -204,9 +204,10 @@ class Parameter:
     """A field of a built-in problem, from which the API makes its schema and the catalogue its entry."""
 
     name: str
-    kind: str  # `positive` (a number above 0), `point` ([x, y]) or `formula`
+    kind: str  # `positive` (a number above 0), `point` ([x, y]), `formula`, `choice` or `switch` (a boolean)
     default: Any
     description: str
+    choices: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -217,6 +218,7 @@ class ProblemType:
     parse: Callable[[Mapping[str, Any]], Problem]  # takes the `problem` object, its defaults filled in
     parameters: tuple[Parameter, ...] = ()  # empty for the types written as formulas
     segments: int = 20
+    knots: str = "uniform"
 
 
 @dataclass(frozen=True)
@@ -243,3 +245,5 @@ class Family:
     # A verified solution at increasing points of its axis, which include its knots and both sides of each jump.
     # The table holds `result.parameters` as constant columns. None if the solution is straight between its rows.
     sample: Callable[[Any, Mesh, Table, Vector], Table] | None = None
+    # From a problem and a starting table, the column at fault and the reason, if the table cannot be used.
+    start_fault: Callable[[Any, Table], tuple[str, str] | None] = lambda problem, table: None

@@ -9,7 +9,7 @@ import numpy as np
 from solver.contracts import Order, Problem, Reference, Request, Vector
 from solver.errors import InvalidRequest, pointer
 from solver.formula import evaluate
-from solver.registry import PROBLEMS, STRATEGY_NAMES, strategy_for
+from solver.registry import PROBLEMS, STRATEGY_NAMES, family_of, strategy_for
 from solver.request import Mesh, Options, Table
 
 Document = Mapping[str, Any]
@@ -31,9 +31,9 @@ def parse_request(document: Document, start: Columns | None = None) -> Request:
     options = Options(**solver)
     if options.strategy not in STRATEGY_NAMES:
         raise InvalidRequest.at("/solver/strategy", f"Must be one of: {', '.join(STRATEGY_NAMES)}.")
-    defaults: dict[str, Any] = {"segments": kind.segments}
+    defaults: dict[str, Any] = {"segments": kind.segments, "knots": kind.knots}
     if table is not None and options.max_generations == 0:
-        defaults = _own_mesh(table[problem.axis])
+        defaults = _own_mesh(table[problem.axis], problem.order)
     mesh = problem.mesh(Mesh(**(defaults | _given(document.get("mesh")))))
     strategy_for(problem, mesh, options)
     return Request(problem, mesh, options, table, _supplied(problem, _given(document.get("exact"))))
@@ -65,8 +65,10 @@ def _problem_fields(document: Document) -> dict[str, Any]:
     return {"type": fields["type"], **_given(defaults), **fields}
 
 
-def _own_mesh(knots: Vector) -> dict[str, Any]:
+def _own_mesh(knots: Vector, order: Order) -> dict[str, Any]:
     """A table that is only evaluated keeps its own knots, unless the request says otherwise."""
+    if order == "any":
+        return {"segments": len(knots) - 1, "knots": "free"}
     widths = np.diff(np.unique(knots))
     even = np.allclose(widths, widths.mean(), rtol=1e-9, atol=0)
     return {"segments": len(widths), "knots": "uniform" if even else "free"}
@@ -100,6 +102,8 @@ def _start(problem: Problem, start: Document, from_job: Columns | None) -> Table
             raise refuse(name, f"'{name}' has {len(column)} values, but '{problem.axis}' has {len(knots)}.")
         if not np.isfinite(column).all():
             raise refuse(name, f"'{name}' holds a value that is not a finite number.")
+    if fault := family_of(problem).start_fault(problem, table):
+        raise refuse(*fault)
     for name, value in (start.get("parameters") or {}).items():
         if name not in problem.chosen:
             detail = (

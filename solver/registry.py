@@ -1,12 +1,13 @@
 """Every family of problems. A new one needs one line here."""
 
+from solver.cavity import family as cavity
 from solver.contracts import Family, Model, Problem, Request, Strategy
 from solver.control import family as control
 from solver.curves import family as curves
 from solver.errors import InvalidRequest
 from solver.request import Mesh, Options
 
-FAMILIES = (curves.FAMILY, control.FAMILY)
+FAMILIES = (curves.FAMILY, control.FAMILY, cavity.FAMILY)
 
 PROBLEMS = {kind.name: kind for family in FAMILIES for kind in family.types}
 STRATEGY_NAMES = tuple(dict.fromkeys(strategy.name for family in FAMILIES for strategy in family.strategies))

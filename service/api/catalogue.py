@@ -4,8 +4,8 @@ from functools import cache
 from pathlib import Path
 
 from extremal.files.documents import Source
-from solver.contracts import ProblemType
-from solver.registry import PROBLEMS
+from solver.contracts import Family, ProblemType
+from solver.registry import FAMILIES
 from store.records import Json
 
 # The wheel holds a copy beside this file; a checkout has only the folder at its root.
@@ -17,7 +17,7 @@ def catalogue() -> Json:
     examples = _examples()
     jobs = [example for example in examples if "problem" in example["request"]]
     return {
-        "items": [_entry(kind, jobs) for kind in PROBLEMS.values()],
+        "items": [_entry(family, kind, jobs) for family in FAMILIES for kind in family.types],
         "studies": [example for example in examples if example["request"].keys() & {"base", "jobs"}],
     }
 
@@ -31,7 +31,7 @@ def _examples() -> list[Json]:
     ]
 
 
-def _entry(kind: ProblemType, jobs: list[Json]) -> Json:
+def _entry(family: Family, kind: ProblemType, jobs: list[Json]) -> Json:
     examples = [example for example in jobs if example["request"]["problem"]["type"] == kind.name]
     examples.sort(key=lambda example: example["id"] != kind.name)
     defaults = {one.name: one.default for one in kind.parameters if one.default is not None}
@@ -40,9 +40,11 @@ def _entry(kind: ProblemType, jobs: list[Json]) -> Json:
         "title": kind.title,
         "statement": kind.statement,
         "parameters": [vars(parameter) for parameter in kind.parameters],
+        "strategies": [strategy.name for strategy in family.strategies],
+        "takes_accuracy": family.refine is not None,
         "defaults": {
             "problem": {"type": kind.name, **defaults},
-            "mesh": {"segments": kind.segments, "knots": "uniform"},
+            "mesh": {"segments": kind.segments, "knots": kind.knots},
         },
         "request": examples[0]["request"] if examples else {"problem": {"type": kind.name}},
         "examples": examples,

@@ -2,14 +2,17 @@
 
 from marshmallow import fields
 
-from service.api.schemas.answers import Answer, mapping, several, text
+from service.api.schemas.answers import Answer, flag, mapping, several, text
 
 
 class ParameterEntry(Answer):
     name = text()
-    kind = text("`positive` (a number above 0), `point` ([x, y]) or `formula`.")
+    kind = text(
+        "`positive` (a number above 0), `point` ([x, y]), `formula`, `choice` or `switch` (a boolean)."
+    )
     default = fields.Raw(required=True, allow_none=True)
     description = text()
+    choices = several(fields.String(), "The values of a `choice`.")
 
 
 class Example(Answer):
@@ -23,6 +26,8 @@ class CatalogueEntry(Answer):
     title = text()
     statement = text()
     parameters = several(ParameterEntry, "Empty for the types written as formulas.")
+    strategies = several(fields.String(), "The values that `solver.strategy` may take.")
+    takes_accuracy = flag("Whether `mesh.accuracy` may be given.")
     defaults = mapping("`problem` and `mesh`, as they are when left out.")
     request = mapping("A request that runs: the first example.")
     examples = several(Example)

@@ -4,4 +4,6 @@
 // {request, table, result, style}: one on a job's page, several in a comparison. `style` is the label and
 // colour of its lines. While a job runs, `result` is null and `table` is its preview, or null.
 
-export const OWN_FIGURES = {};
+import { cavityFigures } from "./cavity.js";
+
+export const OWN_FIGURES = { cavity: cavityFigures };

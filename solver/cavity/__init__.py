@@ -1,0 +1,1 @@
+"""Billiard cavities of extreme mean resistance."""

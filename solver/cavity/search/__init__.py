@@ -1,0 +1,1 @@
+"""Races of CMA-ES runs over walls."""
