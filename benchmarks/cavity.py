@@ -30,7 +30,7 @@ def vectorised(wall: Floats, rays: int) -> tuple[float, float]:
 
 
 def independent(wall: Floats, rays: int) -> tuple[float, float]:
-    sides = np.full(particles.BLOCKS**2, max(1, round((rays / 2) ** 0.5 / particles.BLOCKS)))
+    sides = np.full(particles.BLOCKS, max(1, round((rays / 2 / particles.BLOCKS) ** 0.5)))
     blocks = np.zeros((len(sides), 5))
     particles.sample_blocks(particles.centred(wall), sides, 0, np.inf, seeded(0), blocks)
     return blocks[:, particles.MEAN].mean(), blocks[:, particles.FLIGHTS].sum() - 2 * sides @ sides

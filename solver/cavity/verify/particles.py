@@ -7,7 +7,9 @@ import numpy as np
 from solver.kernels.jit import Floats, Integers, inline, inner, lean
 from solver.kernels.rng import Rng, uniform
 
-BLOCKS = 128  # along each side of the square of places and sines
+# The blocks of the sample. A path changes much faster with its angle than with its place.
+ANGLES, PLACES = 512, 32
+BLOCKS = ANGLES * PLACES
 MOST_REFLECTIONS = 10_000
 LEFT, CUT_OFF, LEAKED = range(3)
 MEAN, VARIANCE, CUT_OFF_SHARE, LEAKED_SHARE, FLIGHTS = range(5)
@@ -70,19 +72,21 @@ def follow(arcs: Floats, place: float, sine: float, path: Floats) -> tuple[int, 
 def _sample_block(arcs: Floats, block: int, side: int, rng: Rng, out: Floats) -> None:
     """Two random particles in each of side × side cells. Their difference gives the variance."""
     rays, no_path = 2 * side * side, arcs[:0]
-    left, bottom, previous = (block % BLOCKS) * side, (block // BLOCKS) * side, 0.0
+    left, bottom, previous = (block % PLACES) * side, (block // PLACES) * side, 0.0
     for ray in range(rays):
         row, column = divmod(ray // 2, side)
-        place = (left + column + uniform(rng)) / (BLOCKS * side) - 0.5
-        sine = 2 * (bottom + row + uniform(rng)) / (BLOCKS * side) - 1
+        place = (left + column + uniform(rng)) / (PLACES * side) - 0.5
+        t = 2 * (bottom + row + uniform(rng)) / (ANGLES * side) - 1
+        # Cells are thinnest at grazing angles, where paths change fastest. The weight is the map's derivative.
+        sine, weight = t * (3 - t * t) / 2, 1.5 * (1 - t * t) / rays
         fate, vx, vy, reflections = follow(arcs, place, sine, no_path)
         value = 0.75 * (1 - sine * vx - math.sqrt(1 - sine * sine) * vy) if fate == LEFT else _UNKNOWN
-        out[MEAN] += value / rays
-        out[VARIANCE] += (ray % 2) * ((value - previous) / rays) ** 2
-        out[CUT_OFF_SHARE] += (fate == CUT_OFF) / rays
-        out[LEAKED_SHARE] += (fate == LEAKED) / rays
+        out[MEAN] += weight * value
+        out[VARIANCE] += (ray % 2) * (weight * value - previous) ** 2
+        out[CUT_OFF_SHARE] += weight * (fate == CUT_OFF)
+        out[LEAKED_SHARE] += weight * (fate == LEAKED)
         out[FLIGHTS] += reflections + 1
-        previous = value
+        previous = weight * value
 
 
 @lean

@@ -11,7 +11,7 @@ from solver.kernels.rng import Rng, seeded
 
 ACCURACY = 1e-5
 _DEVIATIONS = 3  # standard errors in the error that is reported
-_AIM = 0.7  # of the accuracy, so that a round seldom falls just short
+_AIM = 0.8  # of the accuracy, so that a round seldom falls just short
 _MOST_TESTS = 1.5e9  # of a flight against a piece, in the last round: a few seconds
 _SLICE_TESTS = 4e6
 _FLIGHT_TESTS = 3  # a flight's own work, as so many more tests
@@ -33,7 +33,7 @@ def resistance(wall: Floats, accuracy: float = ACCURACY) -> Work[Resistance]:
     """Each round only plans the next, so that the sample that counts is independent of how it is spread."""
     arcs, rng = particles.centred(wall), seeded(0, _STREAM)
     most_flights = _MOST_TESTS / (len(arcs) + _FLIGHT_TESTS)
-    sides, enough, last = np.full(particles.BLOCKS**2, _FIRST_SIDE), 0.0, False
+    sides, enough, last = np.full(particles.BLOCKS, _FIRST_SIDE), 0.0, False
     while True:
         blocks = yield from _round(arcs, sides, rng)
         mean, variance, cut_off, leaked, _ = blocks.mean(axis=0).tolist()
@@ -47,7 +47,7 @@ def resistance(wall: Floats, accuracy: float = ACCURACY) -> Work[Resistance]:
         share = _flights(blocks, sides, planned) / most_flights
         if share > 2:
             return found
-        sides, last = planned, share > 0.5 or planned @ planned <= sides @ sides
+        sides, last = planned, share > 0.5 or bool(planned @ planned <= sides @ sides)
 
 
 def _round(arcs: Floats, sides: Integers, rng: Rng) -> Work[Floats]:
@@ -65,11 +65,12 @@ def _flights(blocks: Floats, sides: Integers, planned: Floats | Integers) -> flo
 
 
 def _plan(blocks: Floats, sides: Integers, deviation: float, most_flights: float) -> Integers:
-    """A block that a discontinuity crosses has the variance c/side³, so the best side goes as c^(1/5)."""
-    roughness = (blocks[:, particles.VARIANCE] * sides**3.0).reshape(particles.BLOCKS, -1)
+    """A block that a discontinuity crosses has the variance c/side³, so side⁵ should go as c over the cost."""
+    roughness = (blocks[:, particles.VARIANCE] * sides**3.0).reshape(particles.ANGLES, -1)
     # A small sample misses a discontinuity now and then, so a block shares in its neighbours' and in the mean.
     around = sum(np.roll(roughness, shift, axis) for shift in (-1, 1) for axis in (0, 1))
-    shares = (0.6 * roughness + 0.1 * around + 0.002 * roughness.mean()).ravel() ** 0.2
+    smoothed = (0.6 * roughness + 0.1 * around + 0.002 * roughness.mean()).ravel()
+    shares = (smoothed * sides**2 / blocks[:, particles.FLIGHTS]) ** 0.2
     scale = (roughness.ravel() @ shares**-3 / (deviation * len(sides)) ** 2) ** (1 / 3)
     scale = min(scale, (most_flights / _flights(blocks, sides, shares)) ** 0.5)
     return np.ceil(scale * shares).clip(*_SIDES).astype(int)
