@@ -1,5 +1,6 @@
 """Reading the dashboard as a user does."""
 
+import json
 import re
 from xml.etree import ElementTree
 
@@ -7,6 +8,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 SVG = "{http://www.w3.org/2000/svg}"
+BASELINE = 4  # of a label, below its tick
 COLOURED_PIXELS = """canvas => {
     const {data} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
     const coloured = (red, i) => i % 4 === 0 && data[i + 3] > 200 && Math.abs(data[i + 2] - red) > 50;
@@ -16,6 +18,12 @@ COLOURED_PIXELS = """canvas => {
 
 def button(scope, name):
     return scope.get_by_role("button", name=name, exact=True)
+
+
+def type_request(page, request):
+    page.goto("/")
+    text = request if isinstance(request, str) else json.dumps(request, indent=2)
+    page.get_by_label("Request (JSON)").fill(text)
 
 
 def expect_status(page, status):
@@ -46,13 +54,41 @@ class Picture:
 
     def __init__(self, page, title):
         root = ElementTree.fromstring(downloaded(page, figure(page, title).get_by_text("SVG", exact=True)))
-        self.texts = [text.text for text in root.iter(f"{SVG}text")]
+        self.labels = list(root.iter(f"{SVG}text"))
+        self.texts = [label.text for label in self.labels]
+        self.circles = root.findall(f".//{SVG}svg/{SVG}circle")
         self.curves = root.findall(f".//{SVG}svg/{SVG}path")
 
     def points(self, curve):
         """In pixels, from the top left."""
         return np.array(
             re.findall(r"[ML](\S+) ([-\d.]+)", self.curves[curve].get("d").replace("L", " L")), float
+        )
+
+    @property
+    def found(self):
+        return self.curves[self.dashed().index(False)]
+
+    @property
+    def dots(self):
+        return len(self.circles) - len(self.rings())
+
+    def rings(self):
+        return np.array([[c.get("cx"), c.get("cy")] for c in self.circles if c.get("fill") == "none"], float)
+
+    def values(self, pixels):
+        """Read off linear axes by their ticks."""
+        numbers = [label for label in self.labels if re.fullmatch(r"−?[\d.]+", label.text)]
+
+        def along(coordinate, anchor, offset, places):
+            ticks = [label for label in numbers if label.get("text-anchor") == anchor]
+            at = [float(tick.get(coordinate)) - offset for tick in ticks]
+            return np.polyval(
+                np.polyfit(at, [float(tick.text.replace("−", "-")) for tick in ticks], 1), places
+            )
+
+        return np.column_stack(
+            [along("x", "middle", 0, pixels[:, 0]), along("y", "end", BASELINE, pixels[:, 1])]
         )
 
     def dashed(self):

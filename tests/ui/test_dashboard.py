@@ -2,7 +2,6 @@
 
 import csv
 import io
-import json
 import re
 
 import numpy as np
@@ -10,16 +9,11 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.waiting import eventually
-from tests.ui.pages import Picture, button, downloaded, expect_status, figure, is_drawn, tile
-from tests.ui.samples import BANG_BANG, CYCLOID, INFEASIBLE, MESH_SWEEP, MISTYPED, ON_20_SEGMENTS, on_mesh
+from tests.ui.pages import Picture, button, downloaded, expect_status, figure, is_drawn, tile, type_request
+from tests.ui.samples import BANG_BANG, CYCLOID, INFEASIBLE, MESH_SWEEP, ON_20_SEGMENTS, on_mesh
 
 HTML = '<img src=x onerror="alert(1)"><b>bold</b>'
-
-
-def type_request(page, request):
-    page.goto("/")
-    text = request if isinstance(request, str) else json.dumps(request, indent=2)
-    page.get_by_label("Request (JSON)").fill(text)
+COMPILING = {"done": 2, "total": 8, "compiling": ["the curve search"]}
 
 
 def open_job(page, service, request):
@@ -46,16 +40,15 @@ def test_an_example_is_solved_plotted_and_downloaded(page, service):
     rows = list(csv.DictReader(io.StringIO(downloaded(page, button(page, "Solution CSV")).decode())))
     job = service.job(page.url.rpartition("/")[2])
     assert [float(row["y"]) for row in rows] == job["result"]["solution"]["y"]
-    page.get_by_label("Rows of the solution").fill("7")
+    page.get_by_label("Evenly spaced rows").fill("7")
     assert len(downloaded(page, button(page, "Solution CSV")).splitlines()) == 1 + 7
 
 
 def test_an_example_is_solved_by_keyboard_alone(page):
     page.goto("/")
     expect(page.get_by_label("Request (JSON)")).to_be_visible()
-    for key in ("Tab", "Enter", "Tab", "Enter"):  # skip to the content, and take the first example
-        page.keyboard.press(key)
-    expect(page.get_by_label("Name", exact=True)).to_be_focused()
+    page.get_by_role("link", name="ramm", exact=True).press("Enter")
+    expect(page.get_by_label("Job name")).to_be_focused()
     page.keyboard.press("Enter")
     expect_status(page, "Succeeded")
 
@@ -96,10 +89,10 @@ def test_jobs_are_filtered_and_compared(page, service):
 
     expect(page.get_by_role("row").filter(has_text=ON_20_SEGMENTS)).to_contain_text("best")
     picture = Picture(page, "Solution y(x)")
-    assert [len(picture.points(curve)) for curve in (0, 1)] == [6, 21]
+    assert picture.dots == 6 + 21
     assert picture.dashed() == [False, False, True]
     button(figure(page, "Solution y(x)"), "#1 on 5").click()
-    assert len(Picture(page, "Solution y(x)").points(0)) == 21
+    assert Picture(page, "Solution y(x)").dots == 21
     for label in ("#2 on 20", "Exact"):
         button(figure(page, "Solution y(x)"), label).click()
     assert Picture(page, "Solution y(x)").curves == []
@@ -129,26 +122,6 @@ def test_html_in_names_and_tags_stays_text(page, service):
         expect(page.get_by_text(HTML, exact=True).first).to_be_visible()
         expect(page.locator("main img, main b, main i")).to_have_count(0)
     assert f"#1 {HTML}" in Picture(page, "Solution y(x)").texts
-
-
-def test_errors_are_shown_at_their_place(visit, service):
-    with visit(service.url, refusals=[400, 422]) as page:
-        page.goto("/")
-        page.get_by_label("Segments").fill("1.9")
-        button(page, "Solve").click()
-        expect(page.get_by_label("Segments")).to_have_attribute("aria-invalid", "true")
-        expect(page.get_by_label("Segments")).to_be_focused()
-        expect(page.locator("mark")).to_have_text('"segments": 1.9')
-
-        type_request(page, MISTYPED)
-        button(page, "Solve").click()
-        expect(page.locator("mark")).to_have_text("speed")
-        expect(page.get_by_role("alert")).to_contain_text("Line 4 · /problem/lagrangian · character 8")
-
-        type_request(page, '{"problem": {"type": "ramm",\n "b": 2,5}}')
-        button(page, "Check").click()
-        expect(page.get_by_role("alert")).to_contain_text("decimal comma")
-        expect(page.locator(".faulty")).to_have_text(' "b": 2,5}}')
 
 
 def test_fields_edit_the_request_and_edits_outlive_a_reload(page, service):
@@ -185,14 +158,40 @@ def test_newtons_bodies_are_whole_and_to_scale(page, service, problem):
         assert outline[0] == pytest.approx([outline[:, 0].min() + width / 2, outline[:, 1].min()], abs=0.02)
 
 
-@pytest.mark.parametrize(("interpolation", "moves"), [("constant", "MHVHVHVHV"), ("linear", "MLLLL")])
+@pytest.mark.parametrize(("interpolation", "moves"), [("constant", "M(HV){4}"), ("linear", "ML{4}")])
 def test_only_constant_controls_are_drawn_as_steps(page, service, interpolation, moves):
     open_job(page, service, BANG_BANG | {"mesh": {"segments": 4, "interpolation": interpolation}})
-    drawn = {
-        title: [re.sub("[^A-Z]", "", curve.get("d")) for curve in Picture(page, title).curves]
-        for title in ("States", "Controls")
+    assert re.fullmatch(moves, re.sub("[^A-Z]", "", Picture(page, "Control u").found.get("d")))
+    assert re.fullmatch("ML+", re.sub("[^A-Z]", "", Picture(page, "State x").found.get("d")))
+
+
+def test_states_have_panels_in_the_order_written_with_their_bounds_and_targets(page, service):
+    states = {
+        "x": {"initial": 0, "rate": "v", "final": "2/2", "max": 1e6},
+        "v": {"initial": 0, "rate": "u", "final": 0, "max": "limit/4"},
     }
-    assert drawn == {"States": ["MLLLL", "MLLLL"], "Controls": [moves]}
+    problem = BANG_BANG["problem"] | {"states": states, "parameters": {"limit": 2}}
+    job = open_job(page, service, BANG_BANG | {"problem": problem, "mesh": {"segments": 5}})
+    titles = ["State x", "State v", "Control u", "One column against another", "Convergence"]
+    expect(page.locator("figure h2")).to_have_text(titles)
+    expect(page.locator(".chosen dd")).to_have_text(re.compile(r"^2\.(5|49999)"))
+
+    speed, position = Picture(page, "State v"), Picture(page, "State x")
+    assert speed.values(speed.points(0))[:, 1] == pytest.approx([0.5, 0.5], abs=1e-3)
+    assert "Bound" not in position.texts, "a far bound would flatten the curve"
+    assert position.values(position.rings())[0] == pytest.approx([job["result"]["objective"], 1], abs=1e-3)
+
+    page.get_by_label("Across").select_option("v")
+    page.get_by_label("Up", exact=True).select_option("x")
+    plane = Picture(page, "One column against another")
+    assert np.ptp(plane.values(plane.points(0)), axis=0) == pytest.approx([0.5, 1], abs=1e-3)
+
+
+def test_a_converged_search_is_drawn_arriving(page, service):
+    open_job(page, service, on_mesh(20))
+    expect(figure(page, "Convergence").locator(".legend button")).to_have_text(["From its final value"])
+    heights = Picture(page, "Convergence").points(0)[:, 1]
+    assert heights[-1] == heights.max() > heights[0] + 200
 
 
 def test_axes_are_labelled_in_extreme_units(page, service):
@@ -211,6 +210,7 @@ def test_a_failed_job_is_not_shown_as_an_answer(page, service):
     expect_status(page, "Failed")
     expect(page.locator(".notice.bad")).to_contain_text(job["error"]["message"])
     expect(page.get_by_text("Infeasible: not an answer")).to_be_visible()
+    expect(page.locator(".tiles")).not_to_contain_text("converged")
 
     page.once("dialog", lambda dialog: dialog.accept())
     button(page, "Delete").click()
@@ -222,12 +222,30 @@ def test_a_study_shows_its_groups_and_its_extrapolation(page):
     type_request(page, MESH_SWEEP)
     button(page, "Check").click()
     expect(page.get_by_text("Valid: 3 jobs.")).to_be_visible()
-    button(page, "Solve").click()
+    button(page, "Run the study").click()
     expect_status(page, "Succeeded")
     expect(page.get_by_role("table", name="Groups")).to_contain_text(ON_20_SEGMENTS)
     expect(page.get_by_role("table", name="Mesh sweeps").get_by_role("cell").nth(2)).to_contain_text("1.844")
     assert {"10", "20", "40", "Segments"} <= set(Picture(page, "Distance from the reference").texts)
     assert len(downloaded(page, button(page, "Summary CSV")).splitlines()) == 1 + 3
+
+
+def test_a_study_shows_its_jobs_warnings_and_errors(page, service):
+    hurried = [on_mesh(40, name=f"hurried {n}", solver={"seed": n, "max_generations": 1}) for n in (1, 2)]
+    request = {"jobs": [*hurried, INFEASIBLE]}
+    study = service.http.post("/v1/studies", json=request, headers={"Prefer": "wait=60"}).json()
+    page.goto(f"/#/studies/{study['id']}")
+    expect(page.locator(".notice.bad")).to_contain_text(study["jobs"][2]["error"]["message"])
+    warning = page.locator(".notice.warn").filter(has_text=study["jobs"][0]["result"]["warnings"][0])
+    expect(warning.get_by_role("link")).to_have_text(["hurried 1", "hurried 2"])
+
+
+def test_compiling_is_shown_until_it_is_done(page):
+    page.route("**/readyz", lambda route: route.fulfill(json={"kernels": COMPILING}))
+    page.goto("/")
+    expect(page.get_by_text("2 of 8 parts are done, now the curve search")).to_be_visible()
+    page.unroute("**/readyz")
+    expect(page.get_by_text("Compiling the solver")).to_have_count(0)
 
 
 def test_a_page_names_its_trouble_and_recovers(visit, service, endless):
@@ -253,7 +271,7 @@ def test_every_page_fits_a_phone_in_the_dark(page, service):
     page.set_viewport_size({"width": 360, "height": 740})
     page.emulate_media(color_scheme="dark")
     places = [
-        "",
+        "?example=control-orbit",
         "jobs",
         f"jobs/{ids[0]}",
         f"compare?jobs={','.join(ids)}",

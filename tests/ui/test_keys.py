@@ -44,7 +44,7 @@ def test_the_dashboard_asks_for_a_key_and_uses_it_everywhere(visit, service):
         page.reload()
         assert downloaded(page, button(page, "Solution CSV")).startswith(b"x,y")
         assert not any(BROWSING in address for address in addresses)
-        assert page.evaluate("localStorage.length") == 0
+        assert BROWSING not in page.evaluate("JSON.stringify(localStorage)")
 
         page.get_by_role("link", name="API key").click()
         button(page, "Forget the current key").click()

@@ -35,10 +35,10 @@ export function withQuery(address, parameters) {
   return query ? `${address}?${query}` : address;
 }
 
-async function send(address, { method = "GET", body, signal } = {}) {
+async function send(address, { method = "GET", body, type = "application/json", signal } = {}) {
   const headers = {};
   if (storedKey()) headers.Authorization = `Bearer ${storedKey()}`;
-  if (body !== undefined) headers["Content-Type"] = "application/json";
+  if (body !== undefined) headers["Content-Type"] = type;
   const response = await fetch(address, { method, body, headers, signal, cache: "no-store" }).catch(
     (error) => {
       throw signal?.aborted ? error : unreachable();
@@ -50,7 +50,18 @@ async function send(address, { method = "GET", body, signal } = {}) {
 
 export const get = async (address, signal) => (await send(address, { signal })).json();
 
-export const post = async (address, body) => (await send(address, { method: "POST", body })).json();
+export const post = async (address, body, type) =>
+  (await send(address, { method: "POST", body, type })).json();
+
+/** A file's bytes as they are: the service finds their encoding. */
+export function base64(file) {
+  return new Promise((resolve, reject) => {
+    const reader = new FileReader();
+    reader.onload = () => resolve(reader.result.slice(reader.result.indexOf(",") + 1));
+    reader.onerror = () => reject(reader.error);
+    reader.readAsDataURL(file);
+  });
+}
 
 export const remove = (address) => send(address, { method: "DELETE" });
 

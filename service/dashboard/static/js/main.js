@@ -10,6 +10,7 @@ import { solvePage } from "./pages/solve.js";
 import { studiesPage } from "./pages/studies.js";
 import { studyPage } from "./pages/study.js";
 import { deadEnd } from "./parts/layout.js";
+import { showCompiling } from "./parts/readiness.js";
 import { installThemeSwitch } from "./theme.js";
 
 const ROUTES = [
@@ -63,6 +64,7 @@ function unknownPage({ root }) {
 }
 
 installThemeSwitch(document.getElementById("theme"));
+showCompiling(document.getElementById("compiling"));
 document.getElementById("skip").addEventListener("click", () => main.focus());
 addEventListener("hashchange", () => {
   scrollTo(0, 0);

@@ -9,14 +9,16 @@ const ACROSS = { generation: "Generation", evaluations: "Evaluations" };
 
 const visible = (line) => line.y.some((y, i) => drawable(y, LOG) && drawable(line.x[i], LOG));
 
-const ROUNDING = 1e-13;
+// Of the objective's size. Smaller differences are rounding, or the last digits of a repeated descent.
+const SETTLED = 1e-11;
 
-/** How far the objective still had to go. Differences that are only rounding are left out. */
-function toLastValue({ objective }) {
+/** How far the objective still had to go. A log axis has no zero, so arrival is drawn at a floor, or left out. */
+function toLastValue({ objective }, arrived) {
   const last = objective.at(-1);
-  return objective.map((value) =>
-    value != null && Math.abs(value - last) > ROUNDING * Math.abs(last) ? Math.abs(value - last) : null,
-  );
+  const distances = objective.map((value) => (value == null || last == null ? null : Math.abs(value - last)));
+  const floor = SETTLED * (Math.abs(last) || Math.max(...distances));
+  const settled = arrived && distances.some((distance) => distance > floor) ? floor : null;
+  return distances.map((distance) => (distance === null || distance > floor ? distance : settled));
 }
 
 const figure = (across, y, lines, more) => ({
@@ -29,21 +31,29 @@ const figure = (across, y, lines, more) => ({
 });
 
 /** Where no distance can be drawn, the objective itself is. */
-export function convergenceFigure(trace, exact, empty) {
+export function convergenceFigure(trace, { status, result }, empty) {
   const line = (label, colour, y) => ({ label, colour, x: trace.generation, y });
-  const [toExact, toLast] = [
-    line(`From the ${exact ? exactLabel(exact).toLowerCase() : "reference"} value`, 0, trace.error),
-    line("From its last value", 2, toLastValue(trace)),
-  ];
-  const lines = [toExact, toLast].filter(visible);
+  const reference = result?.exact ? exactLabel(result.exact).toLowerCase() : "reference";
+  const converged = status === "succeeded" && result.stop_reason === "converged";
+  const toLast = line("From its final value", 0, toLastValue(trace, converged));
+  const toExact = line(`From the ${reference} value`, 2, trace.error);
+  // What a converged search has left of that distance is not its own, and its plateau would read as a stall.
+  const lines = (converged ? [toLast] : [toExact, { ...toLast, label: "From its last value" }]).filter(
+    visible,
+  );
   if (lines.length === 0) {
-    const values =
-      trace.generation.at(-1) > 0 && trace.objective.some(Number.isFinite)
-        ? [line("Best so far", 0, trace.objective)]
-        : [];
-    return figure("generation", { label: "Objective" }, values, { empty });
+    const searched = trace.generation.at(-1) > 0 && trace.objective.some(Number.isFinite);
+    const note = converged && "The search had its final value from its first report on.";
+    return figure(
+      "generation",
+      { label: "Objective" },
+      searched ? [line("Best so far", 0, trace.objective)] : [],
+      { empty, note },
+    );
   }
-  const note = visible(toExact) && "The distance from the reference includes the mesh's own error.";
+  const note = converged
+    ? "The lowest level stands for zero: the search has its final value, and restarts test it."
+    : visible(toExact) && "The distance from the reference includes the mesh's own error.";
   return figure("generation", { label: "Distance of the best objective", log: true }, lines, { note });
 }
 
@@ -55,7 +65,7 @@ export function overlaidConvergence(runs) {
   const toExact = lines((trace) => trace.error);
   const [label, drawn] = toExact.every(visible)
     ? ["Distance from the reference value", toExact]
-    : ["Distance from the job's last value", lines(toLastValue).filter(visible)];
+    : ["Distance from the job's last value", lines((trace) => toLastValue(trace, false)).filter(visible)];
   return figure("evaluations", { label, log: true }, drawn, {
     empty: "None of these searches has made progress to show.",
   });

@@ -40,6 +40,7 @@ class Figure {
   #blank = h("p.blank");
   #readout = h("span.readout");
   #note = h("p.note");
+  #tools = h("div");
   #reset = h(
     "button.quiet.small",
     { type: "button", hidden: true, onclick: () => this.plot.zoom(null) },
@@ -63,6 +64,7 @@ class Figure {
     this.element = h(
       "figure.card",
       h("figcaption", this.#title, h("div.actions", this.#reset, this.downloads)),
+      this.#tools,
       h("div.key", this.#legend.element, this.#readout),
       this.#area,
       this.#blank,
@@ -71,8 +73,15 @@ class Figure {
     this.#redrawUntil(AbortSignal.any([pageSignal, this.#removed.signal]));
   }
 
-  /** Besides what `Plot` reads, a spec has a `title`, a `note`, and `empty`, the words for no lines. */
+  /**
+   * Besides what `Plot` reads, a spec has a `title`, a `note`, `empty` (the words for no lines), `tools` (an
+   * element to show above it) and `low`.
+   */
   show(spec = this.spec) {
+    const turned = this.spec && ["x", "y"].some((key) => this.spec[key].label !== spec[key].label);
+    if (turned) this.plot.zoom(null);
+    if (spec.tools !== this.spec?.tools) fill(this.#tools, spec.tools);
+    this.element.classList.toggle("low", Boolean(spec.low));
     this.spec = spec;
     const drawn = spec.lines.length > 0;
     const labels = spec.lines.map((line) => line.label).join(", ");

@@ -1,32 +1,50 @@
 // A line's shape in pixels, shared by the screen and the downloaded figure.
 //
-// A line is {label, x, y, colour, dashed, steps, dots, filled}. With `steps`, a value holds from its x
-// to the next, as a constant control does.
+// A line is {label, x, y, colour} and any of:
+//   dashed, thin, filled
+//   steps    a value holds from its x to the next, as a constant control does
+//   dots     true to mark its points, or the {x, y} of those to mark
+//   rings    its points alone, unjoined
+//   upright  a vertical line at its one x
+//   guide    it widens the view only where it is near the other lines
 
 import { drawable } from "./scales.js";
 
 const DOT_SPACING = 7;
+const [DOT_RADIUS, RING_RADIUS] = [3, 4.5];
 
-/** The line's points that can be drawn, each as {x, y, left, top}. */
+/** The line's points that can be drawn, each as {x, y, left, top}. `gap` marks one after an undefined stretch. */
 export function place(line, spec, project) {
-  return line.x
-    .map((x, i) => ({ x, y: line.y[i] }))
-    .filter(({ x, y }) => drawable(x, spec.x) && drawable(y, spec.y))
-    .map((point) => ({ ...point, ...project(point) }));
+  const shown = (i) => drawable(line.x[i], spec.x) && drawable(line.y[i], spec.y);
+  return line.x.flatMap((x, i) =>
+    shown(i) ? { x, y: line.y[i], gap: !shown(i - 1) && !spec.y.log, ...project({ x, y: line.y[i] }) } : [],
+  );
 }
 
-/** SVG path data, which a canvas reads too. */
-export function outline(line, points) {
-  const moves = points.map(({ left, top }, i) => {
+/** What to paint of a line: SVG path data, which a canvas reads too, and circles as {left, top, radius}. */
+export function shape(line, spec, { frame, project }) {
+  if (line.upright) {
+    const { left } = project({ x: line.x[0], y: 1 });
+    return { path: `M${left.toFixed(2)} ${frame.top}v${frame.height}`, circles: [] };
+  }
+  const points = place(line, spec, project);
+  if (line.rings) return { path: "", circles: points.map((point) => ({ ...point, radius: RING_RADIUS })) };
+  const knots = line.dots?.x ? place(line.dots, spec, project) : points;
+  const circles = dots(line, knots, frame).map((point) => ({ ...point, radius: DOT_RADIUS }));
+  return { path: outline(line, points), circles };
+}
+
+function outline(line, points) {
+  const moves = points.map(({ left, top, gap }, i) => {
     const [across, down] = [left.toFixed(2), top.toFixed(2)];
-    if (i === 0) return `M${across} ${down}`;
+    if (gap || i === 0) return `M${across} ${down}`;
     return line.steps ? `H${across}V${down}` : `L${across} ${down}`;
   });
   return moves.join("");
 }
 
 /** The points to mark: the knots while they can be told apart, and a point that is alone. */
-export function dots(line, points, { left, width }) {
+function dots(line, points, { left, width }) {
   const seen = points.filter((point) => point.left >= left && point.left <= left + width);
   return points.length === 1 || (line.dots && seen.length * DOT_SPACING <= width) ? seen : [];
 }

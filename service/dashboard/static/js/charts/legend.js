@@ -3,8 +3,8 @@
 import { fill, h } from "../dom.js";
 import { theme } from "../theme.js";
 import { legendLines } from "./geometry.js";
-import { PALETTES, pen } from "./palette.js";
-import { stroke, svgElement } from "./picture.js";
+import { PALETTES } from "./palette.js";
+import { SAMPLE, sample, svgElement } from "./picture.js";
 
 export class Legend {
   element = h("div.legend");
@@ -36,11 +36,14 @@ export class Legend {
       currentTarget.ariaPressed = pressed();
       this.ontoggle();
     };
-    const sample = stroke("M0 5H22", pen(line, PALETTES[theme()]));
     return h(
       "button",
       { type: "button", title: "Hide or show", "aria-pressed": pressed(), onclick },
-      svgElement("svg", { width: 22, height: 10, "aria-hidden": "true" }, sample),
+      svgElement(
+        "svg",
+        { width: SAMPLE, height: 10, "aria-hidden": "true" },
+        sample(line, PALETTES[theme()], 0, 5),
+      ),
       h("span", label),
     );
   }

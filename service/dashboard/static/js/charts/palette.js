@@ -26,7 +26,7 @@ export function pen(line, palette) {
   const repeated = line.colour >= series.length;
   return {
     colour,
-    width: line.dashed ? 1.4 : 2,
+    width: line.thin ? 1 : line.dashed || line.rings ? 1.4 : 2,
     dash: line.dashed ? [6, 4] : repeated ? [2, 3] : [],
     fill: line.filled ? `${colour}22` : null,
   };

@@ -1,9 +1,10 @@
 // A figure as a file for a report: what the screen shows, on white, with its title and legend.
 
-import { dots, legendLines, outline, place } from "./geometry.js";
+import { legendLines, shape } from "./geometry.js";
 import { FONT, PALETTES, pen } from "./palette.js";
 import { tickLabels } from "./scales.js";
 
+export const SAMPLE = 22;
 const PALETTE = PALETTES.light;
 const [MARGIN, HEADING, LEGEND_ROW, PNG_SCALE] = [12, 32, 20, 3];
 
@@ -17,7 +18,7 @@ export function svgElement(tag, attributes, ...children) {
 // XML cannot hold control characters, even escaped.
 const text = (content, attributes) => svgElement("text", attributes, content.replace(/\p{Cc}/gu, " "));
 
-export function stroke(path, { colour, width, dash, fill }) {
+function stroke(path, { colour, width, dash, fill }) {
   return svgElement("path", {
     d: path,
     stroke: colour,
@@ -27,6 +28,19 @@ export function stroke(path, { colour, width, dash, fill }) {
     fill: fill ? colour : "none",
     "fill-opacity": 0.13,
   });
+}
+
+function circle({ left, top, radius }, { rings }, { colour, width }) {
+  const paint = rings ? { fill: "none", stroke: colour, "stroke-width": width } : { fill: colour };
+  return svgElement("circle", { cx: left, cy: top, r: radius, ...paint });
+}
+
+/** A line as a legend shows it. */
+export function sample(line, palette, left, top) {
+  const style = pen(line, palette);
+  return line.rings
+    ? circle({ left: left + SAMPLE / 2, top, radius: 4 }, line, style)
+    : stroke(`M${left} ${top}h${SAMPLE}`, style);
 }
 
 export function asSvg(title, spec, layout) {
@@ -82,12 +96,11 @@ function axes(spec, { frame, size, ticks, project }) {
 }
 
 /** A nested picture clips its contents to the frame. */
-function curves(spec, { frame, project }) {
-  const { left, top, width, height } = frame;
+function curves(spec, layout) {
+  const { left, top, width, height } = layout.frame;
   const marks = spec.lines.flatMap((line) => {
-    const [points, style] = [place(line, spec, project), pen(line, PALETTE)];
-    const dot = (point) => svgElement("circle", { cx: point.left, cy: point.top, r: 3, fill: style.colour });
-    return [stroke(outline(line, points), style), ...dots(line, points, frame).map(dot)];
+    const [{ path, circles }, style] = [shape(line, spec, layout), pen(line, PALETTE)];
+    return [...(path ? [stroke(path, style)] : []), ...circles.map((at) => circle(at, line, style))];
   });
   return svgElement(
     "svg",
@@ -99,10 +112,7 @@ function curves(spec, { frame, project }) {
 function legend(spec, { frame, size }) {
   return legendLines(spec.lines).flatMap((line, i) => {
     const y = size.height + LEGEND_ROW * (i + 0.5);
-    return [
-      stroke(`M${frame.left} ${y}h26`, pen(line, PALETTE)),
-      text(line.label, { x: frame.left + 34, y: y + 4 }),
-    ];
+    return [sample(line, PALETTE, frame.left, y), text(line.label, { x: frame.left + SAMPLE + 8, y: y + 4 })];
   });
 }
 

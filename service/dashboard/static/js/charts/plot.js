@@ -4,7 +4,7 @@
 // scales lose their ticks at very large and very small values.
 
 import { theme } from "../theme.js";
-import { dots, outline, place } from "./geometry.js";
+import { place, shape } from "./geometry.js";
 import { FONT, PALETTES, pen } from "./palette.js";
 import { extent, ruler, tickLabels, ticks, toScale } from "./scales.js";
 
@@ -134,15 +134,14 @@ export class Plot {
 
   #paint(chart, palette) {
     const { ctx, bbox } = chart;
-    const { frame, project } = this.layout();
+    const layout = this.layout();
     ctx.save();
     ctx.beginPath();
     ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
     ctx.clip();
     ctx.scale(uPlot.pxRatio, uPlot.pxRatio);
-    for (const line of this.spec.lines) {
-      paintLine(ctx, line, place(line, this.spec, project), pen(line, palette), frame);
-    }
+    for (const line of this.spec.lines)
+      paintLine(ctx, line, shape(line, this.spec, layout), pen(line, palette));
     ctx.restore();
   }
 
@@ -170,8 +169,8 @@ export class Plot {
   }
 }
 
-function paintLine(ctx, line, points, { colour, width, dash, fill }, frame) {
-  const path = new Path2D(outline(line, points));
+function paintLine(ctx, line, { path: outline, circles }, { colour, width, dash, fill }) {
+  const path = new Path2D(outline);
   if (fill) {
     ctx.fillStyle = fill;
     ctx.fill(path);
@@ -179,9 +178,10 @@ function paintLine(ctx, line, points, { colour, width, dash, fill }, frame) {
   Object.assign(ctx, { strokeStyle: colour, fillStyle: colour, lineWidth: width, lineJoin: "round" });
   ctx.setLineDash(dash);
   ctx.stroke(path);
-  for (const { left, top } of dots(line, points, frame)) {
+  for (const { left, top, radius } of circles) {
     ctx.beginPath();
-    ctx.arc(left, top, 3, 0, 2 * Math.PI);
-    ctx.fill();
+    ctx.arc(left, top, radius, 0, 2 * Math.PI);
+    if (line.rings) ctx.stroke();
+    else ctx.fill();
   }
 }

@@ -2,15 +2,37 @@
 
 const SUPERSCRIPTS = Object.fromEntries([..."-0123456789"].map((sign, i) => [sign, "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"[i]]));
 
+// In lengths of the range of the lines themselves.
+const NEAR = 0.75;
+
 export const drawable = (value, axis) => Number.isFinite(value) && (!axis.log || value > 0);
+
+function range(values) {
+  return values.reduce(
+    ([low, high], value) => [Math.min(low, value), Math.max(high, value)],
+    [Infinity, -Infinity],
+  );
+}
+
+/** Tells whether a value would leave the lines a fair part of the view. A bound of 1e6 must not flatten them. */
+function nearTo(lines, key) {
+  const [low, high] = range(lines.flatMap((line) => line[key]).filter(Number.isFinite));
+  const reach = NEAR * (high - low || Math.abs(high) || 1);
+  return (value) => Number.isFinite(value) && value >= low - reach && value <= high + reach;
+}
+
+export const isNear = (guide, lines) => guide.y.some(nearTo(lines, "y"));
 
 /** The range that shows all of the lines' `key` values, with a margin. */
 export function extent(lines, key, axis) {
-  const lift = axis.log ? Math.log10 : Number;
-  let [low, high] = [Infinity, -Infinity];
-  for (const value of lines.flatMap((line) => line[key])) {
-    if (drawable(value, axis)) [low, high] = [Math.min(low, lift(value)), Math.max(high, lift(value))];
-  }
+  const near = nearTo(
+    lines.filter((line) => !line.guide),
+    key,
+  );
+  const values = lines.flatMap((line) => (line.guide ? line[key].filter(near) : line[key]));
+  let [low, high] = range(
+    values.filter((value) => drawable(value, axis)).map(axis.log ? Math.log10 : Number),
+  );
   if (low > high) [low, high] = [0, 1];
   const size = Math.max(Math.abs(low), Math.abs(high));
   const flat = high - low <= (key === "x" ? 1e-9 : 1e-7) * size; // a solution's last digits are noise

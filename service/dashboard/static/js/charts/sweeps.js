@@ -11,7 +11,10 @@ export function studyFigures({ vary, summary }) {
   const key = Object.keys(vary).find((name) => name !== "solver.seed" && numeric(name));
   if (!key) return [];
   const sweeps = sweepsAlong(key, summary.groups);
-  const x = key === SEGMENTS ? { label: "Segments", log: true, ticks: vary[key] } : { label: key };
+  const x =
+    key === SEGMENTS
+      ? { label: "Segments", log: true, ticks: vary[key] }
+      : { label: key, log: key === "mesh.accuracy" };
   const along = (groups, field, style) => ({
     x: groups.map((group) => group.values[key]),
     y: groups.map((group) => group[field]),

@@ -15,7 +15,7 @@ export class Editor {
   });
 
   constructor(onedit) {
-    this.element = h("div", h("div.editor", this.#copy, this.#input), this.#faults);
+    this.element = h("div", h("div.editor", h("div.sheet", this.#copy, this.#input)), this.#faults);
     this.#input.addEventListener("input", () => {
       this.#mirror([]);
       onedit();
@@ -46,6 +46,7 @@ export class Editor {
     const span = locate(this.text, fault);
     this.#input.focus();
     if (span) this.#input.setSelectionRange(span.start, span.start);
+    this.#copy.querySelector("mark")?.scrollIntoView({ block: "nearest" });
     this.#faults.scrollIntoView({ block: "nearest" });
   }
 

@@ -1,62 +1,91 @@
-// The catalogue's ready requests: a list beside the editor, or a menu on a narrow screen.
+// What there is to open: blank problems, the user's drafts and the catalogue's ready requests.
+// They are a list beside the editor, or a menu on a narrow screen.
 
 import { withQuery } from "../api.js";
-import { h } from "../dom.js";
+import { fill, h } from "../dom.js";
+import { isWritten, template } from "../form/problems.js";
+import { moment } from "../format.js";
 import { field } from "../parts/layout.js";
+import { discard, drafts } from "./drafts.js";
 
 export class Examples {
+  #draftLinks = h("div.drafts");
+  #draftOptions = h("optgroup", { label: "Your drafts" });
+  #current = null;
+
+  /** `onchoose` hears of an example, which has a `request`, or of a draft, which has a `text`. */
   constructor(catalogue, onchoose) {
-    const builtIn = catalogue.items.filter((entry) => entry.parameters.length > 0);
-    this.groups = [
+    const [written, builtIn] = [true, false].map((wanted) =>
+      catalogue.items.filter(({ type }) => isWritten(type) === wanted),
+    );
+    const blank = ({ type }) => ({ id: `new-${type}`, title: type, request: template(type) });
+    const blanks = { title: "A blank problem", examples: [...written, ...builtIn].map(blank) };
+    const groups = [
       { title: "Built-in problems", examples: builtIn.flatMap((entry) => entry.examples) },
-      ...catalogue.items.filter((entry) => !builtIn.includes(entry)),
+      ...written,
       { title: "Studies", examples: catalogue.studies },
     ].filter((group) => group.examples.length > 0);
-    this.studies = catalogue.studies;
-    const link = (example) => {
-      const onclick = (event) => {
-        if (event.ctrlKey || event.metaKey) return;
-        event.preventDefault();
-        onchoose(example, { byKeyboard: event.detail === 0 });
-      };
-      return h(
-        "a",
-        { href: withQuery("#/", { example: example.id }), "data-id": example.id, onclick },
-        example.title,
-      );
-    };
+    this.all = [...groups, blanks].flatMap((group) => group.examples);
+    Object.assign(this, { onchoose, studies: catalogue.studies });
+
+    const links = ({ examples }) => examples.map((example) => this.#link(example));
     this.list = h(
       "nav.card.examples",
       { "aria-label": "Examples" },
-      this.groups.map(({ title, examples }) => [h("h3", title), examples.map(link)]),
+      [h("h3", blanks.title), h("div.blanks", links(blanks)), this.#draftLinks],
+      groups.map((group) => [h("h3", group.title), links(group)]),
     );
-    const options = ({ title, examples }) =>
-      h(
-        "optgroup",
-        { label: title },
-        examples.map((example) => h("option", { value: example.id }, example.title)),
-      );
-    this.select = h(
-      "select",
-      { onchange: () => onchoose(this.find(this.select.value)) },
-      this.groups.map(options),
-    );
-    this.menu = h("div.example-menu", field("Example", this.select));
+    const options = ({ title, examples }) => h("optgroup", { label: title }, examples.map(option));
+    const onchange = () => onchoose(this.find(this.select.value));
+    this.select = h("select", { onchange }, options(blanks), this.#draftOptions, groups.map(options));
+    this.menu = h("div.example-menu", field("Open", this.select));
   }
 
   /** An unknown id gives the first example, and `study` the first study. */
   find(id) {
-    const all = this.groups.flatMap((group) => group.examples);
-    return all.find((example) => example.id === id) ?? (id === "study" ? this.studies[0] : null) ?? all[0];
+    const found = [...this.all, ...drafts()].find((example) => example.id === id);
+    return found ?? (id === "study" ? this.studies[0] : null) ?? this.all[0];
   }
 
   mark(id) {
+    const moved = id !== this.#current;
+    this.#current = id;
+    this.#showDrafts();
     this.select.value = id ?? "";
     for (const link of this.list.querySelectorAll("a")) {
       link.ariaCurrent = link.dataset.id === id ? "true" : null;
-      if (link.ariaCurrent && link.offsetTop > this.list.scrollTop + this.list.clientHeight) {
+      if (moved && link.ariaCurrent && link.offsetTop > this.list.scrollTop + this.list.clientHeight) {
         this.list.scrollTop = link.offsetTop - this.list.clientHeight / 2;
       }
     }
   }
+
+  #link({ id, title }, ...more) {
+    const onclick = (event) => {
+      if (event.ctrlKey || event.metaKey) return;
+      event.preventDefault();
+      this.onchoose(this.find(id), { byKeyboard: event.detail === 0 });
+    };
+    return h("a", { href: withQuery("#/", { example: id }), "data-id": id, onclick }, title, more);
+  }
+
+  #showDrafts() {
+    const kept = drafts();
+    const entry = (draft) => {
+      const onclick = () => {
+        if (!confirm(`Discard the draft “${draft.title}”?`)) return;
+        discard(draft);
+        this.mark(this.#current);
+      };
+      return h(
+        "div.draft",
+        this.#link(draft, h("small", moment(draft.saved))),
+        h("button.quiet.small", { type: "button", "aria-label": `Discard ${draft.title}`, onclick }, "×"),
+      );
+    };
+    fill(this.#draftLinks, kept.length > 0 && [h("h3", "Your drafts"), h("div.shelf", kept.map(entry))]);
+    fill(this.#draftOptions, kept.map(option)).hidden = kept.length === 0;
+  }
 }
+
+const option = ({ id, title }) => h("option", { value: id }, title);

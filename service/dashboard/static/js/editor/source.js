@@ -15,22 +15,29 @@ export function layOut(value, indent = "", taken = 0) {
   const [open, close] = list ? "[]" : "{}";
   const line = open + items.join(", ") + close;
   const fits = indent !== "" && !line.includes("\n") && indent.length + taken + line.length <= WIDTH;
-  if (fits || (list && value.every((item) => typeof item === "number"))) return line;
+  if (fits || (list && value.every((item) => typeof item === "number" || item === null))) return line;
   return `${open}\n${items.map((item) => inner + item).join(",\n")}\n${indent}${close}`;
 }
 
 export function parsed(text) {
   try {
     const value = JSON.parse(text);
-    return value?.constructor === Object ? value : null;
+    return value !== null && typeof value === "object" && !Array.isArray(value) ? value : null;
   } catch {
     return null;
   }
 }
 
+/** The request, unless writing it out again would lose something: the first of a repeated key, or 1e999. */
+export function editable(text) {
+  const request = parsed(text);
+  const pieces = (json) => json.match(TOKEN).filter((token) => token === ":" || token === "null").length;
+  return request && pieces(text) === pieces(JSON.stringify(request)) ? request : null;
+}
+
 /** The characters {start, end} that a fault is about: a formula's position, a field, or its nearest parent. */
 export function locate(text, fault) {
-  if (fault.line) return atLine(text, fault.line, fault.column ?? 1);
+  if (fault.column) return atLine(text, fault.line, fault.column);
   if (!parsed(text)) return null;
   const spans = fieldSpans(text);
   let pointer = fault.pointer ?? "";

@@ -1,14 +1,17 @@
 // Jobs side by side, with their solutions and traces overlaid.
 
 import { ended, get, path, withQuery } from "../api.js";
+import { bodyFigure } from "../charts/bodies.js";
 import { overlaidConvergence } from "../charts/convergence.js";
 import { Figures } from "../charts/figure.js";
-import { axisOf, bodyFigure, columnsOf, curve, exactLabel } from "../charts/solution.js";
+import { axisOf, columnsOf, curve, exactCurve } from "../charts/solution.js";
+import { OWN_FIGURES } from "../charts/types.js";
 import { fill, h } from "../dom.js";
 import { count, duration, number, plural, small } from "../format.js";
 import { poll } from "../parts/feedback.js";
 import { markedObjective } from "../parts/job-table.js";
 import { badge, card, deadEnd, heading, jobLink, jobTitle, notice, refill, table } from "../parts/layout.js";
+import { loadRun } from "../parts/runs.js";
 
 const REFRESH_MILLISECONDS = 2000;
 const MOST_NAMED = 6;
@@ -24,23 +27,28 @@ export async function comparePage({ root, query, signal }) {
     h("div.stack"),
     new Figures("extremal-comparison", signal),
   ];
+  let runs = [...new Set(ids.split(","))].map((id) => ({ id }));
   const refresh = async () => {
-    const comparison = await get(withQuery(path("comparisons"), { jobs: ids }), signal);
-    const runs = await Promise.all(comparison.jobs.map((job, i) => loadRun(job.id, i, signal)));
+    runs = await Promise.all(runs.map((run, i) => (run.ended ? run : styledRun(run.id, i, signal))));
+    const jobs = runs.map((run) => run.id).join(",");
+    const comparison = await get(withQuery(path("comparisons"), { jobs }), signal);
     refill(above, overview(comparison));
     fill(below, differences(comparison));
     if (!above.isConnected) fill(root, above, figures.element, below);
     figures.show(overlays(runs, comparison.same_problem));
-    return comparison.jobs.every(ended);
+    return runs.every((run) => run.ended);
   };
   if (!(await refresh())) await poll(REFRESH_MILLISECONDS, signal, refresh);
 }
 
-async function loadRun(id, index, signal) {
+async function styledRun(id, index, signal) {
   const job = await get(path("jobs", id), signal);
-  const trace = await get(path("jobs", id, "trace"), signal);
+  const [run, trace] = await Promise.all([
+    loadRun(job, signal, ["trajectory"]),
+    get(path("jobs", job.id, "trace"), signal),
+  ]);
   const style = { label: `#${index + 1} ${jobTitle(job)}`, colour: index };
-  return { request: job.request, table: job.result?.solution, exact: job.result?.exact, trace, style };
+  return { ...run, id: job.id, ended: ended(job), trace, style };
 }
 
 function overview({ jobs, best, differing, notes, same_problem: sameProblem }) {
@@ -83,37 +91,37 @@ function differences({ jobs, pairs }) {
   return pairs.length > 0 && card("Differences", table("Differences", columns, pairs));
 }
 
-/** A figure for each column that any solution has. One reference is drawn only if it is every job's. */
+/** One reference is drawn only if it is every job's. */
 function overlays(runs, sameProblem) {
   const solved = runs.filter((run) => run.table);
-  const reference = sameProblem ? solved.find((run) => run.exact?.solution) : null;
-  const columns = solved.flatMap((run) =>
-    columnsOf(run.request, run.table).map((name) => ({ ...run, name })),
+  const exact = sameProblem ? solved.find((run) => run.result.exact?.solution)?.result.exact : null;
+  const byType = Map.groupBy(solved, (run) => run.request.problem.type);
+  const special = (type) => Object.hasOwn(OWN_FIGURES, type);
+  return [
+    byType.size === 1 && bodyFigure(solved, exact),
+    ...[...byType].flatMap(([type, alike]) => (special(type) ? OWN_FIGURES[type](alike, { exact }) : [])),
+    ...columnFigures(
+      solved.filter((run) => !special(run.request.problem.type)),
+      exact,
+    ),
+    overlaidConvergence(runs.map(({ trace, style }) => ({ trace, ...style }))),
+  ].filter(Boolean);
+}
+
+/** A figure for each column that any solution has. */
+function columnFigures(runs, exact) {
+  const columns = runs.flatMap((run) =>
+    columnsOf(run).map((name) => ({ run, name, axis: axisOf(run.request) })),
   );
-  const byName = Map.groupBy(columns, ({ request, name }) => `${name}(${axisOf(request)})`);
-  const curves = [...byName].map(([title, sharing]) => {
-    const [{ name, request }] = sharing;
-    const lines = sharing.map((run) => curve(run.request, run.table, name, run.style));
-    if (reference?.exact.solution[name]) {
-      lines.push(
-        curve(request, reference.exact.solution, name, { label: exactLabel(reference.exact), dashed: true }),
-      );
-    }
+  return [...Map.groupBy(columns, ({ name, axis }) => `${name}(${axis})`)].map(([title, sharing]) => {
+    const [{ run: first, name, axis }] = sharing;
+    const lines = sharing.map(({ run }) => curve(run, name, run.style));
     return {
-      key: `${name}-${axisOf(request)}`,
+      key: `${name}-${axis}`,
       title: `Solution ${title}`,
-      x: { label: axisOf(request) },
+      x: { label: axis },
       y: { label: name },
-      lines,
+      lines: [...lines, exactCurve(first.request, exact, name)].filter(Boolean),
     };
   });
-  const oneType =
-    solved.length > 0 && solved.every((run) => run.request.problem.type === solved[0].request.problem.type);
-  const bodies = solved.map(({ request, table, style }) => ({ request, table, ...style }));
-  const traces = runs.map(({ trace, style }) => ({ trace, ...style }));
-  return [
-    oneType && bodyFigure(bodies, solved[0].request, reference?.exact),
-    ...curves,
-    overlaidConvergence(traces),
-  ].filter(Boolean);
 }

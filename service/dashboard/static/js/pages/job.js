@@ -3,13 +3,24 @@
 import { ApiError, download, ended, events, get, path, post, remove, withQuery } from "../api.js";
 import { convergenceFigure, violationFigure } from "../charts/convergence.js";
 import { Figures } from "../charts/figure.js";
-import { solutionFigures } from "../charts/solution.js";
+import { solutionFigures } from "../charts/panels.js";
+import { Plane } from "../charts/plane.js";
 import { fill, h, pause, saveFile } from "../dom.js";
-import { moment, plural, shortId } from "../format.js";
+import { moment, number, plural, shortId } from "../format.js";
 import { action, patiently, toast } from "../parts/feedback.js";
-import { checksCard, headline, messages, referenceCard, requestCard, runCard } from "../parts/job-report.js";
+import {
+  checksCard,
+  chosenCard,
+  fitCard,
+  headline,
+  messages,
+  referenceCard,
+  requestCard,
+  runCard,
+} from "../parts/job-report.js";
 import { tagLinks } from "../parts/job-table.js";
 import { badge, card, field, heading, jobTitle } from "../parts/layout.js";
+import { loadRun } from "../parts/runs.js";
 
 const [TRACE_MILLISECONDS, RECONNECT_MILLISECONDS] = [500, 500];
 
@@ -28,18 +39,22 @@ class JobView {
   #heading = h("div");
   #headline = h("div.stack");
   #details = h("div.columns");
+  #answers = h("div.stack");
+  #plane = new Plane(() => this.draw());
   #preview = null;
   #drawnStatus = null;
 
   constructor(id, signal) {
     Object.assign(this, { id, signal, figures: new Figures(`extremal-${shortId(id)}`, signal) });
-    this.parts = [this.#heading, this.#headline, this.figures.element, this.#details];
+    this.parts = [this.#heading, this.#headline, this.#answers, this.figures.element, this.#details];
   }
 
   /** The trace is read second, so that an ended job's is whole. */
   async load() {
-    this.job = await get(path("jobs", this.id), this.signal);
-    await this.#loadTrace();
+    const job = await get(path("jobs", this.id), this.signal);
+    this.id = job.id; // the address may hold only its first characters
+    [this.run] = await Promise.all([loadRun(job, this.signal), this.#loadTrace()]);
+    this.job = job;
   }
 
   async #loadTrace() {
@@ -73,6 +88,7 @@ class JobView {
         this.#heading,
         heading(jobTitle(job), { badge: badge(job.status), about: about(job), actions: actions(job) }),
       );
+      fill(this.#answers, chosenCard(job), fitCard(job));
       fill(
         this.#details,
         h("div.stack", checksCard(job), requestCard(job)),
@@ -88,24 +104,31 @@ class JobView {
     const running = !ended(job);
     if (!running && !job.result) return [];
     const waiting = job.status === "queued" ? "Waiting for a worker…" : "Waiting for the first candidates…";
-    const table = running ? this.#preview : job.result.solution;
+    const run = running ? { ...this.run, table: this.#preview } : this.run;
     const empty = running ? waiting : "No search was run.";
     return [
-      ...solutionFigures(job.request, table, job.result?.exact, empty),
-      convergenceFigure(trace, job.result?.exact, empty),
-      violationFigure(trace, job.request.solver.tolerance),
+      ...solutionFigures(run, empty),
+      this.#plane.figure(run.trajectory),
+      convergenceFigure(trace, job, empty),
+      job.status !== "succeeded" && violationFigure(trace, job.request.solver.tolerance),
     ].filter(Boolean);
   }
 }
 
+function meshOf({ request: { mesh }, result }) {
+  if (mesh.accuracy == null) return `${plural(mesh.segments, "segment")}, ${mesh.knots} knots`;
+  const chosen = result?.mesh ? `, on ${plural(result.mesh.segments, "segment")}` : "";
+  return `accuracy ${number(mesh.accuracy)}${chosen}`;
+}
+
 function about(job) {
-  const { mesh } = job.request;
   return [
     job.type,
-    `${plural(mesh.segments, "segment")}, ${mesh.knots} knots`,
+    meshOf(job),
     moment(job.created_at),
     job.study && h("a", { href: `#/studies/${job.study}` }, "Part of a study"),
     tagLinks(job),
+    job.request.description,
   ];
 }
 
@@ -133,7 +156,7 @@ function actions(job) {
 function downloadsCard(job) {
   if (!job.result) return null;
   const stem = `extremal-${shortId(job.id)}`;
-  const points = h("input", { inputmode: "numeric", placeholder: "One per knot" });
+  const points = h("input", { inputmode: "numeric", placeholder: "The default" });
   const file = (label, name, query = () => ({})) =>
     action("button", label, () =>
       download(withQuery(path("jobs", job.id, name), query()), `${stem}-${name}`),
@@ -147,9 +170,11 @@ function downloadsCard(job) {
       "div.actions",
       file("Solution CSV", "solution.csv", resampled),
       file("Solution MAT", "solution.mat", resampled),
+      file("Trajectory CSV", "trajectory.csv", resampled),
+      file("Trajectory MAT", "trajectory.mat", resampled),
       file("Trace CSV", "trace.csv"),
       action("button", "Job JSON", whole),
     ),
-    h("div.filters", field("Rows of the solution", points)),
+    h("div.filters", field("Evenly spaced rows", points)),
   );
 }

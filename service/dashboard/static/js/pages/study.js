@@ -7,23 +7,24 @@ import { fill, h } from "../dom.js";
 import { count, duration, MISSING, moment, number, plural, shortId, small } from "../format.js";
 import { action, poll, toast } from "../parts/feedback.js";
 import { compareAddress, JobTable } from "../parts/job-table.js";
-import { badge, card, heading, refill, studyTitle, table } from "../parts/layout.js";
+import { badge, card, heading, jobLink, notice, refill, studyTitle, table } from "../parts/layout.js";
 
 // Each refresh fetches every job of the study, so a large one is asked for less often.
 const [REFRESH_MILLISECONDS, MILLISECONDS_PER_JOB] = [600, 4];
-const MOST_OVERLAID = 10;
+const [MOST_OVERLAID, MOST_NAMED, MOST_NOTICES] = [10, 5, 4];
 
 export async function studyPage({ root, id, signal }) {
-  const [top, progress, summary] = [h("div"), h("div"), h("div.stack")];
+  const [top, progress, troubles, summary] = [h("div"), h("div"), h("div.stack"), h("div.stack")];
   const [figures, jobs] = [new Figures(`extremal-study-${shortId(id)}`, signal), new JobTable()];
   const list = h("section.card", h("div.heading", h("h2", "Jobs"), jobs.compareButton), jobs.element);
   let drawn = null;
   const refresh = async () => {
-    const study = await get(path("studies", id), signal);
-    if (!top.isConnected) fill(root, top, progress, figures.element, summary, list);
+    const study = await get(path("studies", drawn?.id ?? id), signal);
+    if (!top.isConnected) fill(root, top, progress, troubles, figures.element, summary, list);
     if (study.status !== drawn?.status) fill(top, studyHeading(study));
     drawn = study;
     fill(progress, progressCard(study));
+    refill(troubles, troubleNotices(study.jobs));
     figures.show(studyFigures(study));
     refill(summary, sweepsCard(study.summary), groupsCard(study.summary));
     jobs.show(study.jobs);
@@ -75,6 +76,38 @@ function progressCard({ status, counts: { total, ...counts } }) {
     h("p", tally.map(([name, amount]) => `${count(amount)} ${name}`).join(" · ")),
     left > 0 && h("progress", { value: total - left, max: total, "aria-label": "Jobs ended" }),
   );
+}
+
+/** Each error and warning once, with the jobs that have it. Those that differ only in their numbers are one. */
+function troubleNotices(jobs) {
+  const troubles = [
+    ...jobs.flatMap((job) =>
+      job.error ? { job, tone: "bad", lead: `Failed (${job.error.code})`, text: job.error.message } : [],
+    ),
+    ...jobs.flatMap((job) =>
+      (job.result?.warnings ?? []).map((text) => ({ job, tone: "warn", lead: "Warning", text })),
+    ),
+  ];
+  const kinds = Map.groupBy(troubles, ({ text }) => text.replace(/-?\b\d[\d.,]*(e[-+]?\d+)?/g, "#"));
+  const notices = [...kinds.values()].map(troubleNotice);
+  const rest = notices.splice(MOST_NOTICES);
+  return [
+    notices,
+    rest.length > 0 && h("details", h("summary", `${rest.length} more`), h("div.stack", rest)),
+  ];
+}
+
+function troubleNotice(alike) {
+  const [{ job, tone, lead, text }] = alike;
+  const others = [...new Set(alike.map((trouble) => trouble.job))].slice(1);
+  const named = others.slice(0, MOST_NAMED).map((other, i) => [i > 0 && "; ", jobLink(other)]);
+  const more = others.length > MOST_NAMED && ` and ${others.length - MOST_NAMED} more`;
+  return notice(tone, `${lead}.`, [
+    jobLink(job),
+    ": ",
+    text,
+    others.length > 0 && [" Likewise ", named, more, "."],
+  ]);
 }
 
 function groupsCard({ groups }) {

@@ -3,11 +3,11 @@
 import { ApiError } from "../api.js";
 import { fill, h, pause } from "../dom.js";
 
-const [TOAST_MILLISECONDS, RETRY_MILLISECONDS] = [6000, 2000];
+const [TOAST_MILLISECONDS, RETRY_MILLISECONDS] = [8000, 2000];
 let timer;
 
-export function toast(message) {
-  const element = fill(document.getElementById("toast"), message);
+export function toast(message, button) {
+  const element = fill(document.getElementById("toast"), message, button && [" ", button]);
   clearTimeout(timer);
   timer = setTimeout(() => fill(element), TOAST_MILLISECONDS);
 }

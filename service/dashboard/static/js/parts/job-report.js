@@ -4,8 +4,19 @@ import { ended } from "../api.js";
 import { exactLabel } from "../charts/solution.js";
 import { h } from "../dom.js";
 import { layOut } from "../editor/source.js";
-import { capital, count, duration, number, percent, plain, plural, small, words } from "../format.js";
-import { card, facts, notice, tiles } from "./layout.js";
+import {
+  capital,
+  count,
+  duration,
+  MISSING,
+  number,
+  percent,
+  plain,
+  plural,
+  small,
+  words,
+} from "../format.js";
+import { card, facts, notice, table, tiles } from "./layout.js";
 
 const TIMINGS = {
   queued: "In the queue",
@@ -48,12 +59,20 @@ export function headline(job) {
       exact.status === "proved" ? "Of the continuous problem" : "Not proved here",
     ],
     exact && errorTile(exact),
-    (!exact || !result.feasible) && [
+    result.mesh?.met != null && accuracyTile(job),
+    result.checks.tracing && tracingTile(result.checks.tracing),
+    result.bounds && boundsTile(result.bounds),
+    result.relaxed?.objective != null && [
+      "Without the listed values",
+      number(result.relaxed.objective),
+      `The relaxed problem; the gap is ${small(result.relaxed.gap)}`,
+    ],
+    ((!exact && result.mesh?.met == null && !result.bounds) || !result.feasible) && [
       "Constraint violation",
       small(result.violation),
       `Tolerance ${number(job.request.solver.tolerance)}`,
     ],
-    ["Solve time", duration(timings?.solve_seconds), `Stop reason: ${words(result.stop_reason)}`],
+    ["Solve time", duration(timings?.solve_seconds), ending(job)],
     [
       "Evaluations",
       count(result.evaluations),
@@ -67,6 +86,33 @@ function standing({ status, result }) {
   if (!result.feasible) return "Infeasible: not an answer";
   return status === "cancelled" ? "Feasible, but cut short" : "Not an answer";
 }
+
+/** A search also comes to rest where there is no answer, and that is not what people mean by converging. */
+function ending({ status, result }) {
+  if (result.stop_reason !== "converged" || status === "succeeded")
+    return `Stop reason: ${words(result.stop_reason)}`;
+  return result.feasible ? "It ended without an answer" : "It found nothing feasible";
+}
+
+function accuracyTile({ request, result: { mesh } }) {
+  const asked = number(request.mesh.accuracy);
+  const verdict = mesh.met
+    ? `Within the ${asked} asked for`
+    : h("strong.missed", `The ${asked} asked for is not met`);
+  return ["Estimated error", small(mesh.estimated_error), verdict];
+}
+
+const tracingTile = ({ error, cut_off_share: share }) => [
+  "Error of the tracing",
+  small(error),
+  `Share of particles cut off: ${small(share)}`,
+];
+
+const boundsTile = ({ best_published: best, upper_bound: most, flat_wall: flat }) => [
+  "Best published",
+  number(best),
+  `No wall exceeds ${number(most)}; a flat one has ${number(flat)}`,
+];
 
 function errorTile(exact) {
   if (exact.relative_error == null) return ["Absolute error", small(exact.absolute_error)];
@@ -92,6 +138,44 @@ function flattened(value, label, format) {
   }
   if (typeof value === "boolean") return [[capital(label), value ? "yes" : "no"]];
   return [[capital(label), typeof value === "number" ? format(value) : plain(value)]];
+}
+
+/** The values that the search chose, besides the curves. */
+export function chosenCard({ request, result }) {
+  if (!result) return null;
+  const chosen = Object.entries(result.parameters ?? {});
+  const { end } = request.problem.time ?? {};
+  const freeEnd = end === "free" || typeof end === "object";
+  if (freeEnd && !chosen.some(([name]) => name === "tf"))
+    chosen.push(["Final time", result.solution.t.at(-1)]);
+  if (chosen.length === 0) return null;
+  const entry = ([name, value]) => h("div", h("dt", name), h("dd", number(value)));
+  return h("section.card.chosen", h("h2", "Chosen by the search"), h("dl", chosen.map(entry)));
+}
+
+export function fitCard({ result }) {
+  if (!result?.fit) return null;
+  const { t, measured, fitted } = result.fit;
+  const rows = Object.entries(measured).map(([name, values]) => {
+    const misses = values.flatMap((value, i) =>
+      value === null ? [] : { size: Math.abs((fitted[name][i] ?? NaN) - value), time: t[i] },
+    );
+    const squares = misses.reduce((sum, { size }) => sum + size ** 2, 0);
+    const worst = misses.reduce((a, b) => (b.size > a.size ? b : a), misses[0]);
+    return { name, misses, worst, mean: Math.sqrt(squares / misses.length) };
+  });
+  const known = (row, text) => (Number.isFinite(row.mean) ? text() : MISSING);
+  const columns = [
+    ["Column", (row) => row.name],
+    ["Measurements", (row) => count(row.misses.length), ".numeric"],
+    ["Root mean square miss", (row) => known(row, () => small(row.mean)), ".numeric"],
+    [
+      "Largest miss",
+      (row) => known(row, () => `${small(row.worst.size)} at t = ${number(row.worst.time, 6)}`),
+      ".numeric",
+    ],
+  ];
+  return card("Fit", table("Fit", columns, rows));
 }
 
 export function checksCard({ result }) {

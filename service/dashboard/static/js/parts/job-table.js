@@ -2,7 +2,7 @@
 
 import { withQuery } from "../api.js";
 import { fill, h } from "../dom.js";
-import { count, duration, MISSING, moment, number, small } from "../format.js";
+import { count, duration, MISSING, moment, number, plural, small } from "../format.js";
 import { badge, jobLink, jobTitle, refill, table } from "./layout.js";
 
 export const compareAddress = (ids) => `#/compare?jobs=${ids.join(",")}`;
@@ -30,9 +30,9 @@ export class JobTable {
     const columns = [
       [h("span.unseen", "Compare"), (job) => this.#box(job), ".pick"],
       ["Name", (job) => [jobLink(job), tagLinks(job)], ".name"],
-      ["Status", (job) => badge(job.status)],
+      ["Status", (job) => [badge(job.status), warningMark(job)]],
       ["Problem", (job) => job.type, ".optional"],
-      ["Segments", (job) => count(job.request.mesh?.segments), ".numeric.optional"],
+      ["Segments", (job) => count(segmentsOf(job)), ".numeric.optional"],
       ["Objective", objective, ".numeric"],
       ["Relative error", (job) => small(job.result?.exact?.relative_error), ".numeric.optional"],
       ["Solve time", (job) => duration(job.timings?.solve_seconds), ".numeric.optional"],
@@ -62,6 +62,16 @@ export class JobTable {
     this.compareButton.classList.toggle("primary", size >= 2);
     fill(this.compareButton, size < 2 ? "Tick jobs to compare" : `Compare ${size} jobs`);
   }
+}
+
+/** With an accuracy, the request's are only where the search starts. */
+const segmentsOf = ({ request: { mesh }, result }) =>
+  result?.mesh?.segments ?? (mesh?.accuracy ? null : mesh?.segments);
+
+function warningMark({ result }) {
+  const warnings = result?.warnings ?? [];
+  const about = { role: "img", title: warnings.join("\n"), "aria-label": plural(warnings.length, "warning") };
+  return warnings.length > 0 && h("span.warned", about, "!");
 }
 
 /** A value that is not an answer says so wherever it is shown. */

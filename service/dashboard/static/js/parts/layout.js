@@ -59,6 +59,16 @@ export const menu = (attributes, choices, chosen) =>
     choices.map(([value, label]) => h("option", { value, selected: value === chosen }, label)),
   );
 
+/** A button that asks for a file, which may be the same one again. */
+export function filePicker(selector, label, accept, onfile) {
+  const input = h("input", { type: "file", accept, hidden: true });
+  input.addEventListener("change", async () => {
+    if (input.files.length > 0) await onfile(input.files[0]);
+    input.value = "";
+  });
+  return [h(selector, { type: "button", onclick: () => input.click() }, label), input];
+}
+
 export const jobTitle = (job) => job.name || `${job.type} ${shortId(job.id)}`;
 
 export const jobLink = (job) => h("a", { href: `#/jobs/${job.id}` }, jobTitle(job));

@@ -1,0 +1,89 @@
+"""What a problem asks of each column, as numbers. The request may give any of them as a formula."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.contracts import Vector
+from solver.errors import InvalidRequest
+from solver.formula import evaluate
+from solver.trajectory import Solution
+
+Written = Mapping[str, Any]
+_CURVE_POINTS = 201  # of a bound that varies along the axis
+
+
+class _Demand(NamedTuple):
+    """A column is held to `value` from `start` to `end`, which are one point for a target."""
+
+    name: str
+    value: Any
+    start: float
+    end: float
+
+
+def limits_of(solution: Solution) -> dict[str, Any]:
+    bounds: dict[str, list[dict[str, list[float | None]]]] = {}
+    targets: dict[str, dict[str, list[float]]] = {}
+    for name, formula, start, end in (*_declared(solution), *_constrained(solution)):
+        places = np.linspace(start, end, _CURVE_POINTS if start < end else 1)
+        values = _values(solution, formula, places)
+        if not (np.isfinite(values).any() and np.isfinite(places).all()):
+            continue
+        if start < end:
+            bounds.setdefault(name, []).append(_line(places, values))
+        else:
+            target = targets.setdefault(name, {"at": [], "values": []})
+            target["at"].append(start)
+            target["values"].append(float(values[0]))
+    events = (event["name"] for event in _listed(solution.written.get("time", {}).get("events")))
+    times = {name: solution.parameters[name] for name in events if name in solution.parameters}
+    return {"bounds": bounds, "targets": targets, "events": times}
+
+
+def _declared(solution: Solution) -> Iterator[_Demand]:
+    first, last = solution.knots[[0, -1]].tolist()
+    for section in ("states", "controls", "functions"):
+        for name, fields in (solution.written.get(section) or {}).items():
+            yield from (_Demand(name, side, first, last) for side in _sides(fields))
+            yield from (_Demand(name, side, last, last) for side in _sides(fields.get("final")))
+
+
+def _constrained(solution: Solution) -> Iterator[_Demand]:
+    """Of the constraints on a column itself, rather than on a formula of several."""
+    first, last = solution.knots[[0, -1]].tolist()
+    for constraint in _listed(solution.written.get("constraints")):
+        name = str(constraint.get("path", constraint.get("final"))).strip()
+        if name not in solution.table and name not in solution.definitions:
+            continue
+        at = last if "final" in constraint else constraint.get("at")
+        times = (at, at) if at is not None else constraint.get("during", (first, last))
+        start, end = (float(_values(solution, time, solution.knots[:1])[0]) for time in times)
+        yield from (_Demand(name, side, start, end) for side in _sides(constraint))
+
+
+def _sides(demand: Any) -> list[Any]:
+    if isinstance(demand, Mapping):
+        return [demand[side] for side in ("equals", "min", "max") if demand.get(side) is not None]
+    return [] if demand is None else [demand]
+
+
+def _listed(items: Any) -> list[Written]:
+    return [items] if isinstance(items, Mapping) else list(items or ())
+
+
+def _values(solution: Solution, formula: Any, places: Vector) -> Vector:
+    """NaN for what is no curve over the axis: "free", "inf", or a formula in other columns."""
+    known = {**solution.parameters, "tf": solution.knots[-1], solution.axis: places}
+    try:
+        node = solution.problem.scope.parse(formula, "")
+    except InvalidRequest:
+        return np.full(len(places), np.nan)
+    return evaluate(node, dict.fromkeys(node.variables, np.nan) | known)
+
+
+def _line(places: Vector, values: Vector) -> dict[str, list[float | None]]:
+    kept = [0, -1] if (values == values[0]).all() else slice(None)
+    finite = [value if np.isfinite(value) else None for value in values[kept].tolist()]
+    return {"at": places[kept].tolist(), "values": finite}

@@ -1,0 +1,233 @@
+"""Writing a request in the dashboard: its fields, its text and its drafts."""
+
+import json
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from tests.ui.pages import Picture, button, expect_status, tile, type_request
+from tests.ui.samples import BANG_BANG, MISTYPED, ROOT
+
+LANDING = json.loads((ROOT / "examples" / "control-moon-landing.json").read_text())
+
+
+def written(page):
+    return json.loads(page.get_by_label("Request (JSON)").input_value())
+
+
+def row(page, name):
+    return page.get_by_role("group", name=name, exact=True)
+
+
+def box(scope, label):
+    return scope.get_by_label(label, exact=True).first
+
+
+def enter(scope, **fields):
+    for label, text in fields.items():
+        box(scope, label.replace("_", " ")).fill(str(text))
+
+
+def add(page, noun, number=1, **fields):
+    button(page, f"Add {noun}").click()
+    enter(added := row(page, f"{noun.capitalize()} {number}"), **fields)
+    return added
+
+
+def set_free(scope, label):
+    box(scope, f"{label}: fixed or free").select_option("free")
+
+
+def submitted(page, service):
+    button(page, "Solve").click()
+    expect_status(page, "Succeeded")
+    return service.job(page.url.rpartition("/")[2])
+
+
+@pytest.mark.xfail(reason="Trajectories still join the states by straight lines")
+def test_a_landing_is_entered_in_the_fields_mended_solved_and_plotted_between_its_knots(visit, service):
+    with visit(service.url, refusals=[422]) as page:
+        page.goto("/")
+        page.get_by_role("link", name="control", exact=True).click()
+        page.get_by_label("Running cost").fill("u")
+        set_free(page, "End time")
+        enter(page, End_time_min=0.1, End_time_max=20, Segments=2)
+        box(page, "Knots").select_option("free")
+        enter(row(page, "State 1"), Name="h", Rate="v", Initial=10, Final=0)
+        speed = add(page, "state", 2, Name="v", Rate="u - gravty", Initial=-2, Final=0)
+        enter(row(page, "Control 1"), Min=0, Max=3)
+        add(page, "parameter", Name="gravity", Value=1.5)
+
+        button(page, "Solve").click()
+        expect(speed).to_contain_text("Did you mean")
+        expect(speed.locator("mark")).to_have_text("gravty")
+        expect(box(speed, "Rate")).to_be_focused()
+        for _ in "gravty":
+            page.keyboard.press("Delete")
+        page.keyboard.type("gravity")
+        expect(speed).not_to_contain_text("Did you mean")
+
+        job = submitted(page, service)
+        expect(tile(page, "Objective")).to_contain_text("8.24621")
+        picture = Picture(page, "State h")
+        times, heights = picture.values(picture.points(0)).T
+        # Under full thrust the height is 0.75 (tf - t)². A straight line between the knots gives twice as much.
+        end = job["result"]["solution"]["t"][-1]
+        assert picture.dots == 3
+        assert np.interp(2.783, times, heights) == pytest.approx(0.75 * (end - 2.783) ** 2, abs=0.01)
+
+
+def test_the_fields_write_the_whole_language(page):
+    page.goto("/#/?example=new-control")
+    state = row(page, "State 1")
+    set_free(state, "Initial")
+    set_free(state, "Final")
+    enter(state, Rate="u*price(t)", Final_min=1)
+    enter(row(page, "Control 1"), Only_these_values="0, 1", Slope_max="pi/2")
+    set_free(add(page, "parameter"), "Value")
+    add(page, "definition", Name="power", Formula="u*x")
+    add(page, "constraint", Formula="x", Max=2, Only_from=0, Until="cutoff")
+    box(add(page, "constraint", 2, Formula="u^2", Equals=3), "Kind").select_option("integral")
+    add(add(page, "event", Name="cutoff", Time=0.5), "jump", Its_value_after_the_event="x/2")
+    add(page, "table", Name="price", Points="0 1", Values="0,5 1,5")
+    button(page, "Add measurements").click()
+    enter(row(page, "Measurements 1"), Values="0,1")
+    enter(row(page, "Measurements 2"), Values="null, 2e-1")
+    assert written(page)["problem"] == {
+        "type": "control",
+        "time": {"end": 1, "events": [{"name": "cutoff", "at": 0.5, "jumps": {"x": "x/2"}}]},
+        "states": {"x": {"initial": "free", "final": {"min": 1}, "rate": "u*price(t)"}},
+        "controls": {"u": {"values": [0, 1], "slope": {"max": "pi/2"}}},
+        "parameters": {"k": "free"},
+        "definitions": {"power": "u*x"},
+        "constraints": [{"path": "x", "max": 2, "during": [0, "cutoff"]}, {"integral": "u^2", "equals": 3}],
+        "tables": {"price": {"points": [0, 1], "values": ["0,5", "1,5"]}},  # for the service to refuse
+        "fit": {"t": [0, 1], "x": [None, 0.2]},
+    }
+
+
+def test_an_edit_changes_nothing_else(page):
+    states = {"x": {"initial": 0, "rate": "v", "unit": "m"}, "v": {"initial": 0, "rate": "u"}}
+    grid = {"drag": {"points": [[0, 1], [0, 1]], "values": [[1, 2], [3, 4]]}}
+    problem = BANG_BANG["problem"] | {"states": states, "tables": grid}
+    request = {"tags": ["kept"], "problem": problem, "solver": {"restarts": 2}}
+    type_request(page, request)
+
+    enter(row(page, "State 1"), Name="v")
+    button(page, "Solve").click()
+    expect(row(page, "State 1")).to_contain_text("Another row is named v")
+    assert written(page) == request
+
+    enter(row(page, "State 1"), Name="__proto__", Initial=1)
+    button(page, "Remove State 2").click()
+    button(page, "Undo").click()
+    problem["states"] = {"__proto__": states["x"] | {"initial": 1}, "v": states["v"]}
+    assert json.dumps(written(page)) == json.dumps(request)
+
+    type_request(page, '{"problem": {"type": "ramm", "b": 1, "b": 2}}')
+    expect(page.get_by_label("Job name")).to_be_disabled()
+
+
+def test_typed_work_outlives_an_example_a_reload_and_its_tab(page):
+    page.goto("/")
+    page.get_by_label("Job name").fill("Mine")
+    page.get_by_label("Request (JSON)").fill(unfinished := '{"problem": {"type": "control", "sta')
+    page.get_by_role("link", name="A hanging chain").click()
+    expect(page.get_by_label("Lagrangian")).not_to_be_empty()
+
+    other = page.context.new_page()
+    other.goto("/")
+    for tab in (page, other):
+        tab.get_by_role("link", name="Mine").click()
+        tab.reload()
+        expect(tab.get_by_label("Request (JSON)")).to_have_value(unfinished)
+    for tab, ending in ((page, "tes"), (other, "rt")):
+        tab.get_by_label("Request (JSON)").fill(unfinished + ending)
+    expect(other.get_by_role("link", name="Mine")).to_have_count(2)
+
+
+def test_an_edited_example_drops_its_exact_answer(page):
+    page.goto("/#/?example=control-moon-landing")
+    enter(page, Seed=1)
+    assert written(page)["exact"] == LANDING["exact"]
+    enter(row(page, "State 1"), Initial=12)
+    assert "exact" not in written(page)
+    button(page, "Put it back").click()
+    enter(row(page, "State 1"), Initial=13)
+    assert written(page)["exact"] == LANDING["exact"]
+
+    page.get_by_role("navigation", name="Examples").get_by_role(
+        "link", name=LANDING["name"], exact=True
+    ).click()
+    page.get_by_label("Request (JSON)").fill(json.dumps(LANDING).replace("1.5", "1.6"))
+    button(page, "Check").click()
+    expect(page.get_by_text("The request is valid.")).to_be_visible()
+    assert "exact" not in written(page)
+
+
+def give_file(page, label, content, name="data.csv"):
+    with page.expect_file_chooser() as chooser:
+        button(page, label).click()
+    chooser.value.set_files({"name": name, "mimeType": "application/octet-stream", "buffer": content})
+
+
+def test_files_are_read_as_requests_starts_tables_and_measurements(visit, service):
+    with visit(service.url, refusals=[422]) as page:
+        page.goto("/")
+        text = f"name: Read  # in YAML\nproblem: {json.dumps(BANG_BANG['problem'])}\n"
+        give_file(page, "Open a file", text.encode("utf-16"), "move.yaml")
+        expect(page.get_by_label("Job name")).to_have_value("Read")
+
+        give_file(page, "Start from a CSV", "Run 7\r\nT;U\r\n0;0,5\r\n\r\n2;-1\r\n".encode("utf-8-sig"))
+        expect(page.get_by_text("Starts from 2 rows of t, u")).to_be_visible()
+        give_file(page, "Measurements from a CSV", b"t,x,v\n0,0,\n1,0.5,1\n")
+        expect(row(page, "Measurements 3")).to_be_visible()
+        table = add(page, "table", Name="wind")
+        give_file(page, "Read a CSV", b"hour,north,east\n0,3,5\n1,4,6\n")
+        expect(table.locator(".fault p")).to_contain_text("data.csv: ")
+        enter(table, Columns_to_read="hour, east")
+        button(table, "Read it again").click()
+        expect(box(page, "Points")).to_have_value("0, 1")
+
+        request = written(page)
+        assert request["solver"] == {"start": {"table": {"t": [0, 2], "u": [0.5, -1]}}}
+        assert request["problem"]["fit"] == {"t": [0, 1], "x": [0, 0.5], "v": [None, 1]}
+        assert request["problem"]["tables"] == {"wind": {"points": [0, 1], "values": [5, 6]}}
+
+
+def test_a_parameter_is_swept(page):
+    page.goto("/#/?example=ramm")
+    job = written(page)
+    button(page, "Sweep a parameter").click()
+    button(page, "Remove Sweep 1").click()
+    assert written(page) == job
+
+    button(page, "Sweep a parameter").click()
+    box(page, "Vary").select_option("problem.g")
+    enter(page, Over_the_values="1, 4")
+    button(page, "Run the study").click()
+    expect_status(page, "Succeeded")
+    picture = Picture(page, "Best objective")
+    (_, slow), (_, quick) = picture.values(picture.points(0))
+    assert slow / quick == pytest.approx(2, rel=1e-3)
+
+
+def test_errors_are_shown_at_their_place(visit, service):
+    with visit(service.url, refusals=[400, 422]) as page:
+        page.goto("/")
+        page.get_by_label("Segments").fill("1.9")
+        button(page, "Solve").click()
+        expect(page.get_by_label("Segments")).to_have_attribute("aria-invalid", "true")
+        expect(page.get_by_label("Segments")).to_be_focused()
+        expect(page.locator(".editor mark")).to_have_text('"segments": 1.9')
+
+        type_request(page, MISTYPED)
+        button(page, "Solve").click()
+        expect(page.locator(".editor mark")).to_have_text("speed")
+        expect(page.get_by_role("alert")).to_contain_text("Line 4 · /problem/lagrangian · character 8")
+
+        type_request(page, '{"problem": {"type": "ramm",\n "b": 2,5}}')
+        button(page, "Check").click()
+        expect(page.get_by_role("alert")).to_contain_text("decimal comma")
+        expect(page.locator(".faulty")).to_have_text(' "b": 2,5}}')
