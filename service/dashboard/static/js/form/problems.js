@@ -45,8 +45,8 @@ function control(problem) {
       "Objective",
       row(
         goal(problem),
-        formula(problem.at("running_cost"), "Running cost, integrated over time"),
-        formula(problem.at("final_cost"), "Final cost"),
+        formula(problem.at("running_cost"), "Running cost", "Integrated over time"),
+        formula(problem.at("final_cost"), "Final cost", "Taken at the end"),
       ),
       row(
         input(time.at("start"), "Start time", { placeholder: "0" }),
@@ -89,7 +89,7 @@ function variational(problem) {
       row(
         goal(problem),
         formula(problem.at("lagrangian"), "Lagrangian", "Such as y*sqrt(1 + y'^2)"),
-        formula(problem.at("final_cost"), "Final cost"),
+        formula(problem.at("final_cost"), "Final cost", "Taken at the end"),
       ),
       row(
         input(problem.at("variable"), "Variable", { kind: "text", placeholder: "x" }),

@@ -26,15 +26,16 @@ function offers(job, entry) {
   // `vary` picks an item only from a list that the request gives.
   const defaults = Object.entries(entry?.defaults.problem ?? {}).filter(([, value]) => !Array.isArray(value));
   const named = Object.entries(parameters ?? {}).filter(([, value]) => !isObject(value) && value !== "free");
+  // A zero is rarely the number that one wants to sweep.
+  const numbers = numbersIn({ ...Object.fromEntries(defaults), ...rest }, "problem").sort(
+    ([, a], [, b]) => !a - !b,
+  );
   return new Map([
     ...named.map(([name, value]) => [
       `problem.parameters.${name}`,
       typeof value === "number" ? around(value) : [value],
     ]),
-    ...numbersIn({ ...Object.fromEntries(defaults), ...rest }, "problem").map(([key, value]) => [
-      key,
-      around(value),
-    ]),
+    ...numbers.map(([key, value]) => [key, around(value)]),
     ...SETTINGS,
   ]);
 }

@@ -111,7 +111,7 @@ const tracingTile = ({ error, cut_off_share: share }) => [
 const boundsTile = ({ best_published: best, upper_bound: most, flat_wall: flat }) => [
   "Best published",
   number(best),
-  `No wall exceeds ${number(most)}; a flat one has ${number(flat)}`,
+  `Flat wall ${number(flat)}; bound ${number(most)}`,
 ];
 
 function errorTile(exact) {
