@@ -12,7 +12,7 @@ from extremal.files.decoding import DocumentError
 from service import logs
 from service.api.answers import json_answer
 from service.api.schemas.values import MOST_FAULTS, shown
-from solver.errors import Fault, InvalidRequest
+from solver.errors import Fault, InvalidRequest, Unsolvable
 from store.errors import DatabaseUnavailable, IdempotencyConflict, InvalidCursor, QueueFull
 
 log = logging.getLogger(__name__)
@@ -66,6 +66,8 @@ def _as_refusal(error: Exception) -> Refusal:
             fault = {"pointer": "", "detail": str(error), "line": error.line, "column": error.column}
             written = g.source.format.upper() if "source" in g else "text"
             return Refusal(400, f"The body cannot be read as {written}: {error}.", errors=[fault])
+        case Unsolvable():
+            return Refusal(409, f"Only this job's knots can be given, as in solution.csv. {error.message}")
         case IdempotencyConflict():
             return bad_parameters({"Idempotency-Key": str(error)})
         case InvalidCursor():

@@ -16,7 +16,7 @@ _ERRORS = {
     401: "The service has keys, and the request holds none of them.",
     403: "The service has no keys, and the request names a foreign host or comes from a foreign page.",
     404: "It does not exist, or belongs to another key.",
-    409: "The job has no solution.",
+    409: "The job has no solution, or it cannot be simulated between its knots.",
     413: "The body is too large.",
     415: "The body's Content-Type is not one of those listed.",
     422: "The request is invalid; `errors` says where and why.",

@@ -75,7 +75,13 @@ def _group_columns(groups: Sequence[Json]) -> list[Column]:
             _figure("Exact, sampled", "sampled_objective"),
             _figure("Max deviation", "max_deviation", small),
         ]
+    if any(group.get("parameters") for group in groups):
+        columns.append(Column("Parameters", _parameters, wraps=True))
     return [*columns, _figure("Median time", "median_solve_seconds", duration)]
+
+
+def _parameters(row: Json) -> str:
+    return ", ".join(f"{name} = {number(value, 6)}" for name, value in row["parameters"].items()) or MISSING
 
 
 def _reference(group: Json) -> str:
@@ -144,6 +150,8 @@ def print_comparison(comparison: Json) -> None:
         Column("Strategy", lambda job: job["strategy"]),
         Column("Status", lambda job: job["status"]),
     ]
+    if any(job.get("parameters") for job in comparison["jobs"]):
+        columns.append(Column("Parameters", _parameters, wraps=True))
     print_table(columns, comparison["jobs"])
     if comparison["pairs"]:
         say()

@@ -23,6 +23,7 @@ SAVED = {
     "tabs, case and units": "Time (s)\ts [people]\n0\t1234,5\n0,5\t-2\n1\t0,003",
     "a row of units": "T, S\ns, 1/m\n0, 1234.5\n0.5, -2\n1, 0.003",
     "notes": "t,S,note\n0,1234.5,first\n0.5,-2,\n1,0.003,run 2",
+    "full-width digits": "t,S\n０,１２３４．５\n0.5,－2\n1,0.003",
     "pandas": ",t,S\n0,0,1234.5\n1,0.5,-2\n2,1,0.003",
     "NumPy": "# t S\n0.0e+00 1.2345e+03\n5.0e-01  -2.0e+00\n1.0e+00 3.0e-03\n",
 }

@@ -88,6 +88,8 @@ def test_each_format_is_recognised_and_keeps_its_lines(format, encoding, newline
         ("yaml", 'a: 1\ng: "\\0"', "\\u0000"),
         ("yaml", "a:\n  " + "[" * 500, "nested more than 32"),
         ("yaml", "a:\n  " + "- " * 5000, "nested more than 32"),
+        ("toml", "a = 1\nb =\u00a02", "non-breaking"),
+        ("toml", "a = 1\n```", "Markdown"),
         ("toml", "a = 1\na = 2\n", "duplicate key"),
         ("toml", "a = 1\ng = 9,8", "decimal point"),
         ("toml", "a = 1\nrate = u", "straight quotes"),

@@ -9,15 +9,12 @@ import sys
 import numpy as np
 import pytest
 
+from tests.support.docs import blocks
 from tests.support.processes import EXTREMAL
 from tests.support.waiting import require
 from tests.ui.samples import BRACHISTOCHRONE, CLIENTS, INFEASIBLE, MISTYPED, ROOT, needs_octave, octave
 
 RAMM_ON_20_SEGMENTS = 0.810478767
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.M | re.S)
 
 
 @pytest.fixture
@@ -36,31 +33,28 @@ def as_printed(run, service, tmp_path):
 
 
 def test_the_command_lines_manual(as_printed, tmp_path):
-    output = as_printed(blocks("command-line.md", "sh"))
+    output = as_printed(blocks("docs/command-line.md", "sh"))
     assert "The best is number 2" in output
     assert len((tmp_path / "solution.csv").read_text().splitlines()) == 1 + 41
 
 
 def test_the_curl_examples(as_printed, tmp_path):
-    output = as_printed(block for block in blocks("integration.md", "sh") if "horizon" not in block)
-    assert '"objective": 0.08037987' in output
+    output = as_printed(block for block in blocks("docs/integration.md", "sh") if "curl" in block)
     assert float(re.search(r"^0\.\d+$", output, re.M)[0]) == pytest.approx(RAMM_ON_20_SEGMENTS)
     assert len((tmp_path / "ramm.csv").read_text().splitlines()) == 1 + 21
     assert "event: done" in output
 
 
 def test_the_receding_horizon_loop_parks_the_cart_and_gains_from_warm_starts(as_printed):
-    output = as_printed(block for block in blocks("integration.md", "sh") if "horizon" in block)
+    output = as_printed(block for block in blocks("docs/integration.md", "sh") if "horizon" in block)
     _, x, v, u, evaluations = np.loadtxt(output.splitlines(), skiprows=1).T
     assert (x[0], u[0]) == (2, -1)
     assert math.hypot(x[-1], v[-1]) < 0.02
     assert np.median(evaluations[1:]) < evaluations[0] / 2
 
 
-def test_the_python_example(run, tmp_path):
-    shutil.copy(CLIENTS / "solve.py", tmp_path)
-    [script] = blocks("integration.md", "python")
-    assert float(run(sys.executable, "-c", script).stdout) == pytest.approx(1 / math.tanh(1), abs=1e-4)
+def test_the_standard_librarys_client(run):
+    assert "descent time 1.849784 s" in run(sys.executable, CLIENTS / "solve.py").stdout
 
 
 @pytest.mark.parametrize(
@@ -84,7 +78,7 @@ def test_the_example_clients_fail_aloud(run, tmp_path, problem, cause):
 
 @needs_octave
 def test_octave_solves_a_struct(run):
-    [block] = blocks("integration.md", "matlab")
+    [block] = blocks("docs/integration.md", "matlab")
     script = f"{block.splitlines()[0]} printf('%.9f\\n', job.result.objective); hanging_chain"
     descent, chain = run(*octave(script)).stdout.splitlines()
     assert float(descent) == pytest.approx(1.849784244 * math.sqrt(9.8 / 9.81))

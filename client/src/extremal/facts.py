@@ -20,7 +20,7 @@ def remarks(job: Json) -> Iterator[tuple[str, str]]:
 
 def job_facts(job: Json) -> Iterator[tuple[str, str]]:
     request, result = job["request"], job["result"]
-    yield "Problem", f"{job['type']}, {_mesh(request['mesh'], (result or {}).get('mesh'))}"
+    yield "Problem", f"{job['type']}, {_mesh(job['type'], request['mesh'], (result or {}).get('mesh'))}"
     if not result:
         if job["status"] == "running" and (progress := job["progress"]):
             yield "Best so far", f"{number(progress.get('objective'))} (not yet verified)"
@@ -39,7 +39,9 @@ def job_facts(job: Json) -> Iterator[tuple[str, str]]:
     yield "Time", ", ".join(f"{phase} {duration(timings.get(f'{phase}_seconds'))}" for phase in phases)
 
 
-def _mesh(asked: Json, found: Json | None) -> str:
+def _mesh(kind: str, asked: Json, found: Json | None) -> str:
+    if kind == "cavity":
+        return plural(asked["segments"], "piece")
     if "accuracy" not in asked:
         return f"{plural(asked['segments'], 'segment')}, {asked['knots']} knots"
     return f"accuracy {asked['accuracy']:g}" + (f", {plural(found['segments'], 'segment')}" if found else "")

@@ -25,6 +25,11 @@ def compare(jobs: Sequence[Document]) -> dict[str, Any]:
         "notes": [
             *([] if same else [_different_problems(jobs, changed)]),
             *filter(None, map(_caveat, jobs)),
+            *(
+                _unmeasured(job, one)
+                for job, one in solutions.items()
+                if len(solutions) > 1 and job not in lines
+            ),
             *_notes_on_meshes(list(solutions.values())),
         ],
     }
@@ -62,6 +67,7 @@ def _row(job: Document, best: Document | None) -> dict[str, Any]:
         "exact_objective": exact.get("objective"),
         "exact_status": exact.get("status"),
         **{name: exact.get(name) for name in ("relative_error", "max_deviation")},
+        "parameters": result.get("parameters") or {},
         **{name: result.get(name) for name in ("generations", "evaluations")},
         **{name: timings.get(name) for name in ("solve_seconds", "cpu_seconds")},
     }
@@ -103,12 +109,15 @@ def _caveat(job: Document) -> str | None:
     return None
 
 
+def _unmeasured(job_id: str, solution: Solution) -> str:
+    cause = "is a wall, which may overhang" if solution.is_wall else "cannot be simulated between its knots"
+    return f"The solution of job {job_id} {cause}, so its distance from the others is not given."
+
+
 def _notes_on_meshes(solutions: Sequence[Solution]) -> list[str]:
     notes = []
     if len({(one.axis, one.knots[0], one.knots[-1]) for one in solutions}) > len(
         {one.axis for one in solutions}
     ):
         notes.append("The solutions cover different intervals; curves are compared where they overlap.")
-    if sum(one.is_wall for one in solutions) > 1:
-        notes.append("A cavity's wall may overhang, so no distance between walls is given.")
     return notes

@@ -1,11 +1,13 @@
 """How far solutions lie from each other, whatever their meshes."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from solver.contracts import Vector
+from solver.errors import Unsolvable
 from solver.trajectory import Solution
 
 # Simulated states are compared at so many even points, and at up to so many of all the jobs' knots.
@@ -33,7 +35,7 @@ class Polyline:
 
 
 def polylines(solutions: Mapping[str, Solution]) -> dict[str, Polyline]:
-    """Of those that are functions of their axis. Each is simulated once, at points that all share."""
+    """Of those that are functions of their axis and can be simulated: once each, at points that all share."""
     curves = {job: one for job, one in solutions.items() if not one.is_wall}
     simulated = [one.knots for one in curves.values() if not one.is_straight]
     shared = np.empty(0)
@@ -42,10 +44,13 @@ def polylines(solutions: Mapping[str, Solution]) -> dict[str, Polyline]:
         shared = np.union1d(
             knots[:: 1 + len(knots) // _SHARED_KNOTS], np.linspace(knots[0], knots[-1], _EVEN_POINTS)
         )
-    return {
-        job: Polyline(one.axis, one.rounding, one.through(shared[:0] if one.is_straight else shared))
-        for job, one in curves.items()
-    }
+    lines = {}
+    for job, one in curves.items():
+        with suppress(Unsolvable):
+            lines[job] = Polyline(
+                one.axis, one.rounding, one.through(shared[:0] if one.is_straight else shared)
+            )
+    return lines
 
 
 def largest_differences(a: Polyline, b: Polyline) -> dict[str, dict[str, float | None]]:

@@ -12,9 +12,10 @@ from service.api.analysis.differences import Document, differing, goal_of, label
 from solver.trace import finite
 
 _SAME_VALUE = 1e-6
+_SAME_RESISTANCE = 1e-4  # a cavity's is traced to 1e-5 from a sample of particles
 _SEGMENTS = "mesh.segments"
 # The settings that name a group best come first.
-_TELLING = ("problem.type", "solver.strategy", "mesh.knots", _SEGMENTS)
+_TELLING = ("problem.type", "solver.strategy", "mesh.accuracy", "mesh.knots", _SEGMENTS)
 
 
 @dataclass
@@ -23,6 +24,15 @@ class Group:
 
     settings: dict[str, Any]
     jobs: list[Document]
+
+    @property
+    def is_cavity(self) -> bool:
+        return self.settings["problem.type"] == "cavity"
+
+    @property
+    def resolution(self) -> float:
+        """Objectives closer than this share are one optimum."""
+        return _SAME_RESISTANCE if self.is_cavity else max(_SAME_VALUE, self.settings.get("mesh.accuracy", 0))
 
     @property
     def ranked(self) -> list[Document]:
@@ -52,10 +62,12 @@ def summary_table(summary: Document) -> dict[str, list[Any]]:
             name: json.dumps(value) if isinstance(value, dict | list) else value
             for name, value in group["values"].items()
         }
-        | {name: value for name, value in group.items() if name not in ("values", "jobs")}
+        | {name: value for name, value in group.items() if name not in ("values", "jobs", "parameters")}
+        | {f"result.parameters.{name}": value for name, value in group["parameters"].items()}
         for group in summary["groups"]
     ]
-    return {name: [row[name] for row in rows] for name in (rows[0] if rows else ["label"])}
+    names = dict.fromkeys(name for row in rows for name in row) or ["label"]
+    return {name: [row.get(name) for row in rows] for name in names}
 
 
 def _key(settings: Document, names: Iterable[str]) -> str:
@@ -108,7 +120,7 @@ def _statistics(group: Group) -> dict[str, Any]:
         "succeeded": len(ranked),
         "failed": failed,
         "success_rate": len(ranked) / (len(ranked) + failed) if ranked or failed else None,
-        "reached_best": sum(abs(value - best) <= _SAME_VALUE * abs(objectives[0]) for value in objectives),
+        "reached_best": sum(abs(value - best) <= group.resolution * abs(objectives[0]) for value in objectives),
         "best": best,
         "best_job": ranked[0]["id"] if ranked else None,
         "median": _median(objectives),
@@ -117,6 +129,7 @@ def _statistics(group: Group) -> dict[str, Any]:
         "exact_objective": exact.get("objective"),
         "exact_status": exact.get("status"),
         **{name: exact.get(name) for name in ("sampled_objective", "relative_error", "max_deviation")},
+        "parameters": (ranked[0]["result"].get("parameters") if ranked else None) or {},
         "median_evaluations": _median(job["result"]["evaluations"] for job in ranked),
         "median_solve_seconds": _median(job["timings"].get("solve_seconds") for job in ranked),
     }
@@ -143,6 +156,10 @@ def _sweep(family: Sequence[Group], values: dict[str, Any]) -> dict[str, Any]:
     segments, objectives = list(results), [result["objective"] for result in results.values()]
     if any(job["status"] in ("queued", "running") for group in family for job in group.jobs):
         fit = Fit("The sweep has not ended yet.")
+    elif family[0].is_cavity:
+        fit = Fit("A wall of more pieces is another design, not a finer mesh, so no order is fitted.")
+    elif "mesh.accuracy" in family[0].settings:
+        fit = Fit("With `mesh.accuracy` the solver chooses the mesh, so no order is fitted.")
     elif any(results[count]["stop_reason"] != "converged" for count in segments[-4:]):
         fit = Fit("A budget or a target stopped these searches, so their errors are not the mesh's alone.")
     else:

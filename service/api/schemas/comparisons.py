@@ -23,6 +23,7 @@ class ComparedJob(Answer):
     exact_status = text(null=True)
     relative_error = number("Against the exact value.", null=True)
     max_deviation = number("From the exact curve.", null=True)
+    parameters = mapping("Those that the search chose.")
     generations = count(null=True)
     evaluations = number(null=True)
     solve_seconds = number(null=True)

@@ -28,7 +28,7 @@ class Group(Answer):
     succeeded = count()
     failed = count()
     success_rate = number("succeeded / (succeeded + failed); null before any has ended so.", null=True)
-    reached_best = count("How many came within 1e-6 of the group's best, relatively.")
+    reached_best = count("How many came within 1e-6 of the best, or `mesh.accuracy`, or for a cavity 1e-4.")
     best = number(null=True)
     best_job = text(null=True)
     median = number(null=True)
@@ -39,6 +39,7 @@ class Group(Answer):
     sampled_objective = number("The exact curve's value on the best job's knots.", null=True)
     relative_error = number("Of the best job, against the exact value.", null=True)
     max_deviation = number("Of the best job, from the exact curve.", null=True)
+    parameters = mapping("Those that the search chose, in the best job.")
     median_evaluations = number(null=True)
     median_solve_seconds = number(null=True)
 

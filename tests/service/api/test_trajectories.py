@@ -48,3 +48,14 @@ def test_the_work_is_bounded(http, api):
     path, _ = solved(http, evaluation(problem, {"x": [0, 1], "y": [0, 1]}))
     assert "at most 47619" in faults(http.get(f"{path}/trajectory?points=50000"))["points"]
     assert api.get(api.post("/v1/jobs", json=SMALL).headers["Location"] + "/trajectory").status_code == 409
+
+
+def test_a_cavitys_wall_is_followed_along_its_arcs_and_has_no_distances(http):
+    wall = {"x": [-0.5, 0.5], "y": [0, 0], "cx": [0, 0.5], "cy": [1, 0]}
+    paths = [solved(http, evaluation({"type": "cavity"}, wall))[0] for _ in range(2)]
+    values = http.get(f"{paths[0]}/trajectory?points=9").json()["values"]
+    assert list(values) == ["x", "y"]
+    assert values["y"] == pytest.approx(0.5 - 2 * np.linspace(-0.5, 0.5, 9) ** 2)
+    assert read_csv(http.get(f"{paths[0]}/solution.csv?points=9")) == values
+    comparison = http.get("/v1/comparisons", params={"jobs": [path.rpartition("/")[2] for path in paths]}).json()
+    assert (comparison["pairs"][0]["differences"], len(comparison["notes"])) == ({}, 2)

@@ -43,7 +43,19 @@ class Source:
         """Its value, holding only finite numbers and storable text. Raises `DocumentError`."""
         if not self.text.strip():
             raise DocumentError("the document is empty", self.text, 0)
-        return self._reader.read(self.text, max_depth)
+        try:
+            return self._reader.read(self.text, max_depth)
+        except DocumentError as error:
+            line = self.text.split("\n")[error.line - 1]
+            if line.startswith("```"):
+                raise DocumentError(
+                    "a Markdown code fence: remove this line", self.text, error.offset
+                ) from None
+            if "\u00a0" in line[max(0, error.column - 2) : error.column + 1]:
+                raise DocumentError(
+                    "a non-breaking space: type a plain one", self.text, error.offset
+                ) from None
+            raise
 
     @cached_property
     def lines(self) -> dict[str, int]:

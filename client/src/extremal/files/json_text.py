@@ -53,7 +53,6 @@ _SLIPS = tuple(
         (r"\d", r"\.(?!\d)", "a number needs a digit after its point, as in 5.0"),
         (r"(?<![\d.])0", r"\d", "a number with a leading zero: remove the zero"),
         ("", r"\+[\d.]", "a number with a plus sign: remove the sign"),
-        ("", "```", "a Markdown code fence: remove this line"),
         ("", ";", "a semicolon: JSON separates items with commas"),
     )
 )

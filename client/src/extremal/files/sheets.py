@@ -18,7 +18,7 @@ _DELIMITERS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MISSING = frozenset(["", "-", "–", "—", "na", "n/a", "#n/a", "#nv", "nan", "null", "none"])
-_SIGNS = str.maketrans("−–\u00a0\u202f’", "--  '")
+_SIGNS = str.maketrans("−–\u00a0\u202f’－．０１２３４５６７８９", "--  '-.0123456789")
 _NUMBERS = {
     mark: re.compile(
         rf"[-+]?(?:(?:[0-9]++|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})++)(?:[{mark}][0-9]*+)?|[{mark}][0-9]++)"
@@ -64,7 +64,8 @@ class Sheet:
         delimiter = declared[1] if declared else _delimiter(text)
         rows = _rows(text, delimiter)[bool(declared) :]
         first = _first_data_row(rows)
-        headers = [row for row in rows[:first] if row.filled > 1][-2:]
+        above = [row for row in rows[:first] if row.filled > 1][-2:]
+        headers = [row for row in above if row.filled >= above[-1].filled]
         if (
             not headers
             and first
@@ -88,9 +89,9 @@ class Sheet:
         return (self.headers[0].cells[column] if self.headers else "") or f"column {column + 1}"
 
     def is_text(self, column: int) -> bool:
-        """Such as notes beside the data. A column with a digit in it may be mistyped numbers."""
+        """Such as notes beside the data. One cell that starts with a digit makes it mistyped numbers."""
         cells = [cell for cell in self.cells(column) if not is_missing(cell)]
-        return not any(cell.lstrip("-+−")[:1].isdigit() or is_number(cell) for cell in cells)
+        return not any(map(looks_numeric, cells))
 
     def decimal_mark(self, columns: Iterable[int]) -> str:
         """The one that some number proves. Raises where 1.234 could be either of two numbers."""
@@ -136,6 +137,10 @@ def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell.translate(_SIGNS)) for pattern in _NUMBERS.values())
 
 
+def looks_numeric(cell: str) -> bool:
+    return cell.lstrip("-+−(")[:1].isdigit() or is_number(cell)
+
+
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
@@ -168,7 +173,10 @@ def _rows(text: str, delimiter: str) -> list[Row]:
     if delimiter == " ":
         text = "\n".join(line.strip() for line in text.split("\n"))
     # A quote in a comment must not swallow the lines after it. NumPy writes its header as a comment.
-    text = re.sub(r"(?m)^[#%](?!N/?[AV]).*", lambda line: line[0].lstrip("#% ").replace('"', ""), text)
+    text = re.sub(
+        r"(?m)^[#%](?![A-Z/0]+[!?]|N/?[AV]).*", lambda line: line[0].lstrip("#% ").replace('"', ""), text
+    )
+    text = re.sub(r"(?m)^```.*", "", text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
@@ -183,16 +191,16 @@ def _first_data_row(rows: Sequence[Row]) -> int:
     """Any row with a number that could be data is taken as data, so that a slip in it is seen."""
     full = next((index for index, row in enumerate(rows) if row.numbers > 1), None)
     if full is None:
-        raise SheetError(
-            "no row has two numbers: give columns of numbers, with commas, semicolons or tabs between"
-        )
+        last = f', and the last is "{", ".join(rows[-1].cells)[:60]}"' if rows else ""
+        advice = "give columns of plain numbers, without units, with commas, semicolons or tabs between"
+        raise SheetError(f"no row has two numbers{last}: {advice}")
     while full and rows[full - 1].numbers:
         full -= 1
     return full
 
 
 def _check_widths(headers: Sequence[Row], rows: Sequence[Row], delimiter: str) -> None:
-    width = len(headers[-1].cells) if headers else len(rows[0].cells)
+    width = max(len(row.cells) for row in headers or rows[:1])
     for row in rows:
         if any(row.cells[width:]):
             advice = ": with decimal commas, put semicolons between the columns" if delimiter == "," else ""

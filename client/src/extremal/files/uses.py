@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from extremal.files.sheets import Sheet, SheetError, is_missing, is_number
+from extremal.files.sheets import Sheet, SheetError, is_number
 
 Json = dict[str, Any]
 Choice = Sequence[str] | Mapping[str, str] | None
@@ -125,8 +125,7 @@ def _misfit(title: str, found: Sequence[str], known: Sequence[str]) -> str:
 
 def _table(sheet: Sheet, name: str, choice: Sequence[str] | None, decimal: str | None) -> Json:
     """Points and values in two columns; or for two arguments a grid, or a row for each pair of points."""
-    corner = sheet.rows[0].cells[0]
-    if not choice and sheet.width > 2 and _is_corner(corner) and all(map(is_number, sheet.cells(0)[1:])):
+    if not choice and _is_grid(sheet):
         return _grid(sheet, decimal or sheet.decimal_mark(range(sheet.width)))
     chosen = [_column_called(sheet, title) for title in choice] if choice else _table_columns(sheet, name)
     if len(chosen) not in (2, 3):
@@ -137,8 +136,11 @@ def _table(sheet: Sheet, name: str, choice: Sequence[str] | None, decimal: str |
     return {"points": points[0], "values": values} if len(points) == 1 else _pivoted(sheet, points, values)
 
 
-def _is_corner(cell: str) -> bool:
-    return not cell or not (cell.lstrip("-+−")[:1].isdigit() or is_number(cell) or is_missing(cell))
+def _is_grid(sheet: Sheet) -> bool:
+    """The second argument's points stand where the columns' names would, beside a corner that is no number."""
+    named = any(header.filled == sheet.width for header in sheet.headers)
+    first, *others = map(is_number, sheet.cells(0))
+    return sheet.width > 2 and not named and not first and any(others)
 
 
 def _table_columns(sheet: Sheet, name: str) -> list[int]:

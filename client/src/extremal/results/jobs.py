@@ -92,7 +92,8 @@ class Job(Work):
         `against` takes the place of the axis, as in `plot("y", against="x")` for a path in the plane.
         """
         trajectory = self.trajectory(_PLOT_POINTS)
-        return plots.job_figure(self.refresh().json, trajectory, names, against)
+        limits = self._connection.get(f"jobs/{self.id}/limits")
+        return plots.job_figure(self.refresh().json, trajectory, limits, names, against)
 
     def check(self) -> Self:
         """Raises `Unsolved` unless it has succeeded, and issues its warnings as `SolutionWarning`."""

@@ -18,7 +18,9 @@ _TO_SCALE = ("cavity", "brachistochrone", "ramm")
 _SEED = "solver.seed"
 
 
-def job_figure(job: Json, trajectory: Trajectory, names: Sequence[str], against: str | None) -> Any:
+def job_figure(
+    job: Json, trajectory: Trajectory, limits: Json, names: Sequence[str], against: str | None
+) -> Any:
     names = list(names) or [name for name in (*trajectory.states, *trajectory.controls) if name != against]
     across, columns = trajectory[against or trajectory.axis], [trajectory[name] for name in names]
     figure, panels = _panels(len(names), against or trajectory.axis)
@@ -27,6 +29,7 @@ def job_figure(job: Json, trajectory: Trajectory, names: Sequence[str], against:
         panel.set_ylabel(name)
         if against in (None, trajectory.axis):
             _draw_references(panel, name, trajectory.axis, job["result"])
+            _draw_limits(panel, name, limits)
         if job["type"] in _TO_SCALE and against is None:
             panel.set_aspect("equal", adjustable="datalim")
         if len(panel.get_legend_handles_labels()[0]) > 1:
@@ -57,9 +60,25 @@ def _draw_references(panel: Any, name: str, axis: str, result: Json) -> None:
     exact = arrays((result.get("exact") or {}).get("solution") or {})
     if name in exact:
         panel.plot(exact[axis], exact[name], "k--", linewidth=1, label=f"exact ({result['exact']['status']})")
+    for index, path in enumerate(result.get("paths") or () if name == "y" else ()):
+        panel.plot(path["x"], path["y"], color="0.6", linewidth=0.7, zorder=1, label=None if index else "particles")
     fit = result.get("fit") or {}
     if name in fit.get("measured", ()):
         panel.plot(fit["t"], np.array(fit["measured"][name], float), "k.", markersize=4, label="measured")
+
+
+def _draw_limits(panel: Any, name: str, limits: Json) -> None:
+    if target := limits["targets"].get(name):
+        panel.plot(target["at"], target["values"], "kx", markersize=5)
+    for time in limits["events"].values():
+        panel.axvline(time, color="0.5", linestyle=":", linewidth=1)
+    # A bound may lie far off, and must not set the view.
+    for bound in map(arrays, limits["bounds"].get(name, ())):
+        panel.add_artist(
+            optional("matplotlib.lines").Line2D(
+                bound["at"], bound["values"], color="C3", linestyle=":", linewidth=1
+            )
+        )
 
 
 def study_figure(study: Json, against: str | None) -> Any:
