@@ -76,7 +76,7 @@ def test_a_job_has_columns_a_frame_a_plot_and_a_display(fall):
 
 
 def test_a_start_may_be_a_job_a_frame_or_any_of_our_exports(client, service, fall, tmp_path):
-    starts = [fall, pd.DataFrame(PUSH_AND_BRAKE).set_index("t")]
+    starts = [fall, fall.id, pd.DataFrame(PUSH_AND_BRAKE).set_index("t")]
     for name in ("solution.csv",):
         (tmp_path / name).write_bytes(service.http.get(f"/v1/jobs/{fall.id}/{name}").content)
         starts.append(tmp_path / name)
@@ -189,11 +189,14 @@ def test_a_local_service_is_private_and_leaves_nothing_behind(monkeypatch, tmp_p
     monkeypatch.setenv("EXTREMAL_DATABASE_URL", f"sqlite:///{tmp_path}/theirs.db")
     before = set(psutil.Process().children(recursive=True))
     with extremal.local(workers=1) as client:
-        assert client.solve(SMALL).status == "succeeded"
+        job = client.solve(SMALL)
         with pytest.raises(extremal.Refused, match="needs an API key"):
             extremal.Client(client.url).jobs()
         [head] = set(psutil.Process().children()) - before
         family, folder = [head, *head.children(recursive=True)], Path(head.environ()["EXTREMAL_DATA_DIR"])
     eventually(lambda: not any(map(alive, family)))
+    assert job.plot().axes[0].lines[0].get_ydata()[[0, -1]].tolist() == [10, 0]
+    with pytest.raises(extremal.Unavailable, match="inside its `with` block"):
+        job.trace()
     assert not folder.exists()
     assert not list(tmp_path.iterdir())

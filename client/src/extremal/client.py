@@ -3,11 +3,12 @@
 import os
 import uuid
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, Self, TypeVar, Unpack
 
 from extremal.connection import DEFAULT_URL, PATIENCE, Connection, Json, is_study
 from extremal.drafts import Draft, Given, Options
-from extremal.errors import Interrupted, Refused
+from extremal.errors import Interrupted, Refused, Unsolved
 from extremal.progress import Progress
 from extremal.results.jobs import Job
 from extremal.results.studies import Study
@@ -102,6 +103,12 @@ class Client:
         """Their objectives, and the largest distances between their solutions."""
         ids = [job.id if isinstance(job, Job) else self._connection.full_id(job) for job in jobs]
         return self._connection.get("comparisons", {"jobs": ",".join(ids)})
+
+    def load_jobs(self) -> None:
+        """`Job.load` for each of its jobs that has a solution and is still in use."""
+        for job in list(self._connection.jobs):
+            with suppress(Refused, Unsolved):
+                job.load()
 
     def close(self) -> None:
         self._connection.close()

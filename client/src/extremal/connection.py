@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 from urllib.parse import quote
+from weakref import WeakSet
 
 import httpx
 
@@ -47,6 +48,7 @@ class Connection:
 
     def __init__(self, url: str, key: str | None, patience: float = PATIENCE, option: str = "{}=") -> None:
         self._patience, self._answered = patience, False
+        self.jobs: WeakSet[Any] = WeakSet()  # the `Job` objects that fetch through it
         self._url_options = f"{option.format('url')} or EXTREMAL_URL"
         self._key_options = f"{option.format('key')} or EXTREMAL_API_KEY"
         address, self._key = _address(url), (key or "").strip()
@@ -169,6 +171,8 @@ class Connection:
     def _exchange(
         self, method: str, path: str, query: Json, body: str | None, headers: dict[str, str]
     ) -> httpx.Response:
+        if self._http.is_closed:
+            raise Unavailable(f"The client of {self.url} is closed: do this inside its `with` block.")
         try:
             response = self._http.request(
                 method, path, params=query, content=body, headers=httpx.Headers(headers, encoding="utf-8")

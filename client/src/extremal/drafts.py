@@ -1,6 +1,7 @@
 """From what a caller gives, a problem, a request or a file with some options, to the request to send."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -33,7 +34,7 @@ class Options(TypedDict, total=False):
     max_seconds: float | None
     target: float | None
     tolerance: float | None
-    start: Any  # a job, a CSV file's path, or columns
+    start: Any  # a job or its id, a CSV file's path, or columns
     name: str | None
     description: str | None
     tags: Sequence[str] | None
@@ -131,8 +132,8 @@ def _set(request: Json, name: str, value: Any) -> None:
 
 
 def _start(given: Any) -> Json | None:
+    if isinstance(given, str) and re.fullmatch("[0-9a-f]{32}", given):
+        return {"job": given}
     start = plain(given, ("solver", "start"))
-    whole = isinstance(given, Job) or (
-        isinstance(start, dict) and start.keys() <= {"job", "table", "parameters"}
-    )
+    whole = isinstance(start, dict) and start.keys() <= {"job", "table", "parameters"}
     return start if start is None or whole else {"table": start}

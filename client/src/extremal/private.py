@@ -30,11 +30,11 @@ _QUIET_SECONDS = 20.0  # a start with compiled kernels takes less
 def local(**settings: object) -> Iterator[Client]:
     """Starts a service on loopback, with a key and a temporary database, and gives its client.
 
-    It needs the whole of Extremal. `settings` are its EXTREMAL_* variables, as in `workers=2`. Its jobs end
-    with the block, so fetch trajectories and plots inside it.
+    It needs the whole of Extremal. `settings` are its EXTREMAL_* variables, as in `workers=2`. Jobs that
+    the script still holds keep their columns, trajectories and plots after the block.
     """
     key = secrets.token_hex(16)
-    with tempfile.TemporaryDirectory(prefix="extremal-") as folder:
+    with tempfile.TemporaryDirectory(prefix="extremal-", ignore_cleanup_errors=True) as folder:
         log = Path(folder, "log")
         own = {"host": "127.0.0.1", "port": 0, "data_dir": Path(folder, "data"), "api_keys": f"local:{key}"}
         with (
@@ -42,17 +42,18 @@ def local(**settings: object) -> Iterator[Client]:
             Client(_address(process, log), key, patience=0) as client,
         ):
             yield client
+            client.load_jobs()
 
 
-def _started(log: Path, settings: dict[str, object]) -> subprocess.Popen[bytes]:
-    """Leaving it as a context closes its input and waits for it."""
+@contextmanager
+def _started(log: Path, settings: dict[str, object]) -> Iterator[subprocess.Popen[bytes]]:
     command = next(iter(entry_points(group="console_scripts", name="extremal")), None)
     if command is None:
         raise Unavailable("`local` needs the whole of Extremal, and only its client is installed here.")
     # Another service's database and broker must not be inherited.
     kept = {k: v for k, v in os.environ.items() if not k.startswith("EXTREMAL_") or k == "EXTREMAL_CACHE_DIR"}
     with log.open("wb") as output:
-        return subprocess.Popen(
+        process = subprocess.Popen(
             [sys.executable, "-P", "-c", _PROGRAM.format(module=command.module, function=command.attr)],
             env=kept | {f"EXTREMAL_{name.upper()}": str(value) for name, value in settings.items()},
             stdin=subprocess.PIPE,
@@ -60,6 +61,11 @@ def _started(log: Path, settings: dict[str, object]) -> subprocess.Popen[bytes]:
             stderr=output,
             start_new_session=True,  # Ctrl-C is to cancel a job, not to stop the service
         )
+    with process:
+        try:
+            yield process
+        finally:
+            process.terminate()
 
 
 def _address(process: subprocess.Popen[bytes], log: Path) -> str:

@@ -120,7 +120,9 @@ def _statistics(group: Group) -> dict[str, Any]:
         "succeeded": len(ranked),
         "failed": failed,
         "success_rate": len(ranked) / (len(ranked) + failed) if ranked or failed else None,
-        "reached_best": sum(abs(value - best) <= group.resolution * abs(objectives[0]) for value in objectives),
+        "reached_best": sum(
+            abs(value - best) <= group.resolution * abs(objectives[0]) for value in objectives
+        ),
         "best": best,
         "best_job": ranked[0]["id"] if ranked else None,
         "median": _median(objectives),

@@ -57,5 +57,7 @@ def test_a_cavitys_wall_is_followed_along_its_arcs_and_has_no_distances(http):
     assert list(values) == ["x", "y"]
     assert values["y"] == pytest.approx(0.5 - 2 * np.linspace(-0.5, 0.5, 9) ** 2)
     assert read_csv(http.get(f"{paths[0]}/solution.csv?points=9")) == values
-    comparison = http.get("/v1/comparisons", params={"jobs": [path.rpartition("/")[2] for path in paths]}).json()
+    comparison = http.get(
+        "/v1/comparisons", params={"jobs": [path.rpartition("/")[2] for path in paths]}
+    ).json()
     assert (comparison["pairs"][0]["differences"], len(comparison["notes"])) == ({}, 2)

@@ -12,6 +12,8 @@ from extremal.files.decoding import DocumentError, decode
 from extremal.files.places import MOST_VALUES
 
 DEFAULT_DEPTH = 32
+# Pointers repeat their keys, so their total is bounded. A field beyond these gets the line of one around it.
+_MOST_LINES, _LONGEST_POINTER = 50_000, 300
 # People put comments in files named .json too.
 _SUFFIXES = {
     ".json": "json5",
@@ -59,14 +61,15 @@ class Source:
 
     @cached_property
     def lines(self) -> dict[str, int]:
-        """By JSON pointer, for a text that `read` accepts. The numbers in a list count as the list."""
+        """By JSON pointer, for a text that `read` accepts. An item on its list's line counts as the list."""
         lines: dict[str, int] = {}
         line, counted = 1, 0
         for path, offset in islice(self._reader.places(self.text), MOST_VALUES):
             line, counted = line + self.text.count("\n", counted, offset), offset
-            in_place = bool(path) and isinstance(path[-1], int) and lines.get(pointer(*path[:-1])) == line
-            if not in_place:
-                lines.setdefault(pointer(*path), line)
+            if len(lines) < _MOST_LINES and sum(len(str(part)) for part in path) <= _LONGEST_POINTER:
+                in_place = bool(path) and isinstance(path[-1], int) and lines.get(pointer(*path[:-1])) == line
+                if not in_place:
+                    lines.setdefault(pointer(*path), line)
         return lines
 
     def line_of(self, place: str) -> int | None:

@@ -12,6 +12,8 @@ from extremal.errors import Refused
 from extremal.files.decoding import DocumentError, decode
 
 MOST_CELLS = 500_000  # a few seconds' work, and more than a request can hold
+MOST_COLUMNS = 500
+_TOO_LARGE = f"it has over {MOST_CELLS:,} cells or {MOST_COLUMNS} columns: save only those that are needed"
 _SAMPLED_LINES = 200
 # A comma comes after those that a file with decimal commas uses.
 _DELIMITERS = "\t;|,"
@@ -169,7 +171,7 @@ def _delimiter(text: str) -> str:
 
 def _rows(text: str, delimiter: str) -> list[Row]:
     if text.count(delimiter) + text.count("\n") > MOST_CELLS * (4 if delimiter == " " else 1):
-        raise SheetError(f"it has more than {MOST_CELLS:,} cells: save only the rows and columns needed")
+        raise SheetError(_TOO_LARGE)
     if delimiter == " ":
         text = "\n".join(line.strip() for line in text.split("\n"))
     # A quote in a comment must not swallow the lines after it. NumPy writes its header as a comment.
@@ -215,8 +217,8 @@ def _without_empty_columns(headers: Sequence[Row], rows: Sequence[Row]) -> list[
     numbering = [[str(number) for number in range(first, first + len(rows))] for first in (0, 1)]
     if len(used) > 2 and headers and not headers[-1].cells[0] and [row.cells[0] for row in rows] in numbering:
         used.discard(0)
-    if len(used) * len(rows) > MOST_CELLS:
-        raise SheetError(f"it has more than {MOST_CELLS:,} cells: save only the rows and columns needed")
+    if len(used) * len(rows) > MOST_CELLS or len(used) > MOST_COLUMNS:
+        raise SheetError(_TOO_LARGE)
     columns = sorted(used)
     return [
         Row(row.line, [row.cells[column] if column < len(row.cells) else "" for column in columns])

@@ -12,6 +12,8 @@ Choice = Sequence[str] | Mapping[str, str] | None
 USES = ("start", "fit", "table")
 
 _UNIT = re.compile(r"\s*(?:\(.*\)|\[.*\]|/.*)$")
+# Every title is matched against every name. No problem that the service takes comes near these.
+_LONGEST_TITLE, _MOST_NAMES = 100, 1000
 _BUILT_IN_COLUMNS = ("x", "y", "cx", "cy")
 
 
@@ -65,7 +67,7 @@ def _matches(title: str, names: Sequence[str]) -> list[str]:
     """As written if that is a name; else without its unit; else in any letter case."""
     title = unicodedata.normalize("NFKC", title)
     spellings = {name: unicodedata.normalize("NFKC", name) for name in names}
-    bare = _UNIT.sub("", title[:200])
+    bare = _UNIT.sub("", title[:_LONGEST_TITLE])
     for wanted, folded in ((title, False), (bare, False), (title.casefold(), True), (bare.casefold(), True)):
         if found := [
             name for name, plain in spellings.items() if wanted == (plain.casefold() if folded else plain)
@@ -76,7 +78,7 @@ def _matches(title: str, names: Sequence[str]) -> list[str]:
 
 def _column_called(sheet: Sheet, title: str) -> int:
     for header in sheet.headers:
-        bare = [_UNIT.sub("", cell[:200]) for cell in header.cells]
+        bare = [_UNIT.sub("", cell[:_LONGEST_TITLE]) for cell in header.cells]
         for titles in (header.cells, bare):
             found = _matches(title, titles)
             if len(found) == 1 and titles.count(found[0]) == 1:
@@ -93,7 +95,7 @@ def _listing(sheet: Sheet) -> str:
 def _named_columns(sheet: Sheet, use: str, problem: Mapping[str, Any], choice: Choice) -> dict[str, int]:
     if isinstance(choice, Mapping):
         return {ours: _column_called(sheet, theirs) for ours, theirs in choice.items()}
-    known = _known_names(problem, use)
+    known = [name for name in _known_names(problem, use)[:_MOST_NAMES] if len(name) <= _LONGEST_TITLE]
     if not sheet.headers:
         raise SheetError(
             f"add a first row that names the columns, from {', '.join(known)}", sheet.rows[0].line
@@ -120,7 +122,7 @@ def _misfit(title: str, found: Sequence[str], known: Sequence[str]) -> str:
         cause = (
             f'"{title}" could be {" or ".join(found)}' if len(found) > 1 else f"two columns are {found[0]}"
         )
-    return f'{cause}: rename it, or choose with the option `columns`, as in {{"{known[0]}": "its title"}}'
+    return f'{cause}: rename it, or choose with the option `columns`, as in {{"t": "its title"}}'
 
 
 def _table(sheet: Sheet, name: str, choice: Sequence[str] | None, decimal: str | None) -> Json:

@@ -7,18 +7,22 @@ from typing import Any, Self
 
 import numpy as np
 
-from extremal.connection import Json
+from extremal.connection import Connection, Json
 from extremal.errors import SolutionWarning, Unsolved
 from extremal.results import displays, plots
 from extremal.results.trajectories import Trajectory, Vector, arrays
 from extremal.results.work import Work
 from extremal.text import safe
 
-_PLOT_POINTS = 1001
 
 
 class Job(Work):
     """Only a job whose `status` is succeeded holds an answer. `solve` returns no other."""
+
+    def __init__(self, connection: Connection, json: Json) -> None:
+        super().__init__(connection, json)
+        self._fetched: dict[str, Json] = {}
+        connection.jobs.add(self)
 
     @property
     def request(self) -> Json:
@@ -52,9 +56,7 @@ class Job(Work):
     @property
     def solution(self) -> dict[str, Vector]:
         """A row for each knot."""
-        if "solution" not in self.result:  # a list or a study leaves it out
-            self.refresh()
-        return arrays(self.result["solution"])
+        return arrays(self._whole()["result"]["solution"])
 
     def __getitem__(self, name: str) -> Vector:
         """A column of the solution, or a definition at its rows."""
@@ -64,7 +66,7 @@ class Job(Work):
         if name not in defined:
             hint = f" It is job.parameters[{name!r}]." if name in self.parameters else ""
             raise KeyError(f"There is no column {name!r}; there are {', '.join([*table, *defined])}.{hint}")
-        fine = self.trajectory(2)
+        fine = self.trajectory()
         knots, places = table[fine.axis], fine[fine.axis]
         before_jump = np.append(np.diff(knots) == 0, False)
         return fine[name][np.searchsorted(places, knots, side="right") - 1 - before_jump]
@@ -74,9 +76,7 @@ class Job(Work):
 
     def trajectory(self, points: int | None = None) -> Trajectory:
         """The true solution at the knots and at so many even points, by default 501."""
-        if self.json["result"] is None:
-            raise self._unsolved()
-        return Trajectory(self._connection.get(f"jobs/{self.id}/trajectory", {"points": points}))
+        return Trajectory(self._fetch("trajectory", points))
 
     def dataframe(self, points: int | None = None) -> Any:
         """The trajectory, for pandas."""
@@ -91,9 +91,14 @@ class Job(Work):
 
         `against` takes the place of the axis, as in `plot("y", against="x")` for a path in the plane.
         """
-        trajectory = self.trajectory(_PLOT_POINTS)
-        limits = self._connection.get(f"jobs/{self.id}/limits")
-        return plots.job_figure(self.refresh().json, trajectory, limits, names, against)
+        return plots.job_figure(self._whole(), self.trajectory(), self._fetch("limits"), names, against)
+
+    def load(self) -> Self:
+        """Fetches all that its columns, its default trajectory and its plots need, so they outlive the service."""
+        self._whole()
+        for part in ("trajectory", "limits"):
+            self._fetch(part)
+        return self
 
     def check(self) -> Self:
         """Raises `Unsolved` unless it has succeeded, and issues its warnings as `SolutionWarning`."""
@@ -102,6 +107,20 @@ class Job(Work):
         for warning in self.warnings:
             warnings.warn(safe(warning), SolutionWarning, stacklevel=_callers_level())
         return self
+
+    def _whole(self) -> Json:
+        """A list or a study leaves a job's solution out."""
+        return self.json if "solution" in self.result else self.refresh().json
+
+    def _fetch(self, part: str, points: int | None = None) -> Json:
+        """A result never changes, so what follows from it is kept."""
+        if self.json["result"] is None:
+            raise self._unsolved()
+        if points is not None:
+            return self._connection.get(f"jobs/{self.id}/{part}", {"points": points})
+        if part not in self._fetched:
+            self._fetched[part] = self._connection.get(f"jobs/{self.id}/{part}")
+        return self._fetched[part]
 
     def _unsolved(self) -> Unsolved:
         if error := self.json["error"]:

@@ -61,7 +61,9 @@ def _draw_references(panel: Any, name: str, axis: str, result: Json) -> None:
     if name in exact:
         panel.plot(exact[axis], exact[name], "k--", linewidth=1, label=f"exact ({result['exact']['status']})")
     for index, path in enumerate(result.get("paths") or () if name == "y" else ()):
-        panel.plot(path["x"], path["y"], color="0.6", linewidth=0.7, zorder=1, label=None if index else "particles")
+        panel.plot(
+            path["x"], path["y"], color="0.6", linewidth=0.7, zorder=1, label=None if index else "particles"
+        )
     fit = result.get("fit") or {}
     if name in fit.get("measured", ()):
         panel.plot(fit["t"], np.array(fit["measured"][name], float), "k.", markersize=4, label="measured")

@@ -1,6 +1,7 @@
 """Many jobs, accepted and summarised together."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,13 @@ class Study(Work):
 
     @property
     def jobs(self) -> list[Job]:
+        return self._jobs if self.ended else self._listed()
+
+    @cached_property
+    def _jobs(self) -> list[Job]:
+        return self._listed()
+
+    def _listed(self) -> list[Job]:
         return [Job(self._connection, item) for item in self.json["jobs"]]
 
     @property
