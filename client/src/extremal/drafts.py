@@ -11,7 +11,6 @@ from extremal.connection import Json
 from extremal.errors import Refused
 from extremal.files import requests
 from extremal.files.documents import Source
-from extremal.results.jobs import Job
 from extremal.values import plain
 
 Given = Mapping[str, Any] | str | os.PathLike[str]

@@ -20,6 +20,19 @@ _HOMES = {
     **dict.fromkeys(["mesh", "solver", "exact", "description"], "in a job's request, beside 'problem'"),
     **dict.fromkeys(["base", "vary", "jobs"], "to a study: post it to /v1/studies"),
     "problem": "to a job's request, at its top level",
+    "events": "inside 'time'",
+    "jumps": "inside an event, in 'time.events'",
+}
+# Fields for which the nearest name would state another problem, as `final_cost` for `final_time`.
+_ADVICE = {
+    **dict.fromkeys(["delay", "delays", "history", "lag"], "Delays are out of scope."),
+    **dict.fromkeys(["tf", "final_time", "horizon", "duration"], "The final time is `end`, inside 'time'."),
+    **dict.fromkeys(["guess", "initial_guess"], "No guess is needed. To give one, use 'solver.start'."),
+    "initial_cost": "Write it in 'final_cost', where x(0) is a value at the time 0.",
+    "periodic": 'Write "initial": "free" and "final": "x(0)" for a periodic state x.',
+    **dict.fromkeys(["integer", "binary", "discrete"], 'List a control\'s values, as in "values": [0, 1].'),
+    **dict.fromkeys(["bounds", "lower", "upper", "lb", "ub"], "Limits are written as 'min' and 'max'."),
+    "file": NO_FILES,
 }
 
 
@@ -42,10 +55,8 @@ class Form(Schema):
             faults[name] = [f"Unknown field {shown(name)}. {self._suggestion(name)}"]
 
     def _suggestion(self, name: str) -> str:
-        if name == "integral" and "path" in self.fields:
-            return "Add a state whose rate is the integrand, and put a `final` constraint on that."
-        if name == "file":
-            return NO_FILES
+        if name in _ADVICE:
+            return _ADVICE[name]
         if name in _HOMES:
             return f"It belongs {_HOMES[name]}."
         if guess := nearest(name, self.fields):

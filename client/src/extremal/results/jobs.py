@@ -15,7 +15,6 @@ from extremal.results.work import Work
 from extremal.text import safe
 
 
-
 class Job(Work):
     """Only a job whose `status` is succeeded holds an answer. `solve` returns no other."""
 
