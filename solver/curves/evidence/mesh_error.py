@@ -7,16 +7,14 @@ from typing import Any
 import numpy as np
 
 from solver.contracts import Work
+from solver.curves.evidence.nearby import optimum_near
 from solver.curves.model.meshed import MeshedProblem
-from solver.curves.model.rules import EFFORT
-from solver.curves.search.basin_hopping import NEAR, BasinHopping
-from solver.curves.search.local.unboundedness import refuse_endless_slope
+from solver.curves.model.rules import measure
 from solver.errors import Unsolvable
 from solver.kernels.jit import Floats
 from solver.kernels.rng import Rng
 
 CHECK_EFFORT = 1e7
-CHECK_GENERATIONS = 400
 _FINEST_MESH = 2000
 _GROWTH = 1.4  # of the gain from each halving of the segments, if the optima have no limit
 
@@ -51,12 +49,12 @@ def mesh_error(
     if len(drops) == 2 and np.sign(drops[0]) == np.sign(drops[1]) and abs(drops[1]) > 1e-10 * size:
         order = math.log2(drops[0] / drops[1])
         if drops[1] > _GROWTH * drops[0] > 0:
-            yield from _refuse_endless_refinement(problem, points, cost, size, rng)
+            yield from _refuse_growing_gains(problem, points, cost, size, rng)
     remainder = drops[-1] / (2 ** (1.0 if order is None else min(max(order, 1.0), 2.0)) - 1)
     return {"estimate": float(abs(cost - costs[meshes[-1]] + remainder)), "order": order, "meshes": values}
 
 
-def _refuse_endless_refinement(
+def _refuse_growing_gains(
     problem: MeshedProblem, points: Floats, cost: float, size: float, rng: Rng
 ) -> Work[None]:
     """Raise if each halving of the segments gains more than the last, down to a very fine mesh."""
@@ -95,19 +93,12 @@ def _optimum_on(
     other = MeshedProblem(problem.problem, replace(problem.mesh, segments=segments), problem.tolerance)
     other.fineness = problem.fineness
     start = other.points(other.encode(problem.table(points.ravel())))
-    hopping = BasinHopping(other, rng, loose=problem.problem.closed_form)
-    # The nudge frees a curve that this mesh turns into a saddle, such as y = 0 near a conjugate point.
-    scales, along = other.scales(start), np.linspace(0, 1, segments + 1)
-    nudge = np.outer(0 * along if problem.kinked else 1e-4 * along * (1 - along), [0, *scales])
-    hopping.begin(start + nudge, NEAR, scales, start)
-    for _ in range(CHECK_GENERATIONS):
-        hopping.advance()
-        yield
-        if hopping.ended or other.work[EFFORT] * other.weight > CHECK_EFFORT * (
-            1 if hopping.score.feasible else 5
-        ):
-            break
-    if not hopping.score.feasible:
-        return math.inf, start
-    refuse_endless_slope(other, hopping.best)
-    return float(hopping.score.cost), hopping.best
+    found = yield from optimum_near(other, start, rng, CHECK_EFFORT, loose=problem.problem.closed_form)
+    return (found.score.cost, found.points) if found.score.feasible else (math.inf, start)
+
+
+def refuse_endless_refinement(problem: MeshedProblem, points: Floats, rng: Rng) -> Work[None]:
+    """Raise if even meshes, from that of this optimum on, show that the problem is unbounded."""
+    curve = problem.curve(points)
+    size = measure(problem.scoring, curve)[1] + 1e-8 * float(problem.responses(curve)[0])
+    yield from mesh_error(problem, points, float(curve.totals[0]), size, rng)

@@ -1,11 +1,13 @@
 """Evidence on an optimum: whether small changes still improve it, and what its mesh costs."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from solver.contracts import Evidence, Work
-from solver.curves.evidence.mesh_error import CHECK_EFFORT, CHECK_GENERATIONS, mesh_error
+from solver.curves.evidence.mesh_error import CHECK_EFFORT, mesh_error
+from solver.curves.evidence.zigzags import refuse_endless_zigzags
 from solver.curves.model.meshed import MeshedProblem
 from solver.curves.model.rules import EFFORT, measure
 from solver.curves.search.basin_hopping import NEAR
@@ -16,9 +18,14 @@ from solver.kernels.rng import Rng, seeded
 from solver.optima import COARSE, SAME
 
 _STREAM = 1 << 32  # apart from those of the descents
+_MOST_STEPS = 400
 
 
-def examine(problem: MeshedProblem, points: Floats, seed: int) -> Work[Evidence]:
+def examine(
+    problem: MeshedProblem, points: Floats, seed: int, error: dict[str, Any] | None = None
+) -> Work[Evidence]:
+    """`error` is the mesh's, if refinement has measured it already."""
+    yield from refuse_endless_zigzags(problem, points)
     rng, curve = seeded(seed, _STREAM), problem.curve(points.copy())
     measure(problem.scoring, curve)
     cost = float(curve.totals[0])
@@ -32,13 +39,16 @@ def examine(problem: MeshedProblem, points: Floats, seed: int) -> Work[Evidence]
         evidence.warnings.append(
             f"This is not an optimum of its mesh: nearby curves are better by {gain:.3g}."
         )
+    if error is not None:
+        evidence.checks["mesh_error"] = error
+        return evidence
     error = yield from mesh_error(problem, points, min(cost, lowest), size, rng)
     evidence.checks["mesh_error"] = error
     # The objective sets the bar, not its terms, which may be far larger and cancel.
     if error["estimate"] is not None and error["estimate"] > COARSE * (abs(cost) + 1e-4 * terms + floor):
-        trend = "More segments will give a better value."
+        trend = "Set mesh.accuracy, such as 1e-4, to have the knots placed where the error is."
         if error["order"] is not None and error["order"] < 0.2:
-            trend = "If more segments do not settle it, the continuous problem may have no optimum."
+            trend = "The continuous problem may have no optimum; mesh.accuracy would try to settle it."
         evidence.warnings.append(f"The mesh's own error is about {error['estimate']:.2g}. {trend}")
     return evidence
 
@@ -52,7 +62,7 @@ def _perturb(problem: MeshedProblem, points: Floats, real_gain: float, rng: Rng)
     measure(descent.rules, curve)
     descent.start(curve, 0.1 * NEAR, 1e4)
     limit = problem.work[EFFORT] + CHECK_EFFORT / problem.weight
-    for _ in range(CHECK_GENERATIONS):
+    for _ in range(_MOST_STEPS):
         if descent.advance() and descent.score.feasible:
             lowest = min(lowest, float(descent.score.cost))
         yield

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -21,19 +23,25 @@ from solver.curves.model.rules import (
     is_admissible,
     measure,
 )
-from solver.curves.model.violations import Violation, bound_values, function_violations, strict_limit
+from solver.curves.model.violations import Violation, bound_values, function_violations
 from solver.curves.problems.problem import CurveProblem, Function
 from solver.errors import Unsolvable
 from solver.kernels.jit import Floats
 from solver.request import Mesh, Table
 
+# The search meets a constraint to this share of its size, so that the tolerance is never spent on the cost.
+_STRICT = 1e-8
+
 
 class MeshedProblem:
     finest = 4
 
-    def __init__(self, problem: CurveProblem, mesh: Mesh, tolerance: float) -> None:
+    def __init__(
+        self, problem: CurveProblem, mesh: Mesh, tolerance: float, knots: Floats | None = None
+    ) -> None:
         self.problem, self.mesh, self.tolerance = problem, mesh, tolerance
-        self.knots = np.linspace(*problem.interval, mesh.segments + 1)
+        self.even = knots is None
+        self.knots = np.linspace(*problem.interval, mesh.segments + 1) if knots is None else knots
         self.length = problem.interval[1] - problem.interval[0]
         if not (np.diff(self.knots) > 0).all():
             raise Unsolvable(
@@ -58,17 +66,29 @@ class MeshedProblem:
     def fineness(self, level: int) -> None:
         self.work[FINENESS] = level
 
+    def on_knots(self, knots: Floats) -> Self:
+        """The same problem on these fixed knots."""
+        mesh = replace(self.mesh, segments=len(knots) - 1, knots="uniform")
+        other = type(self)(self.problem, mesh, self.tolerance, np.ascontiguousarray(knots))
+        other.fineness = self.fineness
+        return other
+
+    def strict_limit(self, size: float) -> float:
+        """By how much the search may miss an integral constraint of this size."""
+        share = min(_STRICT, 0.01 * (self.mesh.accuracy or 1))
+        return max(min(0.5 * self.tolerance, share * size), 1e-13 * size)
+
     def rules(self, free: bool = False, sort: bool = False) -> Rules:
         """With `sort`, a sortable problem's convexity is left to the repair, which sorts the segments."""
         shapes, problem = self._shapes.copy(), self.problem
-        if sort and problem.sortable:
+        if sort and problem.sortable and self.even:
             shapes[1:, SORTED], shapes[1:, CONVEX] = 1, 0
         penalty = np.array([(c.low, c.high, 0.0, 1.0) for c in problem.integrals]).reshape(-1, 4)
         limits = np.array([-math.inf, math.inf] * len(problem.functions))
         total = math.nan if problem.total_end is None else float(problem.total_end)
         bounds = self.code.bounds.address if self.code.bounds else 0
         return Rules(
-            self.code.segment, bounds, free, self._min_width, total, shapes, penalty, limits, self.work
+            self.code.segment, bounds, free, self.min_width, total, shapes, penalty, limits, self.work
         )
 
     def curve(self, points: Floats) -> Curve:
@@ -100,9 +120,7 @@ class MeshedProblem:
             return UNDEFINED
         missed = list(self.integral_violations(curve))
         violations = [*self.shape_violations(curve.points), *missed]
-        feasible = self.admits(curve.points) and all(
-            b.amount <= strict_limit(self.tolerance, b.size) for b in missed
-        )
+        feasible = self.admits(curve.points) and all(b.amount <= self.strict_limit(b.size) for b in missed)
         return Score(float(curve.totals[0]), max((b.amount for b in violations), default=0.0), feasible)
 
     def admits(self, points: Floats) -> bool:
@@ -226,7 +244,7 @@ class MeshedProblem:
                 self._shapes[1:, SLACK] += 1.001 * max(amounts)
 
     @property
-    def _min_width(self) -> float:
+    def min_width(self) -> float:
         """Wide enough for a segment's slope to keep its digits, more so if the slope is limited."""
         limited = any(function.sloped for function in self.problem.functions)
         offset = 1e5 * ROUNDING * max(map(abs, self.problem.interval))

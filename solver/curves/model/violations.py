@@ -11,8 +11,6 @@ from solver.errors import Unsolvable
 from solver.formula import Node, evaluate
 from solver.kernels.jit import Floats
 
-# The search meets a constraint to this share of its size, so that the tolerance is never spent on the cost.
-_STRICT = 1e-8
 # In tiny units an absolute tolerance says nothing, so a violation must also be under this share of its size.
 _LOOSE = 1e-3
 
@@ -27,10 +25,6 @@ class Violation(NamedTuple):
 
     def within(self, tolerance: float) -> bool:
         return self.amount <= max(min(tolerance, max(tolerance, _LOOSE) * self.size), self.noise)
-
-
-def strict_limit(tolerance: float, size: float) -> float:
-    return max(min(0.5 * tolerance, _STRICT * size), 1e-13 * size)
 
 
 def function_violations(

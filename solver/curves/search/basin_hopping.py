@@ -9,7 +9,7 @@ from solver.checkpoint import nested, part, scalars_from_array, scalars_to_array
 from solver.contracts import UNDEFINED, Score, State
 from solver.curves.model.meshed import MeshedProblem
 from solver.curves.model.repair import admit, repair
-from solver.curves.model.rules import EFFORT, Curve, copy_of, measure
+from solver.curves.model.rules import EFFORT, MULTIPLIER, Curve, copy_of, measure
 from solver.curves.search.hops import Hop, hops, with_knots_relocated
 from solver.curves.search.local.descent import Descent
 from solver.curves.search.local.smoothing import new_descent
@@ -84,6 +84,11 @@ class BasinHopping:
         if descent.status.ended:
             self._descended()
         return completed
+
+    @property
+    def multipliers(self) -> Floats:
+        """Of the integral constraints, at the best optimum once one has been reached."""
+        return self.descent.rules.penalty[:, MULTIPLIER].copy()
 
     def end(self) -> None:
         self.status.stage = _ENDED

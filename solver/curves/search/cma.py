@@ -11,7 +11,6 @@ from solver.checkpoint import nested, part, scalars_from_array, scalars_to_array
 from solver.contracts import UNDEFINED, Evidence, Score, State, Step, Strategy, Vector
 from solver.curves.model.meshed import MeshedProblem
 from solver.curves.model.rules import HIGH, LOW, SCALE, measure
-from solver.curves.model.violations import strict_limit
 from solver.curves.problems.problem import CurveProblem
 from solver.curves.search.genome import encode, express, genome_of, steps_and_box
 from solver.curves.search.local.unboundedness import refuse_endless_slope, refuse_pole, unbounded
@@ -23,6 +22,7 @@ from solver.request import Mesh, Options
 
 _MOST_DESCENTS = 7
 _MOST_NUMBERS = 2e7  # in one generation's curves
+_SAMPLES = ("points", "normals", "steps")  # drawn afresh in each generation, and nearly all of the state
 
 
 @dataclass
@@ -119,7 +119,8 @@ class CurveCma:
     def save(self) -> State:
         state = {"rng": self.rng, "best": self._best, "limits": self._limits, "shapes": self.rules.shapes}
         if not self.status.hopeless:
-            state |= nested("cma", self.cma._asdict()) | nested("lagrangian", self.lagrangian._asdict())
+            kept = {name: array for name, array in self.cma._asdict().items() if name not in _SAMPLES}
+            state |= nested("cma", kept) | nested("lagrangian", self.lagrangian._asdict())
         return state | {"status": scalars_to_array(self.status)}
 
     def load(self, state: State) -> None:
@@ -127,10 +128,11 @@ class CurveCma:
         self._best, self._limits = state["best"], state["limits"]
         scalars_from_array(self.status, state["status"])
         if not self.status.hopeless:
-            self.cma, self.lagrangian = (
-                cma.Cma(**part("cma", state)),
-                cma.Lagrangian(**part("lagrangian", state)),
-            )
+            kept = part("cma", state)
+            shape = len(kept["order"]), len(kept["mean"])
+            kept |= {name: np.zeros(shape) for name in _SAMPLES}
+            self.cma = cma.Cma(**kept)
+            self.lagrangian = cma.Lagrangian(**part("lagrangian", state))
 
     def _keep_best(self, curves: Floats, costs: Floats, constraints: Floats) -> None:
         row, score = int(costs.argmin()), UNDEFINED
@@ -161,7 +163,7 @@ class CurveCma:
             curve = self.problem.curve(self._best)
             measure(self.rules, curve)
             sizes = self.problem.integral_sizes(curve)[self._outputs - 1]
-            self._limits = np.array([strict_limit(self.problem.tolerance, size) for size in sizes])
+            self._limits = np.array([self.problem.strict_limit(size) for size in sizes])
 
     def _refuse_unbounded(self) -> None:
         if self.status.cost < -1e200 or np.abs(self._best).max() > 1e100:
@@ -172,6 +174,8 @@ class CurveCma:
 
 
 def _refusal(problem: CurveProblem, mesh: Mesh, options: Options) -> str | None:
+    if mesh.accuracy is not None:
+        return "'cma' cannot reach mesh.accuracy, which takes hundreds of knots. Use auto, or give only segments."
     if options.offspring is not None and options.offspring < 2:
         return "'cma' learns by ranking its offspring, so solver.offspring must be at least 2."
     return None

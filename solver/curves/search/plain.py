@@ -163,6 +163,10 @@ class PlainSearch:
 
 
 def _refusal(problem: CurveProblem, mesh: Mesh, options: Options) -> str | None:
+    if mesh.accuracy is not None:
+        return (
+            "'plain' cannot reach mesh.accuracy: it keeps to one even mesh. Use auto, or give only segments."
+        )
     if mesh.free:
         return "'plain' is the paper's method, which keeps its knots evenly spaced. Use auto for free knots."
     if problem.integrals:

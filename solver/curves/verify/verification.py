@@ -134,9 +134,10 @@ def _look_between_knots(problem: MeshedProblem, points: Floats, verdict: Verdict
                     x[excess.argmax()],
                 )
     verdict.checks["between_knots"] = {"violation": worst.amount, "x": place}
-    if not worst.within(problem.tolerance):
-        advice = "Free knots can step round a bound; uniform ones cannot." if problem.mesh.free else ""
+    accuracy = problem.mesh.accuracy
+    if not worst.within(problem.tolerance) and worst.amount > (accuracy or 0) * worst.size:
+        advice = "" if accuracy else " Set mesh.accuracy to have bounds hold between the knots too."
         verdict.warnings.append(
-            f"Between knots, {worst.rule} passes a bound by up to {worst.amount:.3g}, near {axis} = {place:.6g}. "
-            + (advice or "More segments make this smaller.")
+            f"Between knots, {worst.rule} passes a bound by up to {worst.amount:.3g}, "
+            f"near {axis} = {place:.6g}.{advice}"
         )

@@ -4,7 +4,6 @@ import numpy as np
 
 from solver.curves.model.meshed import MeshedProblem
 from solver.curves.model.rules import HIGH, LOW, MULTIPLIER, WEIGHT, Curve
-from solver.curves.model.violations import strict_limit
 from solver.kernels.jit import Floats
 
 _HEAVIEST = 1e14  # times the first weight
@@ -33,7 +32,7 @@ class Multipliers:
 
     def rescale(self, problem: MeshedProblem, curve: Curve) -> None:
         self.sizes[:] = problem.integral_sizes(curve)
-        self.limits[:] = [strict_limit(problem.tolerance, size) for size in self.sizes]
+        self.limits[:] = [problem.strict_limit(size) for size in self.sizes]
 
     def violations(self, curve: Curve) -> Floats:
         values = curve.totals[1:]

@@ -5,7 +5,7 @@ import pytest
 from solver.driver import Run, solve
 from solver.errors import InvalidRequest
 from solver.parsing import parse_request
-from solver.registry import PROBLEMS, STRATEGY_NAMES
+from solver.registry import STRATEGY_NAMES
 from tests.support.curves import (
     ARC,
     best_descent,
@@ -42,7 +42,7 @@ UNSUPPORTED = {("control", "plain"), ("control", "multilevel")}
 
 
 @pytest.mark.parametrize("strategy", STRATEGY_NAMES)
-@pytest.mark.parametrize("kind", PROBLEMS)
+@pytest.mark.parametrize("kind", CASES)
 def test_every_pairing(kind, strategy):
     request, best = CASES[kind]
     if (kind, strategy) in UNSUPPORTED:
@@ -96,6 +96,8 @@ def test_plain_does_as_well_as_the_paper(kind, segments, sigma, printed):
         (CHAIN, {"strategy": "plain"}, "integral constraint"),
         (STRING, {"strategy": "plain", "restarts": 2}, "cannot restart"),
         (STRING, {"strategy": "cma", "offspring": 1}, "at least 2"),
+        (STRING | {"mesh": {"accuracy": 1e-4}}, {"strategy": "plain"}, "cannot reach mesh.accuracy"),
+        (STRING | {"mesh": {"accuracy": 1e-4}}, {"strategy": "cma"}, "cannot reach mesh.accuracy"),
     ],
 )
 def test_refusals_give_the_reason(request_, options, reason):

@@ -1,0 +1,1 @@
+"""`mesh.accuracy`: from an optimum on a coarse mesh to that of the continuous problem."""

@@ -1,0 +1,74 @@
+"""Where a mesh is too coarse, judged from an optimum on it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.curves.evidence.nearby import Optimum
+from solver.curves.model.meshed import MeshedProblem
+from solver.curves.model.rules import measure
+from solver.formula import evaluate
+from solver.kernels.jit import Floats
+
+# Newton's nose, whose corner's error has a closed form, needs 2.6.
+_CORNER_SAFETY = 4.0
+_BETWEEN = np.arange(1, 8) / 8
+
+
+def knot_losses(optimum: Optimum) -> Floats:
+    """How much the cost would change without each knot; 0 for the ends. Constraints count at their multipliers."""
+    points, losses = optimum.points, np.zeros(len(optimum.points))
+    own = _costs(optimum, points)
+    for parity in range(min(2, len(points) - 2)):
+        losses[parity + 1 : -1 : 2] = _costs(optimum, points[parity::2]) - (own[:-1] + own[1:])[parity::2]
+    # Where the chord has no finite cost, the knot is worth as much as the segments beside it.
+    beside = np.r_[0, np.abs(own[:-1]) + np.abs(own[1:]), 0]
+    return np.where(np.isfinite(losses), np.abs(losses), beside)
+
+
+def _costs(optimum: Optimum, points: Floats) -> Floats:
+    curve = optimum.problem.curve(np.ascontiguousarray(points))
+    measure(optimum.problem.scoring, curve)
+    with np.errstate(invalid="ignore"):
+        return curve.parts @ np.r_[1.0, optimum.multipliers]
+
+
+def corner_errors(optimum: Optimum, losses: Floats, placed: Floats) -> Floats:
+    """For each segment, the cost of a corner that sits at one of its ends but belongs inside it.
+
+    Halving the segments need not move such a corner. Its error is of second order: the cost of cutting the corner,
+    times the displacement's share of the length over which the bend matters. Knots in `placed` are exactly right.
+    """
+    problem, points = optimum.problem, optimum.points
+    widths = np.diff(points[:, 0])
+    bends = np.abs(np.diff(np.diff(points[:, 1:], axis=0) / widths[:, None], axis=0))
+    sharpness = np.maximum((bends / problem.scales(points)).max(axis=1), 1 / problem.length)
+    rates = np.r_[0, losses[1:-1] * (1 / widths[:-1] + 1 / widths[1:]) / 2 * sharpness, 0]
+    rates[np.isin(points[:, 0], placed) | ~is_corner(points)] = 0
+    return _CORNER_SAFETY * np.maximum(rates[:-1], rates[1:]) * widths**2
+
+
+def is_corner(points: Floats) -> NDArray[np.bool_]:
+    """For each knot: whether the slope changes there by far more than the curvature nearby would have it."""
+    widths = np.diff(points[:, :1], axis=0)
+    bends = np.abs(np.diff(np.diff(points[:, 1:], axis=0) / widths, axis=0))
+    curvature = np.pad(bends / (widths[:-1] + widths[1:]), ((2, 2), (0, 0)), constant_values=np.inf)
+    # A corner between knots shows as two bends, so the comparison reaches past the neighbours.
+    around = np.min([curvature[:-4], curvature[1:-3], curvature[3:-1], curvature[4:]], axis=0)
+    beside = np.max(
+        [np.minimum(curvature[:-4], curvature[1:-3]), np.minimum(curvature[3:-1], curvature[4:])], axis=0
+    )
+    return np.r_[False, (curvature[2:-2] > 2 * np.where(np.isinf(beside), around, beside)).any(axis=1), False]
+
+
+def bound_excesses(problem: MeshedProblem, points: Floats) -> Floats:
+    """For each segment, how far it passes a curved bound, as a share of the bound's size."""
+    places = points[:-1, :1] + np.diff(points[:, :1], axis=0) * _BETWEEN
+    worst, scales = np.zeros(len(places)), problem.scales(points)
+    for column, function in enumerate(problem.problem.functions, 1):
+        for sign, limit in ((1, function.lower), (-1, function.upper)):
+            if limit is not None and limit.variables:
+                bound = evaluate(limit, {problem.problem.axis: places})
+                size = min(scales[column - 1], np.abs(bound[np.isfinite(bound)]).max(initial=0) or np.inf)
+                excess = sign * (bound - np.interp(places, points[:, 0], points[:, column]))
+                worst = np.fmax(worst, np.fmax.reduce(excess, axis=1) / size)
+    return worst
