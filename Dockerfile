@@ -2,6 +2,7 @@ FROM python:3.11-slim-bookworm AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY examples examples
+COPY client client
 COPY migrations migrations
 COPY service service
 COPY solver solver
@@ -20,7 +21,7 @@ ENV PATH=/opt/extremal/bin:$PATH \
     EXTREMAL_CACHE_DIR=/cache \
     EXTREMAL_HOST=0.0.0.0
 # Compiled now, so that containers start in seconds. On another kind of processor they compile again.
-RUN python -c "from solver.warm import warm_up; warm_up(print)"
+RUN python -m solver.warm
 VOLUME /data
 EXPOSE 8000
 ENTRYPOINT ["extremal"]

@@ -10,14 +10,14 @@ import sys
 from contextvars import ContextVar
 from datetime import UTC, datetime
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import parse_qs, urlsplit
 
 from service.settings import Settings
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime", "data"}  # Celery adds `data`
-_CHATTY = ("alembic", "celery", "kombu", "gunicorn.error", "httpx")
+_CHATTY = ("alembic", "celery", "kombu", "waitress", "httpx")
 
 
 class Formatter(logging.Formatter):
@@ -58,8 +58,9 @@ class Formatter(logging.Formatter):
 
 
 def _secrets(settings: Settings) -> list[str]:
-    passwords = [urlsplit(url).password for url in (settings.database_url, settings.broker_url)]
-    return [*settings.api_keys.values(), *(f":{password}@" for password in passwords if password)]
+    urls = [urlsplit(url) for url in (settings.database_url, settings.broker_url)]
+    in_queries = [f"password={word}" for url in urls for word in parse_qs(url.query).get("password", ())]
+    return [*settings.api_keys.values(), *(f":{url.password}@" for url in urls if url.password), *in_queries]
 
 
 def configure(settings: Settings) -> None:

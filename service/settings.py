@@ -14,6 +14,8 @@ from pathlib import Path
 from typing import Any, Self
 from urllib.parse import urlsplit
 
+from worker.address import parse_address
+from worker.cores import usable_cores
 from worker.settings import WorkerSettings
 
 PREFIX = "EXTREMAL_"
@@ -88,9 +90,8 @@ def _database_url(text: str) -> str:
 
 
 def _broker_url(text: str) -> str:
-    if not re.match(r"(redis|rediss|redis\+socket)://.", text):
-        raise ValueError("must look like redis://host:6379/0, rediss://host:6379/0 or redis+socket:///path")
-    return _with_valid_port(text)
+    parse_address(_with_valid_port(text))
+    return text
 
 
 def _with_valid_port(url: str) -> str:
@@ -107,10 +108,6 @@ def _path(text: str) -> Path:
 
 def _default_data_dir() -> Path:
     return _path(os.environ.get("XDG_DATA_HOME") or "~/.local/share") / "extremal"
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 _READERS: dict[Any, Callable[[str], Any]] = {
@@ -157,7 +154,7 @@ class Settings:
     api_processes: int = 1
 
     # A job's life.
-    workers: int = field(default_factory=_cores)
+    workers: int = field(default_factory=usable_cores)
     lease_seconds: float = 15.0
     turn_seconds: float = 1.0
     checkpoint_seconds: float = 2.0

@@ -5,12 +5,11 @@ from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cached_property
-from time import perf_counter
+from time import perf_counter, thread_time
 from typing import Any
 
 from solver import checkpoint as checkpoints
 from solver.checkpoint import StaleCheckpoint
-from solver.clock import thread_seconds
 from solver.contracts import UNDEFINED, Evidence, Reference, Refinement, Request, Score, Vector, Verdict, Work
 from solver.errors import Unsolvable
 from solver.kernels.entries import compiling_seconds
@@ -51,7 +50,7 @@ class Outcome:
 
 class Run:
     def __init__(self, request: Request, checkpoint: bytes | None = None) -> None:
-        began, cpu = _now(), thread_seconds()
+        began, cpu = _now(), thread_time()
         self.request = request
         self._timings = dict.fromkeys(_TIMINGS, 0.0)
         self._tally = Tally()
@@ -69,9 +68,10 @@ class Run:
             self._set_up(checkpoint)
         except Unsolvable as error:
             self._ending = None, error
-        self._set_up_seconds, self._saved_seconds = _now() - began, self._seconds
-        self._timings["setup_seconds"] += self._set_up_seconds
-        self._timings["cpu_seconds"] += thread_seconds() - cpu
+        self._resuming_seconds, self._saved_seconds = _now() - began, self._seconds
+        self._replaying = checkpoint is not None
+        self._timings["setup_seconds"] += self._resuming_seconds
+        self._timings["cpu_seconds"] += thread_time() - cpu
 
     @property
     def done(self) -> bool:
@@ -85,11 +85,11 @@ class Run:
     @property
     def redo_seconds(self) -> float:
         """The work that a run resumed from a checkpoint taken now would have to repeat."""
-        return self._set_up_seconds + self._seconds - self._saved_seconds
+        return self._resuming_seconds + self._seconds - self._saved_seconds
 
     def advance(self, seconds: float = 0.05) -> None:
         """Work for about this long. How a run is sliced does not change its result."""
-        cpu = thread_seconds()
+        cpu = thread_time()
         deadline = _now() + seconds
         try:
             while not self.done:
@@ -103,10 +103,10 @@ class Run:
             self._ending = None, error
         if self.done:
             self.close()
-        self._timings["cpu_seconds"] += thread_seconds() - cpu
+        self._timings["cpu_seconds"] += thread_time() - cpu
 
     def close(self) -> None:
-        """Let go of the work under way, which may have a thread of its own."""
+        """Let go of the work under way."""
         for work in (self._finish, getattr(self, "_search", None)):
             _close(work)
 
@@ -208,13 +208,19 @@ class Run:
                 saved = self._step()
                 now = _now()
                 if saved:
-                    self._saved_seconds = now - origin + self._timings["verify_seconds"]
+                    self._note_saved(now - origin + self._timings["verify_seconds"])
                 if tally.generations >= self._trace.due:
                     self._record(now - origin)
                 if now >= deadline:
                     return
         finally:
             self._timings["solve_seconds"] = _now() - origin
+
+    def _note_saved(self, seconds: float) -> None:
+        """A resumed search may retrace its steps before its first new generation, and would do so again."""
+        if self._replaying:
+            self._resuming_seconds += seconds - self._saved_seconds
+        self._saved_seconds, self._replaying = seconds, False
 
     def _reason_to_stop(self, seconds: float) -> str | None:
         tally, restarts = self._tally, self.request.options.restarts

@@ -33,6 +33,7 @@ TWO_VALLEYS = {
     "problem": {**_FORMULA, "lagrangian": "y'^2/99 + y/9 - y^2", "functions": {"y": {"min": -1, "max": 1}}},
     "mesh": {"segments": 2},
 }
+_CAVITY = {"type": "cavity", "walls": "lines", "depth": 0.01}
 _CONTROL = {
     "type": "control",
     "time": {"end": 1},
@@ -81,6 +82,7 @@ STEPS = FIRST | {
         _solve, {"problem": _CONTROL, "mesh": {"segments": 2}, "solver": {"restarts": 0}}
     ),
     "free knots": partial(_solve, {"problem": {"type": "newton"}, "mesh": {"segments": 4, "knots": "free"}}),
+    "cavities": partial(_solve, {"problem": _CAVITY, "solver": {"max_generations": 1}}),
     "CMA-ES": partial(_solve, _newton("cma")),
     "the paper's strategy": partial(_solve, _newton("plain")),
 }
@@ -98,11 +100,16 @@ def load(titles: Iterable[str] = STEPS) -> list[str]:
     return missing
 
 
-def compile_steps(titles: Sequence[str], cores: int) -> Iterator[str]:
-    """Compile into the cache in other processes, in this order, and yield each title as it is done."""
-    with ProcessPoolExecutor(max(1, min(cores, len(titles)))) as pool:
-        for done in as_completed([pool.submit(_compile, title) for title in titles]):
-            yield done.result()
+def compile_steps(titles: Sequence[str], cores: int) -> Iterator[list[str]]:
+    """Compile into the cache in other processes, in this order. Yields what is left, first and after each step."""
+    if not titles:
+        return
+    with ProcessPoolExecutor(min(cores, len(titles))) as pool:
+        steps, left = [pool.submit(_compile, title) for title in titles], list(titles)
+        yield list(left)
+        for step in as_completed(steps):
+            left.remove(step.result())
+            yield list(left)
 
 
 def _compile(title: str) -> str:
@@ -115,9 +122,8 @@ def _compile(title: str) -> str:
 
 def warm_up(say: Callable[[str], object] = lambda message: None) -> None:
     """Compile whatever the cache lacks, on every core."""
-    missing = load()
-    for number, title in enumerate(compile_steps(missing, os.cpu_count() or 1), 1):
-        say(f"Compiled {number} of {len(missing)}: {title}")
+    for left in compile_steps(load(), os.cpu_count() or 1):
+        say(f"Kernels: {len(STEPS) - len(left)} of {len(STEPS)} steps done")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ Open a `Database(url)` once in each process and pass it to the functions of thes
 - `removals`: cancel, delete, expire
 - `leases`: a worker's claim and its guarded writes
 - `recovery`: what the sweep does
+- `upkeep`: see that writes succeed, and give space back
 - `tallies`: figures for metrics
 - `schema`: migrate, and check the version
 

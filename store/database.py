@@ -1,18 +1,23 @@
 """Connections and transactions, alike on SQLite and PostgreSQL."""
 
+import math
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Double, Engine, create_engine, event, exc, make_url, text
+from sqlalchemy import URL, Connection, Double, exc, make_url
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
-from store.encoding import from_json, to_json
-from store.errors import DatabaseUnavailable
+from store.disk import Disk
+from store.engines import BEGIN_POSTGRESQL, PATIENCE_SECONDS, postgresql_engine, sqlite_engine
+from store.errors import DatabaseUnavailable, DiskFull
 
-PATIENCE_SECONDS = 10  # for a lock, or for a free connection
+_FULL_SECONDS = 30  # a small write may succeed on a full disk, so a failed one is remembered this long
+_POSTGRESQL_DISK_FULL = "53100"
 
 
 class Now(FunctionElement[float]):
@@ -49,13 +54,21 @@ def _postgresql_broad(element: Broad, compiler: Any, **options: Any) -> str:
 
 
 class Database:
-    """Safe to share between threads, but not across a fork. It connects on first use."""
+    """Safe to share between threads, but not across a fork. It connects on first use.
 
-    def __init__(self, url: str) -> None:
+    With `answer_seconds`, a PostgreSQL that is silent for so long counts as unavailable. A worker does without:
+    it would not know whether its write had been made.
+    """
+
+    def __init__(self, url: str, answer_seconds: float | None = None) -> None:
         self.url = _parse(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url)
+        self.engine = (
+            sqlite_engine(self.url) if self.is_sqlite else postgresql_engine(self.url, answer_seconds)
+        )
+        self.disk = Disk(Path(str(self.url.database))) if self.is_sqlite else None
         self._writer = threading.Lock()
+        self._full_at = -math.inf
 
     def __str__(self) -> str:
         if self.is_sqlite:
@@ -65,28 +78,31 @@ class Database:
     @contextmanager
     def reading(self) -> Iterator[Connection]:
         """Each statement sees what was committed before it began."""
-        with _outages(), self.engine.connect() as connection:
+        with self._outages(), self.engine.connect() as connection:
             yield connection
 
     @contextmanager
-    def writing(self, durable: bool = True) -> Iterator[Connection]:
+    def writing(self, durable: bool = True, freeing: bool = False) -> Iterator[Connection]:
         """One transaction, committed unless the block raises.
 
         If it is not `durable`, SQLite does not wait for the disk. Only a power cut can then undo it, and
-        that also ends every worker that relied on it.
+        that also ends every worker that relied on it. On a full disk only a `freeing` one goes ahead.
         """
-        with _outages(), self._turn(), self.engine.begin() as connection:
-            if self.is_sqlite:
-                if connection.info.get("durable", True) != durable:
-                    connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
-                    connection.info["durable"] = durable
-                # A deferred transaction that reads and then writes fails, where this one waits.
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
+        if self.disk is not None and self.disk.is_full():
+            if not freeing:
+                raise DiskFull("the disk is full")
+            self.disk.give_up_ballast()
+        with self._outages(), self._turn(), self.engine.begin() as connection:
+            if self.is_sqlite and connection.info.get("durable", True) != durable:
+                connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+                connection.info["durable"] = durable
+            # In SQLite a deferred transaction that reads and then writes fails, where this one waits.
+            connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else BEGIN_POSTGRESQL)
             yield connection
 
-    def ping(self) -> None:
-        with self.reading() as connection:
-            connection.execute(text("SELECT 1"))
+    def refuse_if_lately_full(self) -> None:
+        if time.monotonic() - self._full_at < _FULL_SECONDS:
+            raise DiskFull("a write has just failed for want of space")
 
     def close(self) -> None:
         self.engine.dispose()
@@ -104,59 +120,26 @@ class Database:
         finally:
             self._writer.release()
 
-
-@contextmanager
-def _outages() -> Iterator[None]:
-    try:
-        yield
-    except exc.TimeoutError as error:
-        raise DatabaseUnavailable("no connection came free") from error
-    except exc.DBAPIError as error:
-        if error.connection_invalidated or isinstance(error, exc.OperationalError | exc.InterfaceError):
-            raise DatabaseUnavailable(" ".join(str(error.orig).split())) from error
-        raise
+    @contextmanager
+    def _outages(self) -> Iterator[None]:
+        try:
+            yield
+        except exc.TimeoutError as error:
+            raise DatabaseUnavailable("no connection came free") from error
+        except exc.DBAPIError as error:
+            cause = " ".join(str(error.orig).split())
+            if getattr(error.orig, "sqlstate", None) == _POSTGRESQL_DISK_FULL or "disk is full" in cause:
+                self._full_at = time.monotonic()
+                raise DiskFull(cause) from error
+            if error.connection_invalidated or isinstance(error, exc.OperationalError | exc.InterfaceError):
+                raise DatabaseUnavailable(cause) from error
+            raise
 
 
 def _parse(url: str) -> URL:
     if url.startswith("sqlite:///"):  # taken as a path, in which ? and % are ordinary characters
         return URL.create("sqlite", database=url.removeprefix("sqlite:///"))
     return make_url(url).set(drivername="postgresql+psycopg")
-
-
-def _engine(url: URL, on_connect: list[str], **options: Any) -> Engine:
-    engine = create_engine(
-        url,
-        json_serializer=to_json,
-        json_deserializer=from_json,
-        hide_parameters=True,
-        pool_timeout=PATIENCE_SECONDS,
-        **options,
-    )
-
-    @event.listens_for(engine, "connect")
-    def prepare(connection: Any, _: Any) -> None:
-        for statement in on_connect:
-            connection.execute(statement)
-        connection.commit()
-
-    return engine
-
-
-def _sqlite_engine(url: URL) -> Engine:
-    pragmas = ["PRAGMA journal_mode = WAL", "PRAGMA synchronous = FULL", "PRAGMA foreign_keys = ON"]
-    arguments = {"timeout": PATIENCE_SECONDS, "isolation_level": None}
-    return _engine(url, pragmas, connect_args=arguments, pool_size=16, max_overflow=16)
-
-
-def _postgresql_engine(url: URL) -> Engine:
-    # A frozen process must not keep its locks, nor a silent network keep us waiting.
-    limits = [
-        f"SET lock_timeout = '{PATIENCE_SECONDS}s'",
-        f"SET idle_in_transaction_session_timeout = '{PATIENCE_SECONDS}s'",
-    ]
-    network = {"connect_timeout": 3, "tcp_user_timeout": 1000 * PATIENCE_SECONDS, "keepalives_idle": 5}
-    arguments = {name: value for name, value in network.items() if name not in url.query}
-    return _engine(url, limits, connect_args=arguments, pool_pre_ping=True, pool_size=10, max_overflow=6)
 
 
 def storable(*texts: str | None) -> bool:

@@ -4,9 +4,15 @@
 class DatabaseUnavailable(Exception):
     """The database did not answer. The next call tries afresh. The driver's words are in `cause`."""
 
+    message = "The database is unavailable."
+
     def __init__(self, cause: str) -> None:
-        super().__init__("The database is unavailable.")
+        super().__init__(self.message)
         self.cause = cause
+
+
+class DiskFull(DatabaseUnavailable):
+    message = "The database's disk is full. Delete jobs or studies, or make room on the disk."
 
 
 class SchemaMismatch(Exception):

@@ -1,62 +1,107 @@
 """A worker's side of a job. Every write is guarded by its lease, and says whether that still held."""
 
+from collections.abc import Collection
+from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Update, bindparam, delete, exists, func, insert, select, update
-from sqlalchemy.orm import aliased
+from sqlalchemy import Connection, Update, bindparam, delete, func, insert, select, update
 
 from store import queries, tallies
 from store.database import Database, Now
-from store.models import CheckpointRow, JobRow, SolutionRow, TraceRow
-from store.records import QUEUED, RUNNING, Assignment, Ending, Json, Lease, Orders, Snapshot
+from store.models import CheckpointRow, InputRow, JobRow, SolutionRow, TraceRow
+from store.records import (
+    BEGUN,
+    NEW,
+    QUEUED,
+    RUNNING,
+    STOPPING,
+    Assignment,
+    Ending,
+    Json,
+    Lane,
+    Lease,
+    Snapshot,
+)
 
 _EXPIRY = Now() + bindparam("seconds")
-_CLAIM = (
-    update(JobRow)
-    .where(JobRow.id == bindparam("job_id"), JobRow.status == QUEUED)
-    .values(
-        status=RUNNING,
-        claims=JobRow.claims + 1,
-        attempts=JobRow.lost_leases + 1,
-        started_at=func.coalesce(JobRow.started_at, Now()),
-        lease_expires_at=_EXPIRY,
-    )
-    .returning(
-        *(JobRow.seq, JobRow.claims, JobRow.attempts, JobRow.cancel_requested, JobRow.request_id),
-        *(JobRow.request, JobRow.start, JobRow.created_at, JobRow.started_at),
-    )
-)
 _HELD = (JobRow.seq == bindparam("held"), JobRow.claims == bindparam("claim"), JobRow.status == RUNNING)
 _WRITE = update(JobRow).where(*_HELD)
 _RENEW = _WRITE.values(lease_expires_at=_EXPIRY)
 _RELEASE = _WRITE.values(status=QUEUED, lease_expires_at=None, published_at=Now())
 _FINISH = _WRITE.values(lease_expires_at=None, finished_at=Now())
+_GROUP = (JobRow.owner, JobRow.study_id, JobRow.cancel_requested)
+_LANES = (
+    select(*_GROUP, func.min(JobRow.claims), func.max(JobRow.claims))
+    .where(JobRow.status == QUEUED)
+    .group_by(*_GROUP)
+    .order_by(func.min(JobRow.published_at))
+)
+_ORDERS = select(JobRow.seq, JobRow.claims, JobRow.status, JobRow.cancel_requested).where(
+    JobRow.seq.in_(bindparam("held", expanding=True))
+)
 
-_other = aliased(JobRow)
-_ORDERS = select(
-    JobRow.cancel_requested,
-    exists().where(_other.status == QUEUED),
-    select(_other.id).where(_other.status == QUEUED, _other.cancel_requested).limit(1).scalar_subquery(),
-).where(*_HELD)
+
+def lanes(database: Database) -> list[Lane]:
+    """Those in which a job waits, roughly from the longest wait to the shortest."""
+    with database.reading() as connection:
+        groups = connection.execute(_LANES).all()
+    found = []
+    for owner, study_id, cancelled, fewest, most in groups:
+        stages = [STOPPING] if cancelled else [NEW] * (fewest == 0) + [BEGUN] * (most > 0)
+        found += [Lane(owner, study_id, stage) for stage in stages]
+    return found
 
 
-def claim(database: Database, job_id: str, seconds: float) -> Assignment | None:
-    """None if the job is not queued, as when its message came twice."""
+def claim(database: Database, lane: Lane, seconds: float) -> Assignment | None:
+    """The first job of the lane, or None if other workers have emptied it."""
+    values = {"of": lane.owner, "study": lane.study_id, "seconds": seconds}
     with database.writing(durable=False) as connection:
-        row = connection.execute(_CLAIM, {"job_id": job_id, "seconds": seconds}).first()
-        if row is None:
-            return None
-        resumed = row.claims > 1
-        state = connection.scalar(select(CheckpointRow.state).filter_by(job_seq=row.seq)) if resumed else None
+        row = connection.execute(_claim(lane.study_id is None, lane.stage), values).first()
+    if row is None:
+        return None
     return Assignment(
-        lease=Lease(job_id, row.seq, row.claims),
-        request=row.request,
+        lease=Lease(row.id, row.seq, row.claims),
+        request=row.whole or row.request,
         request_id=row.request_id,
         start=row.start,
-        checkpoint=state,
+        checkpoint=row.state,
         attempt=row.attempts,
         queued_seconds=queries.queued_seconds(row),
         cancel_requested=row.cancel_requested,
+    )
+
+
+@cache
+def _claim(single: bool, stage: str) -> Update:
+    waiting = JobRow.__table__.alias("waiting").c
+    first = (
+        select(waiting.seq)
+        .where(waiting.status == QUEUED, waiting.owner == bindparam("of"))
+        .where(waiting.study_id.is_(None) if single else waiting.study_id == bindparam("study"))
+        .where(waiting.cancel_requested == (stage == STOPPING))
+        .where(waiting.claims == 0 if stage == NEW else waiting.claims > 0)
+        .order_by(waiting.published_at, waiting.seq)
+        .limit(1)
+        .with_for_update(skip_locked=True)
+    )
+    parts = (
+        select(column).where(column.class_.job_seq == JobRow.seq).correlate(JobRow).label(column.key)
+        for column in (InputRow.whole, InputRow.start, CheckpointRow.state)
+    )
+    return (
+        update(JobRow)
+        .where(JobRow.seq == first.scalar_subquery())
+        .values(
+            status=RUNNING,
+            claims=JobRow.claims + 1,
+            attempts=JobRow.lost_leases + 1,
+            started_at=func.coalesce(JobRow.started_at, Now()),
+            lease_expires_at=_EXPIRY,
+        )
+        .returning(
+            *(JobRow.id, JobRow.seq, JobRow.claims, JobRow.attempts, JobRow.cancel_requested),
+            *(JobRow.request_id, JobRow.request, JobRow.created_at, JobRow.started_at, *parts),
+        )
     )
 
 
@@ -65,11 +110,12 @@ def renew(database: Database, lease: Lease, seconds: float) -> bool:
         return _guarded(connection, _RENEW, lease, seconds=seconds)
 
 
-def orders(database: Database, lease: Lease) -> Orders | None:
-    """None if the job was deleted or given to another worker."""
+def cancellations(database: Database, held: Collection[Lease]) -> dict[Lease, bool]:
+    """Whether each job is to be cancelled. One that was deleted or given to another worker is left out."""
     with database.reading() as connection:
-        row = connection.execute(_ORDERS, {"held": lease.seq, "claim": lease.claim}).first()
-    return None if row is None else Orders(*row)
+        rows = connection.execute(_ORDERS, {"held": [lease.seq for lease in held]})
+        running = {(row.seq, row.claims): row.cancel_requested for row in rows if row.status == RUNNING}
+    return {lease: running[key] for lease in held if (key := (lease.seq, lease.claim)) in running}
 
 
 def save(database: Database, lease: Lease, snapshot: Snapshot) -> bool:
@@ -77,7 +123,7 @@ def save(database: Database, lease: Lease, snapshot: Snapshot) -> bool:
 
 
 def release(database: Database, lease: Lease, snapshot: Snapshot | None) -> bool:
-    """Back to the queue without using up an attempt. Publish the id afterwards."""
+    """Back to the queue without using up an attempt. Ring for a worker afterwards."""
     if snapshot is not None:
         return _save(database, _RELEASE, lease, snapshot)
     with database.writing(durable=False) as connection:
@@ -134,7 +180,7 @@ def _split(result: Json | None) -> tuple[Json | None, Json]:
     if result is None:
         return None, {}
     rest = dict(result)
-    tables = {"found": rest.pop("solution", None), "exact": None}
+    tables = {"found": rest.pop("solution", None), "exact": None, "fit": rest.pop("fit", None)}
     if rest.get("exact") is not None:
         rest["exact"] = dict(rest["exact"])
         tables["exact"] = rest["exact"].pop("solution", None)

@@ -50,7 +50,16 @@ class JobRow(Base):
         Index(None, "owner", "status", "seq"),
         Index(None, "owner", "type", "seq"),
         Index(None, "study_id", "owner", "seq"),
-        Index(None, "status", "cancel_requested"),
+        Index(
+            "ix_jobs_lanes",
+            "status",
+            "owner",
+            "study_id",
+            "cancel_requested",
+            "claims",
+            "published_at",
+            "seq",
+        ),
         Index(None, "finished_at"),
         {"sqlite_autoincrement": True},  # a deleted job's number must not pass to another
     )
@@ -71,7 +80,7 @@ class JobRow(Base):
     cancel_requested: Mapped[bool] = mapped_column(default=False)
 
     created_at: Mapped[float]
-    published_at: Mapped[float]  # when its message was last due to be sent
+    published_at: Mapped[float]  # when it last joined the queue
     started_at: Mapped[float | None]
     lease_expires_at: Mapped[float | None]
     finished_at: Mapped[float | None]
@@ -81,8 +90,17 @@ class JobRow(Base):
     error: Mapped[Json | None]
     timings: Mapped[Json | None]
     versions: Mapped[Json | None]
-    result: Mapped[Json | None]  # its two tables are in `solutions`
-    request: Mapped[Json]
+    result: Mapped[Json | None]  # its tables are in `solutions`
+    request: Mapped[Json]  # as a list shows it
+
+
+class InputRow(Base):
+    """What may be megabytes, and so is kept out of the row that lists read and workers update."""
+
+    __tablename__ = "inputs"
+
+    job_seq: Mapped[int] = _of_job()
+    whole: Mapped[Json | None]  # the request, if lists leave a part of it out
     start: Mapped[Json | None]
 
 
@@ -103,6 +121,7 @@ class SolutionRow(Base):
     job_seq: Mapped[int] = _of_job()
     found: Mapped[Json | None]
     exact: Mapped[Json | None]
+    fit: Mapped[Json | None]
 
 
 class TraceRow(Base):
@@ -129,3 +148,12 @@ class TallyRow(Base):
 
     name: Mapped[str] = mapped_column(primary_key=True)
     value: Mapped[float]
+
+
+class MarkRow(Base):
+    """When the database was last `probed` and `swept`, and since when it has been `steady`: swept without a gap."""
+
+    __tablename__ = "marks"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    at: Mapped[float]

@@ -8,19 +8,21 @@ from sqlalchemy import Connection, Row, Select, bindparam, exists, select
 
 from store.database import Broad, Database, storable
 from store.errors import InvalidCursor
-from store.models import CheckpointRow, JobRow, SolutionRow, StudyRow, TagRow, TraceRow
+from store.models import CheckpointRow, InputRow, JobRow, SolutionRow, StudyRow, TagRow, TraceRow
 from store.records import SUCCEEDED, Filter, Job, Json, Page, Study
 
 _COPIED = (
-    *("id", "owner", "status", "type", "study_id", "varied", "request", "request_id", "attempts"),
+    *("id", "owner", "status", "type", "study_id", "varied", "request_id", "attempts"),
     *("cancel_requested", "progress", "error", "versions"),
 )
-_CONVERTED = ("seq", "created_at", "started_at", "finished_at", "result", "timings")
+_CONVERTED = ("seq", "request", "created_at", "started_at", "finished_at", "result", "timings")
 JOB_COLUMNS = [JobRow.__table__.c[name] for name in _COPIED + _CONVERTED]
 
 _OWNED = (JobRow.id == bindparam("job_id"), JobRow.owner == bindparam("owner"))
-_WHOLE = select(*JOB_COLUMNS, SolutionRow.found, SolutionRow.exact).outerjoin_from(JobRow, SolutionRow)
-_JOB = _WHOLE.where(*_OWNED)
+_WITH_REQUEST = select(*JOB_COLUMNS, InputRow.whole).outerjoin_from(JobRow, InputRow)
+_TABLES = (SolutionRow.found, SolutionRow.exact, SolutionRow.fit)
+_JOB = _WITH_REQUEST.add_columns(*_TABLES).outerjoin_from(JobRow, SolutionRow).where(*_OWNED)
+_STATE = select(JobRow.status, JobRow.progress).where(*_OWNED)
 _STATUS = select(JobRow.status).where(*_OWNED)
 _TRACE = select(TraceRow.series).join(JobRow).where(*_OWNED)
 _PREVIEW = select(CheckpointRow.preview).join(JobRow).where(*_OWNED)
@@ -29,13 +31,29 @@ _PREVIEW = select(CheckpointRow.preview).join(JobRow).where(*_OWNED)
 def job(database: Database, owner: str, job_id: str) -> Job | None:
     """The whole job, solution included."""
     row = _one(database, _JOB, owner, job_id)
-    return None if row is None else to_job(row, _with_tables(row))
+    return None if row is None else to_job(row, _with_tables(row), row.whole)
 
 
 def status(database: Database, owner: str, job_id: str) -> str | None:
     """The cheapest way to see whether a job exists or has ended."""
     row = _one(database, _STATUS, owner, job_id)
     return None if row is None else str(row.status)
+
+
+def state(database: Database, owner: str, job_id: str) -> Json | None:
+    """Its `status` and `progress`."""
+    row = _one(database, _STATE, owner, job_id)
+    return None if row is None else dict(row._mapping)
+
+
+def ids_beginning(database: Database, owner: str, prefix: str, of_studies: bool = False) -> list[str]:
+    """Up to two ids of jobs, or of studies, that begin with this short form. It has 8 characters or more."""
+    if not re.fullmatch(r"[0-9a-f]{8,31}", prefix):
+        return []
+    kind = StudyRow if of_studies else JobRow
+    query = select(kind.id).where(kind.id.between(prefix, prefix.ljust(32, "f")), Broad(kind.owner) == owner)
+    with database.reading() as connection:
+        return list(connection.scalars(query.limit(2)))
 
 
 def trace(database: Database, owner: str, job_id: str) -> Json | None:
@@ -100,16 +118,18 @@ def read_study(connection: Connection, owner: str, study_id: str) -> Study | Non
     head = connection.execute(select(StudyRow).filter_by(id=study_id, owner=owner)).first()
     if head is None:
         return None
-    members = select(*JOB_COLUMNS).filter_by(study_id=study_id, owner=owner).order_by(JobRow.seq)
-    jobs = [to_job(row, row.result) for row in connection.execute(members)]
+    # With whole requests, by which the summary tells its groups apart. A study's size is limited.
+    members = _WITH_REQUEST.where(JobRow.study_id == study_id, JobRow.owner == owner).order_by(JobRow.seq)
+    jobs = [to_job(row, row.result, row.whole) for row in connection.execute(members)]
     return Study(head.id, owner, head.name, head.request, _time(head.created_at), jobs)
 
 
-def to_job(row: Row[Any], result: Json | None) -> Job:
+def to_job(row: Row[*tuple[Any, ...]], result: Json | None, whole_request: Json | None = None) -> Job:
     started = row.started_at is not None
     waited = {"queued_seconds": queued_seconds(row)} if started else None
     return Job(
         **dict(zip(_COPIED, row, strict=False)),
+        request=whole_request or row.request,
         name=row.request.get("name"),
         tags=row.request.get("tags") or [],
         created_at=_time(row.created_at),
@@ -124,19 +144,23 @@ def queued_seconds(row: Any) -> float:
     return max(round(float(row.started_at - row.created_at), 6), 0.0)
 
 
-def _one(database: Database, query: Select[Any], owner: str, job_id: str) -> Row[Any] | None:
+def _one(
+    database: Database, query: Select[*tuple[Any, ...]], owner: str, job_id: str
+) -> Row[*tuple[Any, ...]] | None:
     if not storable(job_id):
         return None
     with database.reading() as connection:
         return connection.execute(query, {"job_id": job_id, "owner": owner}).first()
 
 
-def _with_tables(row: Row[Any]) -> Json | None:
+def _with_tables(row: Row[*tuple[Any, ...]]) -> Json | None:
     if row.result is None:
         return None
     result: Json = {**row.result, "solution": row.found}
     if result.get("exact") is not None:
         result["exact"] = {**result["exact"], "solution": row.exact}
+    if row.fit is not None:
+        result["fit"] = row.fit
     return result
 
 

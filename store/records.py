@@ -19,6 +19,15 @@ class NewJob:
     varied: Json | None = None  # in a study: this job's values, as {"mesh.segments": 20}
 
 
+def brief(request: Json) -> Json:
+    """A request as lists show it: without a starting table, tables of data, or measurements to fit."""
+    short = dict(request)
+    short["problem"] = {k: v for k, v in request["problem"].items() if k not in ("tables", "fit")}
+    if "table" in request.get("solver", {}).get("start", {}):
+        short["solver"] = {k: v for k, v in request["solver"].items() if k != "start"}
+    return short
+
+
 @dataclass(frozen=True)
 class Idempotency:
     """A key belongs to one owner and one kind, job or study, for as long as what it made exists."""
@@ -37,7 +46,7 @@ class Job:
     tags: list[str]
     study_id: str | None
     varied: Json | None
-    request: Json
+    request: Json  # in a list, `brief`
     request_id: str | None  # of the HTTP request that submitted it, for the logs
     attempts: int
     cancel_requested: bool
@@ -45,7 +54,7 @@ class Job:
     started_at: datetime | None
     finished_at: datetime | None
     progress: Json | None
-    result: Json | None  # lists and studies leave out `solution` and `exact.solution`
+    result: Json | None  # lists and studies leave out `solution`, `exact.solution` and `fit`
     error: Json | None
     timings: Json | None  # None until it starts; then `queued_seconds`, and the rest when it ends
     versions: Json | None
@@ -95,6 +104,19 @@ class Page:
 
 
 @dataclass(frozen=True)
+class Lane:
+    """Queued jobs that are served in the order of their arrival. Workers choose between lanes."""
+
+    owner: str
+    study_id: str | None
+    stage: str
+
+
+# A lane's stage: its jobs have had no turn yet, or have had one, or were cancelled since and await verification.
+NEW, BEGUN, STOPPING = "new", "begun", "stopping"
+
+
+@dataclass(frozen=True)
 class Lease:
     """The right to write to a running job. `claim` rises each time, so an old lease matches nothing."""
 
@@ -134,12 +156,3 @@ class Ending:
     error: Json | None = None
     progress: Json | None = None
     trace: Json | None = None
-
-
-@dataclass(frozen=True)
-class Orders:
-    """What the holder of a lease should know between slices."""
-
-    cancel_requested: bool
-    others_waiting: bool
-    paused_to_cancel: str | None  # a job cancelled between its turns, whose best so far awaits verification

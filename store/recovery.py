@@ -1,13 +1,12 @@
 """The sweep's transitions. Each is one guarded update, so any number of sweeps may race."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from sqlalchemy import delete, func, select, update
+from sqlalchemy import Connection, delete, select, update
 
 from store import tallies
 from store.database import Database, Now
-from store.models import CheckpointRow, JobRow
+from store.models import CheckpointRow, JobRow, MarkRow
 from store.records import FAILED, QUEUED, RUNNING
 
 
@@ -16,12 +15,35 @@ class Recovered(NamedTuple):
     failed: list[str]
 
 
-def recover_leases(database: Database, max_attempts: int) -> Recovered:
+class Patience(NamedTuple):
+    """When sweeps have paused for `gap` seconds, leases count again only after `grace` seconds.
+
+    Whatever kept every sweep from writing, be it a stalled database, a full disk or a machine asleep, also kept
+    the workers from renewing.
+    """
+
+    gap: float
+    grace: float
+
+
+def recover_leases(database: Database, max_attempts: int, patience: Patience) -> Recovered:
     """Requeue running jobs whose lease has expired, or fail those that have had all their attempts."""
-    expired = (JobRow.status == RUNNING, JobRow.lease_expires_at < Now())
-    with database.reading() as connection:
-        if connection.scalar(select(JobRow.seq).where(*expired).limit(1)) is None:
-            return Recovered([], [])
+    with database.writing(durable=False) as connection:
+        return _recover(connection, max_attempts, _cutoff(connection, patience))
+
+
+def _cutoff(connection: Connection, patience: Patience) -> float:
+    """Leases that expired before this are lost. It is fixed now, in case the database stalls next."""
+    swept = select(MarkRow.at, Now()).where(MarkRow.name == "swept").with_for_update()
+    last, now = connection.execute(swept).one()
+    renewed = ["swept", "steady"] if now - last > patience.gap else ["swept"]
+    connection.execute(update(MarkRow).where(MarkRow.name.in_(renewed)).values(at=now))
+    steady = connection.execute(select(MarkRow.at).where(MarkRow.name == "steady")).scalar_one()
+    return float(now) if now - steady >= patience.grace else 0.0
+
+
+def _recover(connection: Connection, max_attempts: int, cutoff: float) -> Recovered:
+    expired = (JobRow.status == RUNNING, JobRow.lease_expires_at < cutoff)
     lose = update(JobRow).where(*expired).values(lost_leases=JobRow.lost_leases + 1, lease_expires_at=None)
     message = (
         f"The job's worker died or stopped answering in each of {max_attempts} attempts. "
@@ -31,35 +53,20 @@ def recover_leases(database: Database, max_attempts: int) -> Recovered:
         status=FAILED, finished_at=Now(), error={"code": "worker_lost", "message": message}
     )
     requeue = lose.where(JobRow.attempts < max_attempts).values(status=QUEUED, published_at=Now())
-    with database.writing() as connection:
-        failed = connection.execute(fail.returning(JobRow.id, JobRow.seq)).all()
-        requeued = list(connection.scalars(requeue.returning(JobRow.id)))
+    failed = connection.execute(fail.returning(JobRow.id, JobRow.seq)).all()
+    requeued = list(connection.scalars(requeue.returning(JobRow.id)))
+    if failed:
         connection.execute(delete(CheckpointRow).where(CheckpointRow.job_seq.in_(row.seq for row in failed)))
-        tallies.add(connection, {"leases_lost": len(failed) + len(requeued), FAILED: len(failed)})
+    tallies.add(connection, {"leases_lost": len(failed) + len(requeued), FAILED: len(failed)})
     return Recovered(requeued, [row.id for row in failed])
 
 
-def count_queued(database: Database) -> int:
+def note_lost_message(database: Database, seconds: float) -> bool:
+    """The broker holds no message. Count that as a loss if a job has been waiting this long for its first turn."""
+    overdue = (JobRow.status == QUEUED, JobRow.claims == 0, JobRow.published_at < Now() - seconds)
     with database.reading() as connection:
-        return connection.execute(select(func.count()).where(JobRow.status == QUEUED)).scalar_one()
-
-
-def long_queued(database: Database, seconds: float) -> list[str]:
-    """The jobs whose message was due to be sent at least that long ago, oldest first."""
-    query = select(JobRow.id).where(JobRow.status == QUEUED, JobRow.published_at < Now() - seconds)
-    with database.reading() as connection:
-        return list(connection.scalars(query.order_by(JobRow.published_at, JobRow.seq)))
-
-
-def reserve_republication(database: Database, job_ids: Sequence[str], seconds: float) -> list[str]:
-    """Those of the jobs that the caller, and no other sweep, should now publish again."""
-    statement = (
-        update(JobRow)
-        .where(JobRow.id.in_(job_ids), JobRow.status == QUEUED, JobRow.published_at < Now() - seconds)
-        .values(published_at=Now())
-        .returning(JobRow.id)
-    )
-    with database.writing() as connection:
-        reserved = set(connection.scalars(statement))
-        tallies.add(connection, {"republished": len(reserved)})
-    return [job_id for job_id in job_ids if job_id in reserved]
+        if connection.scalar(select(JobRow.seq).where(*overdue).limit(1)) is None:
+            return False
+    with database.writing(durable=False) as connection:
+        tallies.add(connection, {"republished": 1})
+    return True

@@ -32,7 +32,7 @@ def delete_job(database: Database, owner: str, job_id: str) -> bool:
     """Whether it existed. If it is running, its worker finds the lease gone and drops it."""
     if not storable(job_id):
         return False
-    with database.writing() as connection:
+    with database.writing(freeing=True) as connection:
         return bool(_delete(connection, and_(JobRow.owner == owner, JobRow.id == job_id)))
 
 
@@ -40,7 +40,7 @@ def delete_study(database: Database, owner: str, study_id: str) -> list[str] | N
     """The ids of the jobs that went with it, or None if it did not exist."""
     if not storable(study_id):
         return None
-    with database.writing() as connection:
+    with database.writing(freeing=True) as connection:
         job_ids = _delete(connection, and_(JobRow.owner == owner, JobRow.study_id == study_id))
         found = connection.execute(delete(StudyRow).filter_by(owner=owner, id=study_id)).rowcount
     return job_ids if found else None
@@ -56,7 +56,7 @@ def expire(database: Database, age_seconds: float, batch: int = 500) -> int:
         JobRow.study_id == StudyRow.id, or_(JobRow.finished_at.is_(None), JobRow.finished_at >= cutoff)
     )
     old_study = select(StudyRow.id).where(StudyRow.created_at < cutoff, ~recent).limit(1)
-    with database.writing() as connection:
+    with database.writing(freeing=True) as connection:
         count = len(_delete(connection, JobRow.seq.in_(connection.scalars(single).all())))
         if study_id := connection.scalar(old_study):
             count += len(_delete(connection, JobRow.study_id == study_id))

@@ -1,5 +1,6 @@
 """The schema's version. Alembic alone creates and changes tables."""
 
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -10,8 +11,9 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, text
 
 import migrations
+from store import upkeep
 from store.database import Database
-from store.errors import SchemaMismatch
+from store.errors import DatabaseUnavailable, SchemaMismatch
 
 _FOLDER = str(Path(migrations.__file__).parent)
 _MIGRATION_LOCK = 0x45787472  # any number will do, so long as every release uses the same
@@ -25,12 +27,16 @@ def revisions() -> list[str]:
 
 def migrate(database: Database) -> None:
     """Bring the database to this release's version, in one transaction. Safe to repeat, and to race."""
-    with database.writing() as connection:
+    with database.writing(freeing=True) as connection:
         if not database.is_sqlite:
-            connection.execute(text("SET LOCAL lock_timeout = 0"))
+            connection.execute(
+                text("SET LOCAL lock_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0")
+            )
             connection.execute(text(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})"))
         if _version(connection) != revisions()[0]:
             command.upgrade(configuration(connection), "head")
+    with suppress(DatabaseUnavailable):  # no room, or another process is at it: the next start tries again
+        upkeep.allow_shrinking(database)
 
 
 def check(database: Database) -> None:

@@ -1,4 +1,4 @@
-"""Accepting work. When these functions return, it is committed: publish the ids afterwards.
+"""Accepting work. When these functions return, it is committed: ring for workers afterwards.
 
 Both return what was made and True, or what the idempotency key made earlier and False. Both may raise
 `IdempotencyConflict` or `QueueFull`, and then store nothing.
@@ -14,8 +14,8 @@ from sqlalchemy import Connection, bindparam, func, insert, select
 from store import queries, tallies
 from store.database import Database, Now
 from store.errors import IdempotencyConflict, QueueFull
-from store.models import JobRow, StudyRow, TagRow
-from store.records import QUEUED, Idempotency, Job, Json, NewJob, Study
+from store.models import InputRow, JobRow, StudyRow, TagRow
+from store.records import QUEUED, Idempotency, Job, Json, NewJob, Study, brief
 
 _INSERT = insert(JobRow).values(status=QUEUED, created_at=Now(), published_at=Now())
 _INSERT = _INSERT.returning(*queries.JOB_COLUMNS, sort_by_parameter_order=True)
@@ -107,7 +107,7 @@ def _key_columns(by: Submitter) -> dict[str, Any]:
 def _insert(connection: Connection, by: Submitter, jobs: Sequence[NewJob], shared: Json) -> list[Job]:
     values = [
         {"id": uuid.uuid4().hex, "owner": by.owner, "request_id": by.request_id, **shared}
-        | {"type": new.request["problem"]["type"], **vars(new)}
+        | {"type": new.request["problem"]["type"], "varied": new.varied, "request": brief(new.request)}
         for new in jobs
     ]
     rows = connection.execute(_INSERT, values).all()
@@ -118,4 +118,11 @@ def _insert(connection: Connection, by: Submitter, jobs: Sequence[NewJob], share
     ]
     if tags:
         connection.execute(insert(TagRow), tags)
-    return [queries.to_job(row, None) for row in rows]
+    inputs = [
+        {"job_seq": row.seq, "whole": None if short else new.request, "start": new.start}
+        for row, new, stored in zip(rows, jobs, values, strict=True)
+        if not (short := stored["request"] == new.request) or new.start is not None
+    ]
+    if inputs:
+        connection.execute(insert(InputRow), inputs)
+    return [queries.to_job(row, None, new.request) for row, new in zip(rows, jobs, strict=True)]

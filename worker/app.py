@@ -1,32 +1,38 @@
-"""The Celery application. Importing it loads no kernel, so the API can publish through it."""
+"""The Celery application, which only the worker loads."""
+
+import os
 
 from celery import Celery
 
-QUEUE = "extremal:jobs"
-TASK = "extremal.solve"
-TIMEOUT_SECONDS = 1.0  # the longest that a frozen broker holds up any one call
+from worker.address import parse_address
+from worker.broker import QUEUE
+
+_TIMEOUT_SECONDS = 5.0
 
 
-def create_celery(broker_url: str, timeout: float = TIMEOUT_SECONDS) -> Celery:
+def create_celery(broker_url: str) -> Celery:
+    # Celery would let another application's variables, such as CELERY_BROKER_URL, override what is set here.
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        del os.environ[name]
+    address = parse_address(broker_url)
     app = Celery("extremal", set_as_current=False, fixups=[])
     app.conf.update(
-        broker_url=broker_url,
+        broker_url=address.for_kombu(),
+        broker_use_ssl=address.tls,
         task_default_queue=QUEUE,
         task_ignore_result=True,
         accept_content=["json"],
         # The database owns the job and the sweep repeats a lost message, so the broker need promise nothing.
         # Late or emulated acks start long jobs twice, and can stop a worker consuming after a broker restart.
         task_acks_late=False,
-        task_publish_retry=False,
         broker_transport_options={
             "ack_emulation": False,
             "max_retries": 0,
-            "socket_timeout": timeout,
-            "socket_connect_timeout": timeout,
+            **{name: max(seconds, _TIMEOUT_SECONDS) for name, seconds in address.timeouts.items()},
         },
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
-        # A prefetched short job would wait behind a long one, even beside an idle worker.
+        # A prefetched message would wait behind a long job, even beside an idle worker.
         worker_disable_prefetch=True,
         worker_prefetch_multiplier=1,
         worker_enable_prefetch_count_reduction=False,

@@ -2,26 +2,26 @@
 
 import json
 import logging
-import threading
 import time
+import uuid
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, TypeVar
 
 import redis
-from kombu.exceptions import KombuError
-from redis.backoff import NoBackoff
-from redis.retry import Retry
 
-from worker.app import QUEUE, TASK, TIMEOUT_SECONDS, create_celery
+from worker.address import parse_address
 from worker.wakeups import CHANNEL, Wakeups, Watch
 
 log = logging.getLogger(__name__)
 Value = TypeVar("Value")
 
-CONSUMING = "extremal:consuming"
+QUEUE, TASK = "extremal:jobs", "extremal.solve"
+CONSUMING, SOLVERS, KERNELS = "extremal:consuming", "extremal:solvers", "extremal:kernels"
 REST_SECONDS = 1.0  # after a failure, calls give up at once for this long
+MOST_MESSAGES = 32  # a solver process that is woken works until no job waits, so more would be no use
+_SOLVERS_SECONDS, _KERNELS_SECONDS = 5, 300  # how long a report holds
 
 
 @dataclass(frozen=True)
@@ -30,27 +30,28 @@ class Readiness:
     worker: bool
 
 
-def connect(url: str) -> redis.Redis:
-    """A client for a URL in Celery's spelling."""
-    url = url.replace("redis+socket://", "unix://", 1).replace("virtual_host=", "db=", 1)
-    timeouts = {"socket_timeout": TIMEOUT_SECONDS, "socket_connect_timeout": TIMEOUT_SECONDS}
-    return redis.Redis.from_url(url, retry=Retry(NoBackoff(), 0), decode_responses=True, **timeouts)
+@dataclass(frozen=True)
+class Solvers:
+    expected: int = 0
+    responsive: int = 0
 
 
 class Broker:
     """One for each process, shared by its threads. It connects on first use."""
 
     def __init__(self, url: str) -> None:
-        self._celery = create_celery(url)
-        self._redis = connect(url)
+        self._redis = parse_address(url).client()
         self._wakeups = Wakeups(self._redis)
-        self._publishing = threading.Lock()
+        self._name = uuid.uuid4().hex
         self._resting_until = 0.0
         self._failing = False
 
-    def publish(self, job_ids: Iterable[str]) -> bool:
-        """Queue committed jobs. If this fails they are still accepted: the sweep publishes them later."""
-        return all(self._send(job_id) for job_id in job_ids)
+    def ring(self, jobs: int = 1) -> None:
+        """Wake a solver process for each job just queued. If this fails, the sweep's roll call wakes one."""
+        messages = [_message() for _ in range(min(jobs, MOST_MESSAGES))]
+        length: Any = messages and self._attempt(lambda: self._redis.lpush(QUEUE, *messages))
+        if length and length > 2 * MOST_MESSAGES:
+            self._attempt(lambda: self._redis.ltrim(QUEUE, 0, MOST_MESSAGES - 1))
 
     def announce(self, job_ids: Iterable[str]) -> None:
         """Wake whoever watches these jobs, in any process."""
@@ -71,10 +72,11 @@ class Broker:
         found = self._attempt(lambda: self._redis.exists(CONSUMING))
         return Readiness(broker=found is not None, worker=bool(found))
 
-    def call_roll(self) -> None:
-        """Send idle workers a message without a job. Taking it proves that they still consume."""
-        if self.queue_length() == 0:
-            self._send(None)
+    def call_roll(self) -> bool:
+        """Ring unless a message is waiting, and say whether it did. Taking it proves that a worker consumes."""
+        if empty := self.queue_length() == 0:
+            self.ring()
+        return empty
 
     def report_consuming(self, seconds: float) -> None:
         self._attempt(lambda: self._redis.set(CONSUMING, 1, px=round(1000 * seconds)))
@@ -82,31 +84,66 @@ class Broker:
     def queue_length(self) -> int | None:
         return self._attempt(lambda: self._redis.llen(QUEUE))
 
-    def queued_ids(self) -> set[str] | None:
-        """The jobs that have a message waiting."""
-        messages: Any = self._attempt(lambda: self._redis.lrange(QUEUE, 0, -1))
-        return None if messages is None else {json.loads(text)["headers"]["id"] for text in messages}
+    def report_solvers(self, solvers: Solvers) -> None:
+        """This machine's count. Reports are dated by Redis's clock, and whoever reports clears out old ones."""
+
+        def report() -> None:
+            now, reports = self._solver_reports()
+            self._redis.hset(SOLVERS, self._name, json.dumps({"at": now, **asdict(solvers)}))
+            if old := [name for name, one in reports.items() if now - one["at"] > 60 * _SOLVERS_SECONDS]:
+                self._redis.hdel(SOLVERS, *old)
+
+        self._attempt(report)
+
+    def withdraw_solvers(self) -> None:
+        self._attempt(lambda: self._redis.hdel(SOLVERS, self._name))
+
+    def solvers(self) -> Solvers:
+        """Of all machines. One that has stopped reporting is still expected for five minutes."""
+        now, reports = self._attempt(self._solver_reports) or (0, {})
+        responsive = (one["responsive"] for one in reports.values() if now - one["at"] <= _SOLVERS_SECONDS)
+        return Solvers(sum(one["expected"] for one in reports.values()), sum(responsive))
+
+    def report_kernels(self, progress: dict[str, Any] | None) -> None:
+        self._attempt(lambda: self._redis.set(KERNELS, json.dumps(progress), ex=_KERNELS_SECONDS))
+
+    def kernels(self) -> dict[str, Any] | None:
+        """How far compiling has got, or None if nothing is being compiled."""
+        text: Any = self._attempt(lambda: self._redis.get(KERNELS))
+        return json.loads(text or "null")
 
     def close(self) -> None:
         self._wakeups.close()
-        self._celery.close()
         self._redis.close()
 
-    def _send(self, job_id: str | None) -> bool:
-        # One at a time: when the broker freezes, one thread waits for it and the rest find it resting.
-        with self._publishing:
-            sent = self._attempt(lambda: self._celery.send_task(TASK, [job_id], task_id=job_id))
-        return sent is not None
+    def _solver_reports(self) -> tuple[int, dict[str, Any]]:
+        both: Any = self._redis.pipeline(transaction=False)
+        (now, _), reports = both.time().hgetall(SOLVERS).execute()
+        return now, {name: json.loads(text) for name, text in reports.items()}
 
     def _attempt(self, action: Callable[[], Value]) -> Value | None:
         if time.monotonic() < self._resting_until:
             return None
         try:
             value = action()
-        except (redis.RedisError, KombuError, OSError) as error:
+        except (redis.RedisError, OSError) as error:
             if not self._failing:
                 log.warning("broker unavailable", extra={"cause": str(error)})
             self._failing, self._resting_until = True, time.monotonic() + REST_SECONDS
             return None
         self._failing = False
         return value
+
+
+def _message() -> str:
+    """A call of the one task, in version 2 of Celery's message protocol. It names no job: the database does."""
+    name = uuid.uuid4().hex
+    return json.dumps(
+        {
+            "body": "[[], {}, {}]",
+            "content-type": "application/json",
+            "content-encoding": "utf-8",
+            "headers": {"lang": "py", "task": TASK, "id": name},
+            "properties": {"delivery_tag": name, "delivery_info": {"exchange": "", "routing_key": QUEUE}},
+        }
+    )

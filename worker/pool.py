@@ -3,12 +3,9 @@
 The main process never opens the database, because a SQLite connection does not survive a fork.
 """
 
-import fcntl
-import gc
 import logging
 import os
 import signal
-import time
 import warnings
 from contextlib import suppress
 from dataclasses import asdict
@@ -21,15 +18,14 @@ from celery.exceptions import SecurityWarning
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
 
-from solver.kernels.cache import cache_root
-from solver.warm import warm_up
 from store.database import Database
-from worker.app import TASK, create_celery
-from worker.broker import Broker
+from worker import kernels
+from worker.app import create_celery
+from worker.broker import TASK, Broker
 from worker.heartbeat import Heartbeat
+from worker.held import Workplace
 from worker.settings import WorkerSettings
-from worker.turn import Workplace, take_turn
-from worker.versions import versions
+from worker.shift import Shift
 
 log = logging.getLogger(__name__)
 
@@ -39,8 +35,8 @@ HAND_BACK = signal.SIGUSR2
 
 def run_pool(settings: WorkerSettings, sign_of_life: Path) -> int:
     """Consume until SIGTERM, and return the exit status. The file is touched while that goes well."""
-    _warm_once()
-    app = create_celery(settings.broker_url, timeout=5.0)
+    kernels.prepare(settings)
+    app = create_celery(settings.broker_url)
     # A solver process that is spawned rather than forked finds its settings and its task here.
     app.conf.update(extremal=asdict(settings), sign_of_life=sign_of_life, imports=[__name__])
     app.set_current()
@@ -67,16 +63,11 @@ def run_pool(settings: WorkerSettings, sign_of_life: Path) -> int:
 
 
 @shared_task(name=TASK)
-def solve(job_id: str | None) -> None:
-    """The one task. A message without a job is a roll call."""
+def solve(*_: Any) -> None:
+    """The one task: work for as long as jobs wait. An earlier release's messages name a job, to no effect."""
     place = _workplace()
     place.heartbeat.report_consuming()
-    if job_id is None:
-        return
-    if place.heartbeat.stopping:
-        place.broker.publish([job_id])
-        return
-    # A service manager may send SIGTERM to every process at once. Hand the job back before obeying.
+    # A service manager may send SIGTERM to every process at once. Hand the jobs back before obeying.
     received: list[int] = []
 
     def defer(number: int, _: Any) -> None:
@@ -85,7 +76,8 @@ def solve(job_id: str | None) -> None:
 
     usual = signal.signal(signal.SIGTERM, defer)
     try:
-        take_turn(place, job_id)
+        with place.heartbeat.on_shift():
+            Shift(place).work()
     finally:
         signal.signal(signal.SIGTERM, usual)
     if received:
@@ -107,23 +99,6 @@ class PromptConsumer(Consumer):
 
 
 @cache
-def _warm_once() -> None:
-    """Workers that share a cache take turns, so the first compiles and the others only load."""
-    began = time.monotonic()
-    with open(cache_root() / "warming.lock", "w") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            log.info("waiting for another worker to prepare the kernels")
-            fcntl.flock(lock, fcntl.LOCK_EX)
-        warm_up(log.info)
-    versions()
-    gc.collect()
-    gc.freeze()  # or each full collection would walk Numba's objects, and copy their shared pages
-    log.info("kernels ready", extra={"seconds": round(time.monotonic() - began, 1)})
-
-
-@cache
 def _workplace() -> Workplace:
     settings = WorkerSettings(**current_app.conf["extremal"])
     database, broker = Database(settings.database_url), Broker(settings.broker_url)
@@ -133,7 +108,6 @@ def _workplace() -> Workplace:
 
 @signals.worker_process_init.connect
 def _prepare_process(**_: Any) -> None:
-    _warm_once()
     heartbeat = _workplace().heartbeat
     signal.signal(HAND_BACK, lambda *_: heartbeat.stop())
     heartbeat.give_sign_of_life()

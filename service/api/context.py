@@ -11,6 +11,7 @@ from store.database import Database
 from worker.broker import Broker
 
 EXTENSION = "extremal"
+ANSWER_SECONDS = 8.0  # for any one statement: longer than the database waits for a lock
 
 
 class Slots:
@@ -37,7 +38,7 @@ class Services:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.database = Database(settings.database_url)
+        self.database = Database(settings.database_url, ANSWER_SECONDS)
         self.broker = Broker(settings.broker_url)
         self.job_form, self.study_form = job_form(settings), study_form(settings)
         shared = len(settings.api_keys) > 1

@@ -1,6 +1,8 @@
 """Prometheus metrics. All come from the database and the broker, so every process reports the same."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import asdict
 
 from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
@@ -8,7 +10,7 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from service.api.context import Services
-from store import tallies
+from store import tallies, upkeep
 from store.errors import DatabaseUnavailable
 
 
@@ -22,12 +24,15 @@ class _Service(Collector):
 
     def collect(self) -> Iterator[Metric]:
         queue = self._services.broker.readiness()
-        try:
+        figures, writable = None, False
+        with suppress(DatabaseUnavailable):  # the scrape still succeeds, and says which part is down
             figures = tallies.figures(self._services.database)
-        except DatabaseUnavailable:
-            figures = None  # the scrape still succeeds, and says which part is down
-        parts = {"database": figures is not None, "broker": queue.broker, "worker": queue.worker}
-        yield _labelled(GaugeMetricFamily("extremal_up", "Whether a part is there.", labels=["part"]), parts)
+            upkeep.probe(self._services.database)
+            writable = True
+        parts = {"database": writable, "broker": queue.broker, "worker": queue.worker}
+        yield _labelled(GaugeMetricFamily("extremal_up", "Whether a part works.", labels=["part"]), parts)
+        solvers = GaugeMetricFamily("extremal_solvers", "Solver processes.", labels=["state"])
+        yield _labelled(solvers, asdict(self._services.broker.solvers()))
         if figures is not None:
             yield from _present(figures)
             yield from _totals(figures)

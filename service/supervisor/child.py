@@ -1,30 +1,31 @@
-"""The entry point of a supervisor's Python children: `api DESCRIPTOR` or `worker FOLDER`."""
+"""The entry point of a supervisor's Python children: `api FOLDER DESCRIPTOR` or `worker FOLDER`."""
 
 import os
 import sys
+from pathlib import Path
 
 from service import logs
 from service.settings import Settings
+from worker.pulse import sign_of_life
 
 
-def main(role: str, *arguments: str) -> int:
+def main(role: str, folder: str, *arguments: str) -> int:
     settings = Settings.from_environment()
     logs.configure(settings)
     if role == "api":
-        from service.supervisor.http_server import HttpServer
+        from service.supervisor.http_server import serve_http
 
-        HttpServer(settings, int(arguments[0])).run()
+        serve_http(settings, int(arguments[0]), Path(folder))
         return 0
-    from service.supervisor.watchdog import sign_of_life
     from worker.pool import run_pool
 
-    return run_pool(settings.for_worker(), sign_of_life(arguments[0], os.getpid()))
+    return run_pool(settings.for_worker(), sign_of_life(folder, os.getpid()))
 
 
 if __name__ == "__main__":
     try:
         status = main(*sys.argv[1:])
-    except SystemExit as end:  # how gunicorn's processes finish
+    except SystemExit as end:  # how Celery finishes
         status = end.code if isinstance(end.code, int) else int(end.code is not None)
     # Nothing is left to save. An orderly exit would wait for open streams, and unload Numba for a second.
     sys.stderr.flush()

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 import click
 
@@ -16,15 +17,13 @@ from service.settings import Settings
 from service.supervisor import resources
 from service.supervisor.processes import STEADY_SECONDS, Child, Supervisor
 from service.supervisor.resources import StartupError
-from service.supervisor.watchdog import Watchdog
+from service.supervisor.watchdog import LOOK_SECONDS, Pulses, Watchdog
 from store import schema
 from store.database import Database
-from worker.broker import Broker
+from worker.broker import Broker, Solvers
 from worker.sweep import Sweep
 
-PREPARING = (
-    "Preparing the solver's kernels. The first start compiles them, which takes a few minutes at most."
-)
+PREPARING = "Preparing the solver's kernels. The first start compiles them, the most needed first."
 
 
 def serve(settings: Settings) -> None:
@@ -37,14 +36,15 @@ def serve(settings: Settings) -> None:
         with Supervisor() as supervisor:
             if not settings.broker_url:
                 settings = replace(settings, broker_url=_start_broker(supervisor))
-            supervisor.add(_api_child(settings, listener))
-            url = _url(listener)
-            click.echo(f"Extremal is listening on {url}, with its jobs in {database}.\n{PREPARING}")
             with _sweeping(database, settings) as broker:
-                watchdog = _start_worker(supervisor, broker, settings)
-                if _tend_until(supervisor, lambda: broker.readiness().worker, watchdog):
+                watch = _Watch(supervisor, settings)
+                watch.start_worker(broker)
+                _start_api(supervisor, settings, listener)
+                url = _url(listener)
+                click.echo(f"Extremal is listening on {url}, with its jobs in {database}.\n{PREPARING}")
+                if watch.until(lambda: broker.readiness().worker):
                     click.echo(_welcome(settings, url))
-                    _tend_to_the_end(supervisor, watchdog)
+                    watch.to_the_end()
         database.close()
 
 
@@ -53,21 +53,22 @@ def api(settings: Settings) -> None:
     resources.checked_database(settings).close()
     _require_broker(settings)
     with resources.listen(settings.host, settings.port) as listener, Supervisor() as supervisor:
-        supervisor.add(_api_child(settings, listener))
+        _start_api(supervisor, settings, listener)
         click.echo(f"Extremal is listening on {_url(listener)}, without workers of its own.")
-        steady = time.monotonic() + STEADY_SECONDS
-        if _tend_until(supervisor, lambda: time.monotonic() > steady):
-            _tend_to_the_end(supervisor)
+        steady, watch = time.monotonic() + STEADY_SECONDS, _Watch(supervisor, settings)
+        if watch.until(lambda: time.monotonic() > steady):
+            watch.to_the_end()
 
 
 def worker(settings: Settings) -> None:
     database = resources.checked_database(settings)
     _require_broker(settings)
     with Supervisor() as supervisor, _sweeping(database, settings) as broker:
-        watchdog = _start_worker(supervisor, broker, settings)
+        watch = _Watch(supervisor, settings)
+        watchdog = watch.start_worker(broker)
         click.echo(f"Starting {settings.workers} solver process(es) for {database}.\n{PREPARING}")
-        if _tend_until(supervisor, watchdog.has_started):
-            _tend_to_the_end(supervisor, watchdog)
+        if watch.until(watchdog.has_started):
+            watch.to_the_end()
     database.close()
 
 
@@ -98,22 +99,18 @@ def _require_broker(settings: Settings) -> None:
 def _start_broker(supervisor: Supervisor) -> str:
     path = supervisor.folder / "broker.sock"
     supervisor.add(Child("broker", resources.broker_command(path), stops_last=True))
-    _tend_until(supervisor, path.exists)
+    while supervisor.tend() and not path.exists():
+        pass
     return f"redis+socket://{path}"
 
 
-def _start_worker(supervisor: Supervisor, broker: Broker, settings: Settings) -> Watchdog:
-    child = _python_child("worker", settings, str(supervisor.folder))
-    supervisor.add(child)
-    return Watchdog(child, supervisor.folder, broker, settings.sweep_seconds)
+def _start_api(supervisor: Supervisor, settings: Settings, listener: socket.socket) -> None:
+    settings, descriptor = replace(settings, port=listener.getsockname()[1]), listener.fileno()
+    for _ in range(settings.api_processes):
+        supervisor.add(_python_child("api", settings, supervisor.folder, [descriptor]))
 
 
-def _api_child(settings: Settings, listener: socket.socket) -> Child:
-    settings = replace(settings, port=listener.getsockname()[1])
-    return _python_child("api", settings, str(listener.fileno()), descriptors=[listener.fileno()])
-
-
-def _python_child(role: str, settings: Settings, argument: str, descriptors: Sequence[int] = ()) -> Child:
+def _python_child(role: str, settings: Settings, folder: Path, descriptors: Sequence[int] = ()) -> Child:
     """It inherits our environment, with what options changed and with paths made absolute."""
     changed = ("data_dir", "database_url", "broker_url", "host", "port", "workers")
     environment = {
@@ -124,7 +121,15 @@ def _python_child(role: str, settings: Settings, argument: str, descriptors: Seq
         environment["EXTREMAL_CACHE_DIR"] = os.path.abspath(os.path.expanduser(cache))
     if paths := environment.get("PYTHONPATH"):
         environment["PYTHONPATH"] = os.pathsep.join([str(ROOT), paths])
-    command = [sys.executable, "-P", "-m", "service.supervisor.child", role, argument]
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "service.supervisor.child",
+        role,
+        str(folder),
+        *map(str, descriptors),
+    ]
     return Child(role, command, environment, descriptors)
 
 
@@ -138,22 +143,44 @@ def _sweeping(database: Database, settings: Settings) -> Iterator[Broker]:
         yield broker
     finally:
         stop.set()
+        broker.withdraw_solvers()
 
 
-def _tend_until(
-    supervisor: Supervisor, condition: Callable[[], bool], watchdog: Watchdog | None = None
-) -> bool:
-    while supervisor.tend():
-        if condition():
-            return True
-        if watchdog is not None:
-            watchdog.look()
-    return False
+class _Watch:
+    """The supervisor's main loop."""
 
+    def __init__(self, supervisor: Supervisor, settings: Settings) -> None:
+        self._supervisor, self._settings = supervisor, settings
+        self._pulses = Pulses(supervisor.folder, settings.lease_seconds)
+        self._looks: list[Callable[[], None]] = [self._pulses.look]
+        self._due = 0.0
 
-def _tend_to_the_end(supervisor: Supervisor, watchdog: Watchdog | None = None) -> None:
-    supervisor.established = True
-    _tend_until(supervisor, lambda: False, watchdog)
+    def start_worker(self, broker: Broker) -> Watchdog:
+        settings, folder = self._settings, self._supervisor.folder
+        child = _python_child("worker", settings, folder)
+        self._supervisor.add(child)
+        watchdog = Watchdog(child, folder, broker, settings.sweep_seconds)
+        self._looks += [
+            watchdog.look,
+            lambda: broker.report_solvers(Solvers(settings.workers, self._pulses.responsive(child))),
+        ]
+        return watchdog
+
+    def until(self, condition: Callable[[], bool]) -> bool:
+        """False if a signal came first."""
+        while self._supervisor.tend():
+            met = condition()
+            if met or time.monotonic() >= self._due:
+                self._due = time.monotonic() + LOOK_SECONDS
+                for look in self._looks:
+                    look()
+            if met:
+                return True
+        return False
+
+    def to_the_end(self) -> None:
+        self._supervisor.established = True
+        self.until(lambda: False)
 
 
 def _url(listener: socket.socket) -> str:

@@ -10,13 +10,13 @@ from dataclasses import replace
 from sqlalchemy import update
 
 from service.settings import Settings
-from store import leases, queries, removals, tallies
+from store import queries, removals, tallies
 from store.models import JobRow
 from store.records import NewJob
 from store.submissions import Submitter, submit_study
+from tests.support.jobs import claim
 from tests.support.waiting import eventually
-from worker.app import QUEUE
-from worker.broker import Broker, Readiness
+from worker.broker import MOST_MESSAGES, Broker, Readiness
 from worker.sweep import Sweep
 
 SETTINGS = replace(Settings().for_worker(), sweep_seconds=60)
@@ -30,46 +30,43 @@ def old_jobs(database, count):
     return [job.id for job in study.jobs]
 
 
-def test_only_lost_messages_are_repeated(database, broker):
-    ids = old_jobs(database, 30)
-    broker.publish(ids[:10] + ids[12:])
+def test_a_lost_message_is_sent_again_once_and_counted(database, broker):
+    old_jobs(database, 30)
     for _ in range(3):
         Sweep(database, broker, SETTINGS).once()
-    assert broker.queue_length() == 30
-    assert broker.queued_ids() == set(ids)
+    assert (broker.queue_length(), tallies.figures(database).republished) == (1, 1)
 
 
-def test_stale_messages_do_not_hide_a_lost_one(database, broker):
-    (lost,) = old_jobs(database, 1)
-    broker.publish(["deleted", "cancelled"])
-    Sweep(database, broker, SETTINGS).once()
-    assert lost in broker.queued_ids()
+def test_messages_do_not_pile_up_behind_busy_workers(broker):
+    for jobs in [1] * 100 + [1000] * 3:
+        broker.ring(jobs)
+        assert 0 < broker.queue_length() <= 2 * MOST_MESSAGES
 
 
 def test_racing_sweeps_recover_each_job_once(database, redis_server):
-    ids = old_jobs(database, 40)
-    for job_id in ids[:20]:
-        leases.claim(database, job_id, -1)
-    redis_server.client.lpush(QUEUE, '{"headers": {"id": "keeps the roll call away"}}')
+    for job_id in old_jobs(database, 40)[:20]:
+        claim(database, job_id, -1, "")
     gate = threading.Barrier(4)
 
     def sweep(_):
         with closing(Broker(redis_server.url)) as own:
             gate.wait()
-            Sweep(database, own, SETTINGS).once()
+            for _ in range(2):
+                Sweep(database, own, replace(SETTINGS, lease_seconds=0.01)).once()
+                time.sleep(0.02)
 
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(sweep, range(4)))
     figures = tallies.figures(database)
-    assert (figures.queued, figures.leases_lost, figures.republished) == (40, 20, 20)
-    assert redis_server.client.llen(QUEUE) == 41
+    assert (figures.queued, figures.leases_lost) == (40, 20)
 
 
 def test_a_machine_that_slept_does_not_blame_its_workers(database, broker):
     (job_id,) = old_jobs(database, 1)
-    leases.claim(database, job_id, -1)
-    sweep = Sweep(database, broker, replace(SETTINGS, sweep_seconds=0.01, lease_seconds=0.5))
-    time.sleep(0.6)
+    sweep = Sweep(database, broker, replace(SETTINGS, sweep_seconds=0.1, lease_seconds=0.6))
+    sweep.once()
+    claim(database, job_id, -1, "")
+    time.sleep(0.4)
     sweep.once()
     assert queries.status(database, "", job_id) == "running"
     eventually(lambda: sweep.once() or queries.status(database, "", job_id) == "queued")
@@ -107,12 +104,14 @@ def test_watchers_are_woken_by_their_own_jobs_even_after_a_restart(broker, redis
             mine.changed.clear()
 
 
-def test_publishing_gives_up_on_a_frozen_broker_and_recovers(broker, redis_server):
-    assert broker.publish(["before"])
+def test_ringing_gives_up_on_a_frozen_broker_and_recovers(broker, redis_server):
+    broker.ring()
     redis_server.process.send_signal(signal.SIGSTOP)
     with ThreadPoolExecutor(20) as pool:
-        assert not any(pool.map(broker.publish, [["during"]] * 20))
+        list(pool.map(broker.ring, [1] * 20))
     assert broker.readiness() == Readiness(broker=False, worker=False)
     redis_server.process.send_signal(signal.SIGCONT)
-    eventually(lambda: broker.publish(["after"]))
-    assert "after" in broker.queued_ids()
+    eventually(broker.queue_length)
+    redis_server.client.flushall()
+    broker.ring()
+    assert broker.queue_length() == 1

@@ -5,7 +5,8 @@ import time
 import pytest
 
 from service.supervisor.processes import Child
-from service.supervisor.watchdog import Watchdog, sign_of_life
+from service.supervisor.watchdog import Watchdog
+from worker.pulse import sign_of_life
 
 
 @pytest.mark.parametrize(
@@ -32,7 +33,7 @@ def test_only_a_silent_worker_that_is_needed_is_replaced(
     if "others consume" in facts:
         broker.report_consuming(60)
     if "work waits" in facts:
-        broker.publish(["a job"])
+        broker.ring()
     if "broker down" in facts:
         redis_server.stop()
     watchdog = Watchdog(worker, tmp_path, broker, sweep_seconds=0)

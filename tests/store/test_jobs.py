@@ -9,11 +9,13 @@ import pytest
 
 from store import leases, queries, recovery, removals, tallies
 from store.errors import IdempotencyConflict, InvalidCursor, QueueFull
-from store.records import Ending, Filter, Idempotency, NewJob, Snapshot
+from store.records import Ending, Filter, Idempotency, Lane, NewJob, Snapshot
 from store.submissions import Submitter, submit_job, submit_study
+from tests.support.jobs import claim
 
 ANN = Submitter("ann", max_queued=100)
 RESULT = {"objective": 0.1, "solution": {"x": [0, 1], "a": [2, 3]}, "exact": {"solution": {"x": [0.5]}}}
+AT_ONCE = recovery.Patience(gap=60, grace=0)
 SNAPSHOT = Snapshot({"generation": 7}, {"generation": [1, 7]}, {"x": [0, 1]}, b"\0state")
 
 
@@ -26,7 +28,7 @@ def submit(database, by=ANN, **fields):
 
 
 def start(database, seconds=60, **fields):
-    return leases.claim(database, submit(database, **fields).id, seconds).lease
+    return claim(database, submit(database, **fields).id, seconds).lease
 
 
 def end(database, lease, result=RESULT):
@@ -67,7 +69,7 @@ def test_a_result_keeps_its_column_order_and_lists_leave_its_tables_out(database
 def test_another_owner_sees_and_changes_nothing(database):
     study, _ = submit_study(database, ANN, {}, [new(tags=["t"])])
     job_id = study.jobs[0].id
-    leases.save(database, leases.claim(database, job_id, 60).lease, SNAPSHOT)
+    leases.save(database, claim(database, job_id, 60).lease, SNAPSHOT)
     before = queries.study(database, "ann", study.id)
     for read in (queries.job, queries.status, queries.trace, queries.preview):
         assert read(database, "ann", job_id)
@@ -138,18 +140,18 @@ def test_a_study_keeps_its_order_and_is_cancelled_together(database):
     study, _ = submit_study(database, ANN, {"name": "seeds"}, jobs)
     assert (study.name, study.status) == ("seeds", "queued")
     assert [job.varied["solver.seed"] for job in study.jobs] == [5, 1, 3]
-    end(database, leases.claim(database, study.jobs[0].id, 60).lease)
-    running = leases.claim(database, study.jobs[1].id, 60).lease
+    end(database, claim(database, study.jobs[0].id, 60).lease)
+    running = claim(database, study.jobs[1].id, 60).lease
     study = removals.cancel_study(database, "ann", study.id)
     assert [job.status for job in study.jobs] == ["succeeded", "running", "cancelled"]
-    assert leases.orders(database, running).cancel_requested
+    assert leases.cancellations(database, [running]) == {running: True}
     assert len(removals.delete_study(database, "ann", study.id)) == 3
-    assert leases.orders(database, running) is None
+    assert leases.cancellations(database, [running]) == {}
 
 
 def test_one_of_many_claims_wins(database):
-    job, _ = submit_job(database, ANN, NewJob(new().request, start={"x": [0, 1]}))
-    (won,) = filter(None, at_once(lambda: leases.claim(database, job.id, 60)))
+    submit_job(database, ANN, NewJob(new().request, start={"x": [0, 1]}))
+    (won,) = filter(None, at_once(lambda: leases.claim(database, Lane("ann", None, "new"), 60)))
     assert (won.attempt, won.start, won.checkpoint) == (1, {"x": [0, 1]}, None)
 
 
@@ -157,16 +159,16 @@ def test_a_released_job_resumes_on_the_same_attempt(database):
     lease = start(database)
     leases.save(database, lease, SNAPSHOT)
     assert leases.release(database, lease, Snapshot({}, {}, None))
-    again = leases.claim(database, lease.job_id, 60)
+    again = claim(database, lease.job_id, 60)
     assert (again.attempt, again.checkpoint) == (1, SNAPSHOT.checkpoint)
     assert not end(database, lease)
 
 
 def test_an_expired_lease_can_write_nothing(database):
     stale, live = start(database, seconds=-1), start(database)
-    sweeps = at_once(lambda: recovery.recover_leases(database, 3))
+    sweeps = at_once(lambda: recovery.recover_leases(database, 3, AT_ONCE))
     assert [job_id for found in sweeps for job_id in found.requeued] == [stale.job_id]
-    successor = leases.claim(database, stale.job_id, 60)
+    successor = claim(database, stale.job_id, 60)
     assert successor.attempt == 2
     assert not leases.renew(database, stale, 60)
     assert not leases.save(database, stale, SNAPSHOT)
@@ -181,21 +183,63 @@ def test_an_expired_lease_can_write_nothing(database):
 def test_a_job_fails_when_its_attempts_are_used_up(database):
     job = submit(database)
     for _ in range(3):
-        leases.claim(database, job.id, -1)
-        recovered = recovery.recover_leases(database, 3)
+        claim(database, job.id, -1)
+        recovered = recovery.recover_leases(database, 3, AT_ONCE)
     assert recovered == ([], [job.id])
     job = queries.job(database, "ann", job.id)
     assert (job.status, job.attempts, job.error["code"]) == ("failed", 3, "worker_lost")
 
 
-def test_a_job_cancelled_between_turns_is_offered_to_running_workers(database):
-    paused, running = start(database), start(database)
-    assert not leases.orders(database, running).others_waiting
-    leases.release(database, paused, SNAPSHOT)
-    assert leases.orders(database, running).paused_to_cancel is None
-    removals.cancel_job(database, "ann", paused.job_id)
-    assert leases.orders(database, running).paused_to_cancel == paused.job_id
-    assert leases.claim(database, paused.job_id, 60).cancel_requested
+def test_waiting_jobs_are_in_lanes_by_owner_study_and_stage(database):
+    paused, stopped = start(database), start(database)
+    assert leases.lanes(database) == []
+    for lease in (paused, stopped):
+        leases.release(database, lease, SNAPSHOT)
+    removals.cancel_job(database, "ann", stopped.job_id)
+    study, _ = submit_study(database, ANN, {}, [new(), new()])
+    expected = {
+        Lane("ann", None, "begun"): paused.job_id,
+        Lane("ann", None, "stopping"): stopped.job_id,
+        Lane("ann", None, "new"): submit(database).id,
+        Lane("ann", study.id, "new"): study.jobs[0].id,
+        Lane("bob", None, "new"): submit(database, Submitter("bob", 9)).id,
+    }
+    assert {
+        lane: leases.claim(database, lane, 60).lease.job_id for lane in leases.lanes(database)
+    } == expected
+    assert leases.lanes(database) == [Lane("ann", study.id, "new")]
+
+
+def test_lists_do_not_read_the_large_parts_of_a_job(database):
+    problem = {
+        "type": "control",
+        "tables": {"price": {"values": [1, 2]}},
+        "goal": "maximize",
+        "fit": {"t": [3]},
+    }
+    request = {"problem": problem, "solver": {"start": {"table": {"t": [0, 1]}}, "seed": 1}}
+    job, _ = submit_job(database, ANN, NewJob(request))
+    assignment = claim(database, job.id, 60)
+    end(database, assignment.lease, RESULT | {"fit": {"t": [3], "y": [4]}})
+    whole = queries.job(database, "ann", job.id)
+    assert whole.result["fit"] == {"t": [3], "y": [4]}
+    assert [list(one.request["problem"].items()) for one in (job, assignment, whole)] == [
+        list(problem.items())
+    ] * 3
+    with database.writing() as connection:  # so that reading them would fail
+        for table in ("inputs", "solutions"):
+            connection.exec_driver_sql(f"DROP TABLE {table}")
+    (listed,) = queries.page(database, "ann", Filter(), 10).items
+    assert listed.request == {"problem": {"type": "control", "goal": "maximize"}, "solver": {"seed": 1}}
+    assert "fit" not in listed.result
+
+
+def test_a_short_id_finds_only_its_owners_jobs(database):
+    job = submit(database)
+    assert queries.ids_beginning(database, "ann", job.id[:8]) == [job.id]
+    assert queries.ids_beginning(database, "ann", job.id[:7]) == []
+    assert queries.ids_beginning(database, "bob", job.id[:8]) == []
+    assert queries.ids_beginning(database, "ann", job.id[:8], of_studies=True) == []
 
 
 def test_a_deleted_jobs_lease_does_not_fit_the_next_job(database):
@@ -209,7 +253,7 @@ def test_retention_spares_what_is_recent_unfinished_or_in_an_unfinished_study(da
     old, queued = start(database), submit(database)
     study, _ = submit_study(database, ANN, {}, [new(), new()])
     end(database, old)
-    end(database, leases.claim(database, study.jobs[0].id, 60).lease)
+    end(database, claim(database, study.jobs[0].id, 60).lease)
     assert removals.expire(database, 3600) == 0
     assert removals.expire(database, -1) == 1
     assert queries.job(database, "ann", old.job_id) is None

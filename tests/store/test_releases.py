@@ -8,6 +8,7 @@ from importlib.metadata import version
 import pytest
 
 from tests.store.make_release import ANN, BOB, KEYS, RELEASES, REPEAT, REPEATED
+from tests.support.jobs import BRISK
 
 
 def restricted(now, then):
@@ -28,7 +29,7 @@ def test_nothing_is_lost(dump, tmp_path, start_service):
     with closing(sqlite3.connect(tmp_path / "extremal.db")) as connection:
         connection.executescript(dump.read_text(encoding="utf-8"))
     record = json.loads(dump.with_suffix(".json").read_text())
-    service = start_service(data_dir=tmp_path, api_keys=KEYS)
+    service = start_service(data_dir=tmp_path, api_keys=KEYS, **BRISK)
     service.http.headers.update(ANN)
     for path, then in record["answers"].items():
         assert restricted(service.http.get(path).json(), then) == then, path

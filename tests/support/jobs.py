@@ -1,6 +1,6 @@
 """Jobs of known length, and what it means for them to have come through a fault unharmed."""
 
-from store import tallies
+from store import leases, queries, tallies
 from tests.support.waiting import eventually
 
 # Leases and sweeps much shorter than the defaults, so that recovery takes seconds.
@@ -40,6 +40,15 @@ def trace(service, job_id):
 def cancel(service, job_id):
     service.http.post(f"/v1/jobs/{job_id}/cancel").raise_for_status()
     return service.finished(job_id)
+
+
+def claim(database, job_id, seconds, owner="ann"):
+    """Take a job as a worker would. It must be the first of its lane."""
+    study_id = queries.job(database, owner, job_id).study_id
+    lane = next(lane for lane in leases.lanes(database) if (lane.owner, lane.study_id) == (owner, study_id))
+    assignment = leases.claim(database, lane, seconds)
+    assert assignment.lease.job_id == job_id
+    return assignment
 
 
 def assert_each_ended_once(database):

@@ -14,7 +14,7 @@ import redis
 
 from service.supervisor.resources import broker_command
 from tests.support.waiting import eventually
-from worker.broker import connect
+from worker.address import parse_address
 
 
 def postgres_folder():
@@ -90,7 +90,7 @@ class Redis:
     def __init__(self):
         self.folder = Path(tempfile.mkdtemp(prefix="extremal-redis-", dir="/tmp"))
         self.url = f"redis+socket://{self.folder}/redis.sock"
-        self.client = connect(self.url)
+        self.client = parse_address(self.url).client()
         self.start()
 
     def start(self):

@@ -14,6 +14,7 @@ from service.api.routes.jobs import fetched
 from store import queries
 from store.encoding import to_json
 from store.errors import DatabaseUnavailable
+from store.records import FINAL
 
 EVENT_STREAM = "text/event-stream"
 
@@ -47,11 +48,12 @@ def _stream(shared: Services, caller: str, job_id: str) -> Iterator[str]:
     # On an outage the stream just ends, and the client's next attempt is told why.
     with suppress(DatabaseUnavailable), shared.broker.watch([job_id]) as watch:
         while (left := deadline - time.monotonic()) > 0:
-            job = queries.job(shared.database, caller, job_id)
-            if job is None or job.finished:
+            state = queries.state(shared.database, caller, job_id)
+            if state is None or state["status"] in FINAL:
+                job = queries.job(shared.database, caller, job_id)
                 yield _event("done", job_body(job)) if job else _event("deleted", {"id": job_id})
                 return
-            state = {"id": job_id, "status": job.status, "progress": job.progress}
+            state = {"id": job_id, **state}
             if state == last:
                 yield ": waiting\n\n"  # only a write shows that the client has gone
             else:

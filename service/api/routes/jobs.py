@@ -6,7 +6,7 @@ from flask_smorest import Blueprint
 from service.api import admission, inputs, waiting
 from service.api.answers import job_body, job_item, json_answer
 from service.api.context import database, owner, services
-from service.api.errors import missing
+from service.api.errors import Refusal, missing
 from service.api.operations import IDEMPOTENCY, PREFER, answer, body, created, operation
 from service.api.schemas import jobs as shapes
 from service.api.schemas.queries import JOB_LIST, PAGE, SUBMISSION
@@ -29,6 +29,14 @@ def found(job: Job | None, job_id: str) -> Job:
 
 def fetched(job_id: str) -> Job:
     return found(queries.job(database(), owner(), job_id), job_id)
+
+
+def full_id(given: str, kind: str) -> str:
+    """The id of the job or study that a short id stands for."""
+    matches = queries.ids_beginning(database(), owner(), given, of_studies=kind == "study")
+    if len(matches) > 1:
+        raise Refusal(404, f"More than one {kind} has an id that begins with {given}. Give more of it.")
+    return matches[0] if matches else given
 
 
 def creation_headers(location: str, fresh: bool) -> dict[str, str]:
@@ -65,7 +73,7 @@ def submit() -> Response:
     if job is None:
         job, fresh = submissions.submit_job(database(), by, admission.new_job(document))
     if fresh:
-        services().broker.publish([job.id])
+        services().broker.ring()
     return _awaited(job, inputs.preferred_wait(), 201, creation_headers(f"/v1/jobs/{job.id}", fresh))
 
 
@@ -82,8 +90,11 @@ def list_jobs() -> Response:
 @blueprint.get("/<job_id>")
 @operation("getJob", {200: answer("The job.", shapes.Job)}, errors=[404], headers=[PREFER])
 def fetch(job_id: str) -> Response:
-    """Fetch a job"""
-    return _awaited(fetched(job_id), inputs.preferred_wait())
+    """Fetch a job
+
+    The first 8 or more characters of its id will do.
+    """
+    return _awaited(fetched(full_id(job_id, "job")), inputs.preferred_wait())
 
 
 @blueprint.post("/<job_id>/cancel")

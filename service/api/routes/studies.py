@@ -11,7 +11,7 @@ from service.api.context import database, owner, services
 from service.api.errors import missing
 from service.api.operations import IDEMPOTENCY, PREFER, answer, body, created, file, operation
 from service.api.routes.files import CSV
-from service.api.routes.jobs import CANCEL_WAIT_SECONDS, creation_headers
+from service.api.routes.jobs import CANCEL_WAIT_SECONDS, creation_headers, full_id
 from service.api.schemas import studies as shapes
 from service.api.schemas.queries import PAGE, STUDY_LIST, SUBMISSION
 from store import queries, removals, studies, submissions
@@ -65,7 +65,7 @@ def submit() -> Response:
     if study is None:
         study, fresh = submissions.submit_study(database(), by, *admission.new_study(document))
     if fresh:
-        services().broker.publish(job.id for job in study.jobs)
+        services().broker.ring(len(study.jobs))
     return _awaited(study, inputs.preferred_wait(), 201, creation_headers(f"/v1/studies/{study.id}", fresh))
 
 
@@ -81,8 +81,11 @@ def list_studies() -> Response:
 @blueprint.get("/<study_id>")
 @operation("getStudy", {200: answer("The study.", shapes.Study)}, errors=[404], headers=[PREFER])
 def fetch(study_id: str) -> Response:
-    """Fetch a study with its jobs and summary"""
-    return _awaited(_fetched(study_id), inputs.preferred_wait())
+    """Fetch a study with its jobs and summary
+
+    The first 8 or more characters of its id will do.
+    """
+    return _awaited(_fetched(full_id(study_id, "study")), inputs.preferred_wait())
 
 
 @blueprint.get("/<study_id>/summary.csv")
