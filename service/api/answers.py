@@ -9,7 +9,7 @@ from flask import Response
 
 from service.api.analysis.summary import summarise
 from store.encoding import to_json
-from store.records import STATUSES, Job, Json, Study
+from store.records import STATUSES, Job, Json, Study, brief
 from store.studies import StudyHead
 
 
@@ -48,11 +48,8 @@ def job_body(job: Job) -> Json:
 
 
 def job_item(job: Job) -> Json:
-    """The store has left out the solution; a starting table can be as large."""
-    body, solver = job_body(job), job.request["solver"]
-    if "table" in solver.get("start", {}):
-        body["request"] = {**job.request, "solver": {k: v for k, v in solver.items() if k != "start"}}
-    return body
+    """The store has left out the solution; a request's data can be as large."""
+    return job_body(job) | {"request": brief(job.request)}
 
 
 def study_item(study: Study | StudyHead, statuses: Mapping[str, int]) -> Json:

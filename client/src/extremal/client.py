@@ -97,7 +97,7 @@ class Client:
     ) -> list[Job]:
         """Newest first."""
         page = self._connection.listed("jobs", {"status": status, "type": type, "tag": tag}, limit)
-        return [Job(self._connection, item) for item in page["items"]]
+        return [Job(self._connection, item, brief=True) for item in page["items"]]
 
     def compare(self, *jobs: Job | str) -> Json:
         """Their objectives, and the largest distances between their solutions."""

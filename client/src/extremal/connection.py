@@ -19,6 +19,7 @@ from extremal.text import safe
 Json = dict[str, Any]
 DEFAULT_URL = "http://127.0.0.1:8000"
 PAGE = 500
+_ID_LENGTH = 32
 PATIENCE = 30.0  # seconds: a restart of the service is sat out, since its jobs outlive it
 _RETRY_SECONDS = 0.5
 _PASSING = (429, 502, 503, 504)
@@ -122,24 +123,18 @@ class Connection:
         return item
 
     def full_id(self, identifier: str) -> str:
-        """Tables and the dashboard show an id's first digits, which do for a recent job or study."""
         identifier = bare_id(identifier)
-        if not re.fullmatch("[0-9a-f]{8,31}", identifier):
-            return identifier
-        pages = (self.get(collection, {"limit": PAGE}) for collection in ("jobs", "studies"))
-        matches = [
-            item["id"] for page in pages for item in page["items"] if item["id"].startswith(identifier)
-        ]
-        return matches[0] if len(matches) == 1 else identifier
+        return self.find(identifier)["id"] if len(identifier) < _ID_LENGTH else identifier
 
     def find(self, identifier: str) -> Json:
-        """The job, or else the study, with this id or dashboard link."""
-        identifier = self.full_id(identifier)
+        """The job, or else the study, with this id, its first digits or its dashboard link."""
+        identifier = bare_id(identifier)
         for collection in ("jobs", "studies") if re.fullmatch(r"[\w-]+", identifier) else ():
             try:
                 return self.get(f"{collection}/{quote(identifier)}")
-            except NotFound:
-                continue
+            except NotFound as error:
+                if str(error).startswith("More than one"):
+                    raise
         whose = " that this key may see" if self._key else ""
         raise NotFound(f"{self.url} has no job or study '{safe(identifier)}'{whose}. See `extremal jobs`.")
 

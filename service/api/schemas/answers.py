@@ -88,5 +88,11 @@ class Health(Answer):
 
 
 class Readiness(Answer):
-    status = text("`ready`. Otherwise the answer is a 503, which has `checks` too.")
+    status = text("`ready`, or `degraded` while a solver process does not respond. Otherwise it is a 503.")
     checks = mapping("`database`, `broker` and `worker`: whether each is there.", fields.Boolean())
+    solvers = mapping(
+        "How many solver processes are `expected`, and how many `responsive`.", fields.Integer()
+    )
+    kernels = mapping(
+        "While kernels compile: steps `done`, their `total`, and those `compiling` now.", null=True
+    )

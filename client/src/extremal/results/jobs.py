@@ -18,15 +18,16 @@ from extremal.text import safe
 class Job(Work):
     """Only a job whose `status` is succeeded holds an answer. `solve` returns no other."""
 
-    def __init__(self, connection: Connection, json: Json) -> None:
+    def __init__(self, connection: Connection, json: Json, *, brief: bool = False) -> None:
         super().__init__(connection, json)
+        self._brief = json if brief else None
         self._fetched: dict[str, Json] = {}
         connection.jobs.add(self)
 
     @property
     def request(self) -> Json:
         """With its defaults and its seed."""
-        return self.json["request"]
+        return self._whole()["request"]
 
     @property
     def varied(self) -> Json:
@@ -55,7 +56,8 @@ class Job(Work):
     @property
     def solution(self) -> dict[str, Vector]:
         """A row for each knot."""
-        return arrays(self._whole()["result"]["solution"])
+        self._whole()
+        return arrays(self.result["solution"])
 
     def __getitem__(self, name: str) -> Vector:
         """A column of the solution, or a definition at its rows."""
@@ -108,8 +110,8 @@ class Job(Work):
         return self
 
     def _whole(self) -> Json:
-        """A list or a study leaves a job's solution out."""
-        return self.json if "solution" in self.result else self.refresh().json
+        """A list or a study leaves a job's solution and data out."""
+        return self.refresh().json if self.json is self._brief else self.json
 
     def _fetch(self, part: str, points: int | None = None) -> Json:
         """A result never changes, so what follows from it is kept."""

@@ -27,7 +27,7 @@ class Study(Work):
         return self._listed()
 
     def _listed(self) -> list[Job]:
-        return [Job(self._connection, item) for item in self.json["jobs"]]
+        return [Job(self._connection, item, brief=True) for item in self.json["jobs"]]
 
     @property
     def summary(self) -> Json:
