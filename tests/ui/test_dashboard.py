@@ -18,7 +18,7 @@ COMPILING = {"done": 2, "total": 8, "compiling": ["the curve search"]}
 
 def open_job(page, service, request):
     job = service.solve(request)
-    page.goto(f"/#/jobs/{job['id']}")
+    page.goto(f"/#/jobs/{job['id'][:8]}")
     return job
 
 
@@ -105,7 +105,7 @@ def test_jobs_are_filtered_and_compared(page, service):
 
 def test_different_problems_are_not_ranked_or_given_one_reference(page, service):
     ids = [service.solve({"problem": {"type": "ramm", "b": b}})["id"] for b in (1, 2)]
-    page.goto(f"/#/compare?jobs={','.join(ids)}")
+    page.goto(f"/#/compare?jobs={ids[0][:8]},{ids[1]}")
     expect(page.locator(".notice").first).to_contain_text("different problems")
     expect(page.get_by_text("best", exact=True)).to_have_count(0)
     assert Picture(page, "Solution y(x)").dashed() == [False, False]
@@ -194,6 +194,14 @@ def test_a_converged_search_is_drawn_arriving(page, service):
     assert heights[-1] == heights.max() > heights[0] + 200
 
 
+def test_a_cavity_is_drawn_beside_its_known_values(page, service):
+    open_job(
+        page, service, {"problem": {"type": "cavity", "walls": "lines"}, "solver": {"max_generations": 1}}
+    )
+    expect(tile(page, "Best published")).to_have_text("1.4965")
+    assert is_drawn(figure(page, "The cavity"))
+
+
 def test_axes_are_labelled_in_extreme_units(page, service):
     problem = {
         "type": "variational",
@@ -234,7 +242,7 @@ def test_a_study_shows_its_jobs_warnings_and_errors(page, service):
     hurried = [on_mesh(40, name=f"hurried {n}", solver={"seed": n, "max_generations": 1}) for n in (1, 2)]
     request = {"jobs": [*hurried, INFEASIBLE]}
     study = service.http.post("/v1/studies", json=request, headers={"Prefer": "wait=60"}).json()
-    page.goto(f"/#/studies/{study['id']}")
+    page.goto(f"/#/studies/{study['id'][:8]}")
     expect(page.locator(".notice.bad")).to_contain_text(study["jobs"][2]["error"]["message"])
     warning = page.locator(".notice.warn").filter(has_text=study["jobs"][0]["result"]["warnings"][0])
     expect(warning.get_by_role("link")).to_have_text(["hurried 1", "hurried 2"])

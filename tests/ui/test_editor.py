@@ -166,6 +166,29 @@ def test_an_edited_example_drops_its_exact_answer(page):
     assert "exact" not in written(page)
 
 
+def test_an_accuracy_is_asked_for_where_no_mesh_is_given_and_the_search_takes_one(page, service):
+    page.goto("/#/?example=new-brachistochrone")
+    expect(box(page, "Accuracy")).to_have_attribute("placeholder", "1e-4")
+    job = submitted(page, service)
+    assert job["request"]["mesh"]["accuracy"] == 1e-4
+    expect(page.locator(".tiles")).to_contain_text("Within the 1e−4 asked for")
+    expect(page.locator(".about")).to_contain_text(f"on {job['result']['mesh']['segments']} segments")
+
+    for more in ({"mesh": {"segments": 4}}, {"solver": {"strategy": "cma", "max_generations": 1}}):
+        type_request(page, {"problem": {"type": "ramm"}} | more)
+        assert "accuracy" not in submitted(page, service)["request"]["mesh"]
+
+
+def test_only_strategies_that_fit_are_offered(visit, service):
+    with visit(service.url, refusals=[422]) as page:
+        page.goto("/#/?example=control")
+        offered = box(page, "Strategy").locator("option:not([hidden])")
+        expect(offered).to_have_text(["auto", "cma"])
+        page.get_by_role("link", name="A hanging chain").click()
+        box(page, "Strategy").focus()
+        expect(offered).to_have_text(["auto", "cma", "multilevel"])  # plain cannot meet its constraint
+
+
 def give_file(page, label, content, name="data.csv"):
     with page.expect_file_chooser() as chooser:
         button(page, label).click()

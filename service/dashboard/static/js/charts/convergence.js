@@ -52,7 +52,7 @@ export function convergenceFigure(trace, { status, result }, empty) {
     );
   }
   const note = converged
-    ? "The lowest level stands for zero: the search has its final value, and restarts test it."
+    ? "The lowest level stands for zero: the search has reached its final value."
     : visible(toExact) && "The distance from the reference includes the mesh's own error.";
   return figure("generation", { label: "Distance of the best objective", log: true }, lines, { note });
 }

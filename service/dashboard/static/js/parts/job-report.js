@@ -119,12 +119,16 @@ function errorTile(exact) {
   return ["Relative error", small(exact.relative_error), `${small(exact.absolute_error)} in absolute terms`];
 }
 
-function progressTiles({ objective, generation, evaluations, fraction }) {
+function progressTiles({ objective, generation, evaluations, fraction, phase }) {
   return tiles([
     ["Best so far", number(objective), "Not yet verified"],
     ["Generation", count(generation)],
     ["Evaluations", count(evaluations)],
-    ["Progress", percent(fraction), h("progress", { value: fraction ?? 0, "aria-label": "Progress" })],
+    [
+      capital(phase ?? "progress"),
+      percent(fraction),
+      h("progress", { value: fraction ?? 0, "aria-label": "Progress" }),
+    ],
   ]);
 }
 
