@@ -1,4 +1,4 @@
-"""The service's own speed, on loopback: idle overhead, a load of small jobs, and a large store.
+"""The service's own speed, on loopback: idle overhead, a load of small jobs, a large store, and a busy neighbour.
 
     python -m benchmarks.service [--jobs 2000] [--clients 16] [--stored 100000] [--database-url URL]
 
@@ -33,8 +33,10 @@ from store.models import JobRow, SolutionRow, TagRow
 
 Json = dict[str, Any]
 
+ROOT = Path(__file__).parents[1]
 DEFAULT: Json = {"problem": {"type": "brachistochrone"}}
 SMALL = DEFAULT | {"solver": {"strategy": "plain", "max_generations": 100}}
+ENDLESS = DEFAULT | {"solver": {"strategy": "plain", "max_generations": 10**12, "max_seconds": 60}}
 REQUESTS = {"Brachistochrone, `plain`, 100 generations": SMALL, "Brachistochrone, defaults": DEFAULT}
 HEADERS = {"Content-Type": "application/json", "Prefer": "wait=60"}
 
@@ -42,13 +44,14 @@ HEADERS = {"Content-Type": "application/json", "Prefer": "wait=60"}
 class Client:
     """One kept-alive connection. The standard library's, because the clients share the service's cores."""
 
-    def __init__(self, port: int) -> None:
+    def __init__(self, port: int, headers: dict[str, str] | None = None) -> None:
+        self._headers = HEADERS | (headers or {})
         self._connection = http.client.HTTPConnection("127.0.0.1", port, timeout=120)
 
     def call(self, path: str, body: Json | None = None) -> tuple[int, Json, float]:
         data = json.dumps(body).encode() if body else None
         began = time.perf_counter()
-        self._connection.request("POST" if body else "GET", path, data, HEADERS)
+        self._connection.request("POST" if body else "GET", path, data, self._headers)
         response = self._connection.getresponse()
         text = response.read()
         seconds = time.perf_counter() - began
@@ -62,10 +65,17 @@ class Client:
 
 
 @contextmanager
-def serving(folder: Path, database_url: str) -> Iterator[tuple[int, psutil.Process]]:
+def serving(
+    folder: Path, settings: dict[str, str], source: Path = ROOT
+) -> Iterator[tuple[int, psutil.Process]]:
+    """`extremal serve` from this source tree, once it is ready: its port and its process."""
     kept = {k: v for k, v in os.environ.items() if not k.startswith("EXTREMAL_") or k == "EXTREMAL_CACHE_DIR"}
     command = [sys.executable, "-P", "-c", "from service.cli import main; main()", "serve", "--port=0"]
-    environment = kept | {"EXTREMAL_DATABASE_URL": database_url, "EXTREMAL_DATA_DIR": str(folder)}
+    environment = kept | {f"EXTREMAL_{name.upper()}": value for name, value in settings.items()}
+    environment |= {
+        "EXTREMAL_DATA_DIR": str(folder),
+        "PYTHONPATH": os.pathsep.join([str(source), *sys.path[1:]]),
+    }
     log = folder / "serve.log"
     with log.open("w") as output:
         process = subprocess.Popen(command, env=environment, stdout=output, stderr=output)
@@ -174,6 +184,29 @@ def size_table(port: int, database_url: str, stored: int, repeats: int) -> None:
     table(["Median time", "1,000 jobs stored", f"{stored:,} jobs stored", "Ratio"], *rows)
 
 
+def neighbour_table(repeats: int) -> None:
+    """A small job's wait while 60 endless jobs keep two solver processes busy."""
+    study = {"base": ENDLESS, "vary": {"solver.seed": list(range(60))}}
+    rows = []
+    for title, sender, loads in (
+        ("60 single jobs of another key", "bob", [("/v1/jobs", ENDLESS)] * 60),
+        ("A study of 60 jobs of the same key", "ann", [("/v1/studies", study)]),
+    ):
+        settings = {"api_keys": "ann:ann,bob:bob", "workers": "2"}
+        with tempfile.TemporaryDirectory() as folder, serving(Path(folder), settings) as (port, _):
+            for path, body in loads:
+                Client(port, {"Authorization": "Bearer ann", "Prefer": ""}).call(path, body)
+            client, waits = Client(port, {"Authorization": f"Bearer {sender}"}), []
+            for number in range(repeats):
+                time.sleep(0.13 * (number % 8))  # so that it arrives at any moment of a turn
+                _, job, seconds = client.call("/v1/jobs", DEFAULT)
+                if job.get("status") != "succeeded":
+                    sys.exit(f"A small job did not succeed: {job}")
+                waits.append(seconds)
+        rows.append([title, ms(median(waits)), ms(max(waits))])
+    table(["A small job, submit to result, behind", "Median", "Longest"], *rows)
+
+
 def each_request(measure: Callable[[Json], list[str]]) -> list[list[str]]:
     return [[name, *measure(request)] for name, request in REQUESTS.items()]
 
@@ -186,7 +219,7 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         url = options.database_url or f"sqlite:///{folder}/extremal.db"
-        with serving(Path(folder), url) as (port, service):
+        with serving(Path(folder), {"database_url": url}) as (port, service):
             size_table(port, url, options.stored, options.repeats)
             table(
                 ["Idle, median", "Submit to result", "Solve", "Added", "Of which set-up and verification"],
@@ -205,6 +238,7 @@ def main() -> None:
                     lambda request: load_row(port, service, request, options.jobs, options.clients)
                 ),
             )
+    neighbour_table(max(options.repeats // 5, 2))
 
 
 if __name__ == "__main__":
