@@ -17,6 +17,7 @@ from service.settings import Settings
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime", "data"}  # Celery adds `data`
+_JSON = json.JSONEncoder(default=str)
 _CHATTY = ("alembic", "celery", "kombu", "waitress", "httpx")
 
 
@@ -34,7 +35,7 @@ class Formatter(logging.Formatter):
             "pid": record.process,
         }
         if self._as_json:
-            return json.dumps(head | entry, default=str)
+            return _JSON.encode(head | entry)
         message, traceback = entry.pop("message"), entry.pop("traceback", None)
         # Escaped, so that a user's text cannot forge a line or drive the terminal.
         words = [json.dumps(message)[1:-1], *(f"{k}={json.dumps(v, default=str)}" for k, v in entry.items())]
@@ -70,6 +71,9 @@ def configure(settings: Settings) -> None:
     handler.setFormatter(Formatter(as_json, _secrets(settings)))
     logging.basicConfig(level=settings.log_level.upper(), handlers=[handler], force=True)
     logging.captureWarnings(True)
+    # What no line shows, and costs as much to find out as the rest.
+    logging.logThreads = logging.logMultiprocessing = False
+    logging._srcfile = None
     logging.getLogger("numba").setLevel(logging.WARNING)
     for name in _CHATTY:
         logging.getLogger(name).setLevel(logging.INFO if settings.log_level == "debug" else logging.WARNING)

@@ -8,16 +8,23 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Double, exc, make_url
+from sqlalchemy import URL, Connection, Double, exc, make_url, text
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
+from store.compiled import Compiled
 from store.disk import Disk
 from store.engines import BEGIN_POSTGRESQL, PATIENCE_SECONDS, postgresql_engine, sqlite_engine
 from store.errors import DatabaseUnavailable, DiskFull
 
 _FULL_SECONDS = 30  # a small write may succeed on a full disk, so a failed one is remembered this long
 _POSTGRESQL_DISK_FULL = "53100"
+# In SQLite a deferred transaction that reads and then writes fails, where an immediate one waits.
+_BEGIN = {True: Compiled(text("BEGIN IMMEDIATE")), False: Compiled(text(BEGIN_POSTGRESQL))}
+_SYNCHRONOUS = {
+    True: Compiled(text("PRAGMA synchronous = FULL")),
+    False: Compiled(text("PRAGMA synchronous = NORMAL")),
+}
 
 
 class Now(FunctionElement[float]):
@@ -94,10 +101,9 @@ class Database:
             self.disk.give_up_ballast()
         with self._outages(), self._turn(), self.engine.begin() as connection:
             if self.is_sqlite and connection.info.get("durable", True) != durable:
-                connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+                _SYNCHRONOUS[durable].rows(connection, {})
                 connection.info["durable"] = durable
-            # In SQLite a deferred transaction that reads and then writes fails, where this one waits.
-            connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else BEGIN_POSTGRESQL)
+            _BEGIN[self.is_sqlite].rows(connection, {})
             yield connection
 
     def refuse_if_lately_full(self) -> None:

@@ -4,11 +4,13 @@ from collections.abc import Collection
 from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Update, bindparam, delete, func, insert, select, update
+from sqlalchemy import Connection, Double, bindparam, delete, func, select, update
+from sqlalchemy.dialects import postgresql, sqlite
 
 from store import queries, tallies
+from store.compiled import Compiled
 from store.database import Database, Now
-from store.models import CheckpointRow, InputRow, JobRow, SolutionRow, TraceRow
+from store.models import CheckpointRow, Document, InputRow, JobRow, SolutionRow, TraceRow
 from store.records import (
     BEGUN,
     NEW,
@@ -23,14 +25,22 @@ from store.records import (
     Snapshot,
 )
 
-_EXPIRY = Now() + bindparam("seconds")
+_EXPIRY = Now() + bindparam("seconds", type_=Double)
 _HELD = (JobRow.seq == bindparam("held"), JobRow.claims == bindparam("claim"), JobRow.status == RUNNING)
-_WRITE = update(JobRow).where(*_HELD)
-_RENEW = _WRITE.values(lease_expires_at=_EXPIRY)
-_RELEASE = _WRITE.values(status=QUEUED, lease_expires_at=None, published_at=Now())
-_FINISH = _WRITE.values(lease_expires_at=None, finished_at=Now())
+_WRITE = update(JobRow).where(*_HELD).returning(JobRow.seq)
+_PROGRESS = func.coalesce(bindparam("now_at", type_=Document), JobRow.progress)
+_RENEW = Compiled(_WRITE.values(lease_expires_at=_EXPIRY))
+_SAVE = Compiled(_WRITE.values(progress=_PROGRESS))
+_RELEASE = Compiled(
+    _WRITE.values(status=QUEUED, lease_expires_at=None, published_at=Now(), progress=_PROGRESS)
+)
+_ENDING: Json = {
+    name: bindparam(f"final_{name}") for name in ("status", "error", "timings", "versions", "result")
+}
+_FINISH = Compiled(_WRITE.values(lease_expires_at=None, finished_at=Now(), progress=_PROGRESS, **_ENDING))
+_FORGET_CHECKPOINT = Compiled(delete(CheckpointRow).where(CheckpointRow.job_seq == bindparam("held")))
 _GROUP = (JobRow.owner, JobRow.study_id, JobRow.cancel_requested)
-_LANES = (
+_LANES = Compiled(
     select(*_GROUP, func.min(JobRow.claims), func.max(JobRow.claims))
     .where(JobRow.status == QUEUED)
     .group_by(*_GROUP)
@@ -44,7 +54,7 @@ _ORDERS = select(JobRow.seq, JobRow.claims, JobRow.status, JobRow.cancel_request
 def lanes(database: Database) -> list[Lane]:
     """Those in which a job waits, roughly from the longest wait to the shortest."""
     with database.reading() as connection:
-        groups = connection.execute(_LANES).all()
+        groups = _LANES.rows(connection, {})
     found = []
     for owner, study_id, cancelled, fewest, most in groups:
         stages = [STOPPING] if cancelled else [NEW] * (fewest == 0) + [BEGUN] * (most > 0)
@@ -56,7 +66,7 @@ def claim(database: Database, lane: Lane, seconds: float) -> Assignment | None:
     """The first job of the lane, or None if other workers have emptied it."""
     values = {"of": lane.owner, "study": lane.study_id, "seconds": seconds}
     with database.writing(durable=False) as connection:
-        row = connection.execute(_claim(lane.study_id is None, lane.stage), values).first()
+        row = _claim(lane.study_id is None, lane.stage).first(connection, values)
     if row is None:
         return None
     return Assignment(
@@ -72,7 +82,7 @@ def claim(database: Database, lane: Lane, seconds: float) -> Assignment | None:
 
 
 @cache
-def _claim(single: bool, stage: str) -> Update:
+def _claim(single: bool, stage: str) -> Compiled:
     waiting = JobRow.__table__.alias("waiting").c
     first = (
         select(waiting.seq)
@@ -88,7 +98,7 @@ def _claim(single: bool, stage: str) -> Update:
         select(column).where(column.class_.job_seq == JobRow.seq).correlate(JobRow).label(column.key)
         for column in (InputRow.whole, InputRow.start, CheckpointRow.state)
     )
-    return (
+    return Compiled(
         update(JobRow)
         .where(JobRow.seq == first.scalar_subquery())
         .values(
@@ -119,7 +129,7 @@ def cancellations(database: Database, held: Collection[Lease]) -> dict[Lease, bo
 
 
 def save(database: Database, lease: Lease, snapshot: Snapshot) -> bool:
-    return _save(database, _WRITE, lease, snapshot)
+    return _save(database, _SAVE, lease, snapshot)
 
 
 def release(database: Database, lease: Lease, snapshot: Snapshot | None) -> bool:
@@ -127,52 +137,54 @@ def release(database: Database, lease: Lease, snapshot: Snapshot | None) -> bool
     if snapshot is not None:
         return _save(database, _RELEASE, lease, snapshot)
     with database.writing(durable=False) as connection:
-        return _guarded(connection, _RELEASE, lease)
+        return _guarded(connection, _RELEASE, lease, now_at=None)
 
 
 def finish(database: Database, lease: Lease, ending: Ending) -> bool:
     result, tables = _split(ending.result)
-    values = {name: getattr(ending, name) for name in ("status", "error", "timings", "versions")}
-    if ending.progress is not None:
-        values["progress"] = ending.progress
+    values = {f"final_{name}": value for name, value in (vars(ending) | {"result": result}).items()}
     with database.writing() as connection:
-        if not _guarded(connection, _FINISH, lease, result=result, **values):
+        if not _guarded(connection, _FINISH, lease, now_at=ending.progress, **values):
             return False
         if tables:
-            connection.execute(_INSERT[SolutionRow], {"job_seq": lease.seq, **tables})
+            _put(connection, SolutionRow, lease, **tables)
         if ending.trace is not None:
-            _replace(connection, TraceRow, lease, series=ending.trace)
-        connection.execute(_DELETE[CheckpointRow], {"held": lease.seq})
+            _put(connection, TraceRow, lease, series=ending.trace)
+        _FORGET_CHECKPOINT.rows(connection, {"held": lease.seq})
         tallies.add(connection, tallies.of_ending(ending.status, ending.timings))
     return True
 
 
-def _save(database: Database, statement: Update, lease: Lease, snapshot: Snapshot) -> bool:
+def _save(database: Database, statement: Compiled, lease: Lease, snapshot: Snapshot) -> bool:
     values: Json = {"preview": snapshot.preview}
     if snapshot.checkpoint is not None:
         values["state"] = snapshot.checkpoint
     with database.writing(durable=False) as connection:
-        if not _guarded(connection, statement, lease, progress=snapshot.progress):
+        if not _guarded(connection, statement, lease, now_at=snapshot.progress):
             return False
-        _replace(connection, TraceRow, lease, series=snapshot.trace)
-        _replace(connection, CheckpointRow, lease, **values)
+        _put(connection, TraceRow, lease, series=snapshot.trace)
+        _put(connection, CheckpointRow, lease, **values)
     return True
 
 
-def _guarded(connection: Connection, statement: Update, lease: Lease, **values: Any) -> bool:
-    return bool(connection.execute(statement, {"held": lease.seq, "claim": lease.claim, **values}).rowcount)
+def _guarded(connection: Connection, statement: Compiled, lease: Lease, **values: Any) -> bool:
+    return bool(statement.rows(connection, {"held": lease.seq, "claim": lease.claim, **values}))
 
 
-_PARTS: tuple[Any, ...] = (SolutionRow, TraceRow, CheckpointRow)
-_INSERT = {part: insert(part) for part in _PARTS}
-_UPDATE = {part: update(part).where(part.job_seq == bindparam("held")) for part in _PARTS}
-_DELETE = {part: delete(part).where(part.job_seq == bindparam("held")) for part in _PARTS}
+def _put(connection: Connection, part: type, lease: Lease, **values: Any) -> None:
+    """Insert the job's row of this table, or replace these of its values."""
+    _upsert(connection.dialect.name, part, tuple(values)).rows(connection, {"job_seq": lease.seq, **values})
 
 
-def _replace(connection: Connection, part: type, lease: Lease, **values: Any) -> None:
-    """The guarded update has locked the job's row, so nobody inserts between these two statements."""
-    if not connection.execute(_UPDATE[part], {"held": lease.seq, **values}).rowcount:
-        connection.execute(_INSERT[part], {"job_seq": lease.seq, **values})
+@cache
+def _upsert(dialect: str, part: type, names: tuple[str, ...]) -> Compiled:
+    insert = sqlite.insert if dialect == "sqlite" else postgresql.insert
+    new = insert(part).inline().values({name: bindparam(name) for name in ("job_seq", *names)})
+    return Compiled(
+        new.on_conflict_do_update(
+            index_elements=["job_seq"], set_={name: new.excluded[name] for name in names}
+        )
+    )
 
 
 def _split(result: Json | None) -> tuple[Json | None, Json]:

@@ -4,8 +4,9 @@ import re
 from datetime import UTC, datetime
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, bindparam, exists, select
+from sqlalchemy import Connection, Select, bindparam, exists, select
 
+from store.compiled import Compiled
 from store.database import Broad, Database, storable
 from store.errors import InvalidCursor
 from store.models import CheckpointRow, InputRow, JobRow, SolutionRow, StudyRow, TagRow, TraceRow
@@ -21,11 +22,11 @@ JOB_COLUMNS = [JobRow.__table__.c[name] for name in _COPIED + _CONVERTED]
 _OWNED = (JobRow.id == bindparam("job_id"), JobRow.owner == bindparam("owner"))
 _WITH_REQUEST = select(*JOB_COLUMNS, InputRow.whole).outerjoin_from(JobRow, InputRow)
 _TABLES = (SolutionRow.found, SolutionRow.exact, SolutionRow.fit)
-_JOB = _WITH_REQUEST.add_columns(*_TABLES).outerjoin_from(JobRow, SolutionRow).where(*_OWNED)
-_STATE = select(JobRow.status, JobRow.progress).where(*_OWNED)
-_STATUS = select(JobRow.status).where(*_OWNED)
-_TRACE = select(TraceRow.series).join(JobRow).where(*_OWNED)
-_PREVIEW = select(CheckpointRow.preview).join(JobRow).where(*_OWNED)
+_JOB = Compiled(_WITH_REQUEST.add_columns(*_TABLES).outerjoin_from(JobRow, SolutionRow).where(*_OWNED))
+_STATE = Compiled(select(JobRow.status, JobRow.progress).where(*_OWNED))
+_STATUS = Compiled(select(JobRow.status).where(*_OWNED))
+_TRACE = Compiled(select(TraceRow.series).join(JobRow).where(*_OWNED))
+_PREVIEW = Compiled(select(CheckpointRow.preview).join(JobRow).where(*_OWNED))
 
 
 def job(database: Database, owner: str, job_id: str) -> Job | None:
@@ -43,7 +44,7 @@ def status(database: Database, owner: str, job_id: str) -> str | None:
 def state(database: Database, owner: str, job_id: str) -> Json | None:
     """Its `status` and `progress`."""
     row = _one(database, _STATE, owner, job_id)
-    return None if row is None else dict(row._mapping)
+    return None if row is None else row._asdict()
 
 
 def ids_beginning(database: Database, owner: str, prefix: str, of_studies: bool = False) -> list[str]:
@@ -124,7 +125,7 @@ def read_study(connection: Connection, owner: str, study_id: str) -> Study | Non
     return Study(head.id, owner, head.name, head.request, _time(head.created_at), jobs)
 
 
-def to_job(row: Row[*tuple[Any, ...]], result: Json | None, whole_request: Json | None = None) -> Job:
+def to_job(row: Any, result: Json | None, whole_request: Json | None = None) -> Job:
     started = row.started_at is not None
     waited = {"queued_seconds": queued_seconds(row)} if started else None
     return Job(
@@ -144,16 +145,14 @@ def queued_seconds(row: Any) -> float:
     return max(round(float(row.started_at - row.created_at), 6), 0.0)
 
 
-def _one(
-    database: Database, query: Select[*tuple[Any, ...]], owner: str, job_id: str
-) -> Row[*tuple[Any, ...]] | None:
+def _one(database: Database, query: Compiled, owner: str, job_id: str) -> Any:
     if not storable(job_id):
         return None
     with database.reading() as connection:
-        return connection.execute(query, {"job_id": job_id, "owner": owner}).first()
+        return query.first(connection, {"job_id": job_id, "owner": owner})
 
 
-def _with_tables(row: Row[*tuple[Any, ...]]) -> Json | None:
+def _with_tables(row: Any) -> Json | None:
     if row.result is None:
         return None
     result: Json = {**row.result, "solution": row.found}

@@ -12,14 +12,30 @@ from typing import Any
 from sqlalchemy import Connection, bindparam, func, insert, select
 
 from store import queries, tallies
+from store.compiled import Compiled
 from store.database import Database, Now
 from store.errors import IdempotencyConflict, QueueFull
 from store.models import InputRow, JobRow, StudyRow, TagRow
 from store.records import QUEUED, Idempotency, Job, Json, NewJob, Study, brief
 
-_INSERT = insert(JobRow).values(status=QUEUED, created_at=Now(), published_at=Now())
-_INSERT = _INSERT.returning(*queries.JOB_COLUMNS, sort_by_parameter_order=True)
-_QUEUED = select(func.count()).where(JobRow.owner == bindparam("owner"), JobRow.status == QUEUED)
+_GIVEN = (
+    "id",
+    "owner",
+    "type",
+    "study_id",
+    "request_id",
+    "idempotency_key",
+    "fingerprint",
+    "varied",
+    "request",
+)
+_INSERT = Compiled(
+    insert(JobRow)
+    .values(status=QUEUED, created_at=Now(), published_at=Now(), cancel_requested=False)
+    .values(claims=0, lost_leases=0, attempts=0, **{name: bindparam(name) for name in _GIVEN})
+    .returning(*queries.JOB_COLUMNS)
+)
+_QUEUED = Compiled(select(func.count()).where(JobRow.owner == bindparam("owner"), JobRow.status == QUEUED))
 
 
 @dataclass(frozen=True)
@@ -83,7 +99,7 @@ def _admit(connection: Connection, by: Submitter, kind: type[JobRow | StudyRow],
     tallies.add(connection, {"submitted": count})
     if _earlier(connection, by, kind) is not None:
         raise _Repeat
-    queued = connection.execute(_QUEUED, {"owner": by.owner}).scalar_one()
+    (queued,) = _QUEUED.first(connection, {"owner": by.owner})
     if queued + count > by.max_queued:
         raise QueueFull(queued, count, by.max_queued)
 
@@ -106,11 +122,12 @@ def _key_columns(by: Submitter) -> dict[str, Any]:
 
 def _insert(connection: Connection, by: Submitter, jobs: Sequence[NewJob], shared: Json) -> list[Job]:
     values = [
-        {"id": uuid.uuid4().hex, "owner": by.owner, "request_id": by.request_id, **shared}
+        dict.fromkeys(_GIVEN)
+        | {"id": uuid.uuid4().hex, "owner": by.owner, "request_id": by.request_id, **shared}
         | {"type": new.request["problem"]["type"], "varied": new.varied, "request": brief(new.request)}
         for new in jobs
     ]
-    rows = connection.execute(_INSERT, values).all()
+    rows = [_INSERT.first(connection, one) for one in values]
     tags = [
         {"job_seq": row.seq, "owner": by.owner, "tag": tag}
         for row in rows

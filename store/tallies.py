@@ -7,6 +7,7 @@ from math import inf
 
 from sqlalchemy import Connection, func, select, text
 
+from store.compiled import Compiled
 from store.database import Database, Now
 from store.models import JobRow, TallyRow
 from store.records import ACTIVE, FINAL, QUEUED, RUNNING, Json
@@ -14,9 +15,11 @@ from store.records import ACTIVE, FINAL, QUEUED, RUNNING, Json
 BUCKETS = (0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10.0, 60.0, 600.0, inf)
 TIMED = ("queued_seconds", "solve_seconds")
 
-_ADD = text(
-    "INSERT INTO tallies (name, value) VALUES (:name, :amount) "
-    "ON CONFLICT (name) DO UPDATE SET value = tallies.value + excluded.value"
+_ADD = Compiled(
+    text(
+        "INSERT INTO tallies (name, value) VALUES (:name, :amount) "
+        "ON CONFLICT (name) DO UPDATE SET value = tallies.value + excluded.value"
+    )
 )
 
 
@@ -44,9 +47,9 @@ class Figures:
 
 def add(connection: Connection, amounts: Mapping[str, float]) -> None:
     """Rows are locked in the order of their names, so two transactions cannot deadlock over them."""
-    rows = [{"name": name, "amount": float(amount)} for name, amount in sorted(amounts.items()) if amount]
-    if rows:
-        connection.execute(_ADD, rows)
+    for name, amount in sorted(amounts.items()):
+        if amount:
+            _ADD.rows(connection, {"name": name, "amount": float(amount)})
 
 
 def of_ending(status: str, timings: Json) -> dict[str, float]:

@@ -53,6 +53,10 @@ class Broker:
         if length and length > 2 * MOST_MESSAGES:
             self._attempt(lambda: self._redis.ltrim(QUEUE, 0, MOST_MESSAGES - 1))
 
+    def await_ring(self, seconds: float) -> bool:
+        """Take a message, if one comes within this fraction of a second."""
+        return self._attempt(lambda: self._redis.brpop([QUEUE], seconds)) is not None
+
     def announce(self, job_ids: Iterable[str]) -> None:
         """Wake whoever watches these jobs, in any process."""
         if message := " ".join(job_ids):

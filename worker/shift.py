@@ -14,6 +14,7 @@ from worker.held import HeldJob, Workplace
 from worker.shares import Path, Shares
 
 LOOK_SECONDS = 0.15
+LINGER_SECONDS = 0.1
 # Paused jobs take memory, so there is room for this many of each key's single jobs, of its studies' jobs and of its
 # cancelled ones. A new job gets its first turn even so, but without room it then returns to the queue.
 ROOM = 3
@@ -28,8 +29,10 @@ class Shift:
         self._look_due = 0.0
 
     def work(self) -> None:
-        while not self._place.heartbeat.stopping and (chosen := self._next()):
+        chosen = None
+        while not self._place.heartbeat.stopping and (chosen := self._next() or (chosen and self._linger())):
             (path, job), began = chosen, time.monotonic()
+            self._place.heartbeat.report_consuming()
             self._give_turn(job)
             self._shares.charge(path, time.monotonic() - began)
             if not job.held:
@@ -45,6 +48,10 @@ class Shift:
             if job := chosen if isinstance(chosen, HeldJob) else self._claim(chosen):
                 return path, job
         return None
+
+    def _linger(self) -> tuple[Path, HeldJob] | None:
+        """One job often follows another, and being woken through Celery costs half as much as a small job."""
+        return self._next() if self._place.broker.await_ring(LINGER_SECONDS) else None
 
     def _claimants(self) -> dict[Path, Lane | HeldJob]:
         """A key's cancellations go before its other work."""

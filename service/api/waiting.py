@@ -14,12 +14,19 @@ from store.records import ACTIVE, Job, Study
 Awaited = TypeVar("Awaited", Job, Study)
 Headers = dict[str, str]
 
+_FIRST_LOOK_SECONDS = 0.25  # only if the news of its end came before the wait began is this lost
 
-def for_job(job: Job, seconds: float) -> tuple[Job | None, Headers]:
+
+def for_job(job: Job, seconds: float, just_made: bool = False) -> tuple[Job | None, Headers]:
     """The job as it is after the wait, or None if it was deleted meanwhile."""
     where = services().database, owner(), job.id
     return _hold(
-        job, [job.id], seconds, lambda: queries.status(*where) in ACTIVE, lambda: queries.job(*where)
+        job,
+        [job.id],
+        seconds,
+        lambda: queries.status(*where) in ACTIVE,
+        lambda: queries.job(*where),
+        just_made,
     )
 
 
@@ -37,6 +44,7 @@ def _hold(
     seconds: float,
     unfinished: Callable[[], bool],
     read: Callable[[], Awaited | None],
+    just_made: bool = False,
 ) -> tuple[Awaited | None, Headers]:
     if seconds <= 0:
         return known, {}
@@ -49,6 +57,10 @@ def _hold(
     try:
         # An outage must not hide a job that has just been accepted: the caller still gets its id.
         with suppress(DatabaseUnavailable), services().broker.watch(job_ids) as watch:
+            if just_made:  # nothing to look for yet, and a small job's first change is its end
+                watch.wait(min(seconds, _FIRST_LOOK_SECONDS))
+                if (latest := read()) is None or latest.finished:
+                    return latest, applied
             while unfinished() and (left := deadline - time.monotonic()) > 0:
                 watch.wait(left)
             return read(), applied

@@ -1,5 +1,6 @@
 """The entry point of a supervisor's Python children: `api FOLDER DESCRIPTOR` or `worker FOLDER`."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -12,6 +13,7 @@ from worker.pulse import sign_of_life
 def main(role: str, folder: str, *arguments: str) -> int:
     settings = Settings.from_environment()
     logs.configure(settings)
+    gc.set_threshold(20_000)  # the usual 700 would collect several times in each small job
     if role == "api":
         from service.supervisor.http_server import serve_http
 

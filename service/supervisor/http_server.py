@@ -6,13 +6,13 @@ threads that run the API. What is added here keeps slow clients from using up co
 
 import gc
 import json
-import logging
 import resource
 import secrets
 import signal
 import socket
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -41,12 +41,23 @@ def serve_http(settings: Settings, descriptor: int, folder: Path) -> None:
     """Until SIGTERM. Requests under way then have a second: a wait or a stream would hold up the shutdown."""
     listener = socket.socket(fileno=descriptor)
     server = _Server(create_app(settings), listener, settings, own_pulse(folder))
-    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     gc.freeze()
     with suppress(SystemExit):
         server.asyncore.loop(timeout=0.5, use_poll=True, map=server._map)
-    server.task_dispatcher.shutdown(timeout=1)
+    server.accepting, deadline = False, time.monotonic() + 1
+    while (
+        any(each.requests or each.buffered for each in server.active_channels.values())
+        and time.monotonic() < deadline
+    ):
+        server.asyncore.loop(timeout=0.05, use_poll=True, map=server._map, count=1)
+
+
+class _Threads(ThreadPoolExecutor):
+    """Made as they are needed. waitress's own pool would pass each request to its longest idle, coldest thread."""
+
+    def add_task(self, connection: HTTPChannel) -> None:
+        self.submit(connection.service)
 
 
 class _Refusal(ErrorTask):
@@ -104,7 +115,7 @@ class _Server(TcpWSGIServer):
             _sock=listener,
             bind_socket=False,
             sockinfo=(listener.family, listener.type, listener.proto, listener.getsockname()),
-            threads=settings.api_threads,
+            dispatcher=_Threads(settings.api_threads),
             backlog=2048,
             connection_limit=self._most_connections + 10,  # reached only if every connection awaits a thread
             channel_timeout=IDLE_SECONDS,

@@ -46,7 +46,7 @@ def creation_headers(location: str, fresh: bool) -> dict[str, str]:
 def _awaited(
     job: Job, seconds: float, status: int = 200, headers: Mapping[str, str] | None = None
 ) -> Response:
-    latest, applied = waiting.for_job(job, seconds)
+    latest, applied = waiting.for_job(job, seconds, just_made=status == 201)
     return json_answer(job_body(found(latest, job.id)), status, {**(headers or {}), **applied})
 
 
