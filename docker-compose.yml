@@ -11,8 +11,6 @@ x-role: &role
   build: .
   init: true
   restart: unless-stopped
-  volumes:
-    - kernels:/cache
   depends_on:
     migrate:
       condition: service_completed_successfully
@@ -84,4 +82,3 @@ services:
 
 volumes:
   database:
-  kernels:

@@ -34,6 +34,7 @@ _BODY_ALLOWANCE = 4
 _BUFFERED_BODIES = (
     64  # all connections together may have this many of the largest bodies half sent or half read
 )
+_AT_ONCE = 32
 _SPARE_FILES = 200  # for the database, the broker and the dashboard's files
 
 
@@ -46,9 +47,9 @@ def serve_http(settings: Settings, descriptor: int, folder: Path) -> None:
     with suppress(SystemExit):
         server.asyncore.loop(timeout=0.5, use_poll=True, map=server._map)
     server.accepting, deadline = False, time.monotonic() + 1
-    while (
-        any(each.requests or each.buffered for each in server.active_channels.values())
-        and time.monotonic() < deadline
+    connections = server.active_channels.values()
+    while time.monotonic() < deadline and any(
+        each.requests or each.total_outbufs_len for each in connections
     ):
         server.asyncore.loop(timeout=0.05, use_poll=True, map=server._map, count=1)
 
@@ -134,11 +135,18 @@ class _Server(TcpWSGIServer):
         self._tidied = 0.0
 
     def handle_accept(self) -> None:
-        """When connections run short, the one that has been quiet for longest makes way."""
-        if len(self.active_channels) >= self._most_connections and (waiting := self._waiting_for_client()):
-            waiting[0].handle_close()
-        else:  # not at once: the new one would get the number of the old, and its events of this round
+        """Several at a time, since each round of the loop looks at every connection."""
+        room = self._most_connections - len(self.active_channels)
+        if room <= 0 and (waiting := self._waiting_for_client()):
+            # The longest quiet make way. New ones wait a round, or they would get the events of the old.
+            for connection in waiting[:_AT_ONCE]:
+                connection.handle_close()
+            return
+        for _ in range(max(1, min(room, _AT_ONCE))):
+            before = len(self.active_channels)
             super().handle_accept()
+            if len(self.active_channels) == before:
+                return
 
     def maintenance(self, now: float) -> None:
         if time.monotonic() - self._tidied < 0.25:

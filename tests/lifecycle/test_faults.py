@@ -2,18 +2,21 @@
 
 import re
 import signal
-from contextlib import ExitStack, closing
+import sqlite3
+import time
+from contextlib import ExitStack, closing, contextmanager
 from types import SimpleNamespace
 
 import psutil
 import pytest
 
-from store import schema
+from service.supervisor.watchdog import PATIENCE_SECONDS
+from store import schema, tallies
 from store.database import Database
 from tests.support import jobs
 from tests.support.jobs import BRISK, ENDLESS, SHORT
 from tests.support.processes import Role, Service, alive
-from tests.support.servers import Redis
+from tests.support.servers import Redis, frozen
 from tests.support.waiting import eventually
 
 
@@ -128,6 +131,44 @@ def test_a_frozen_worker_cannot_overwrite_its_successor(cluster):
             process.resume()
     worker.await_log(f"job dropped.*{job_id}")
     assert (cluster.api.job(job_id), jobs.trace(cluster.api, job_id)) == before
+
+
+@pytest.mark.parametrize("new_database_url", ["sqlite"], indirect=True)
+def test_a_frozen_solver_shows_and_is_replaced(cluster):
+    def report():
+        return cluster.api.http.get("/readyz").json()
+
+    eventually(lambda: report().get("solvers") == {"expected": 2, "responsive": 2})
+    job_id = jobs.under_way(cluster.api, cluster.long)
+    solver = solver_of(cluster, job_id)
+    freeze(cluster, [solver])
+    eventually(lambda: report()["status"] == "degraded")
+    assert 'extremal_solvers{state="responsive"} 1.0' in cluster.api.http.get("/metrics").text
+    eventually(lambda: not alive(solver))
+    eventually(lambda: report()["status"] == "ready")
+    assert_unharmed(cluster, job_id, attempts=2)
+
+
+@contextmanager
+def stalled(database, request):
+    if database.is_sqlite:
+        with closing(sqlite3.connect(str(database), 60, isolation_level=None)) as holder:
+            holder.execute("BEGIN IMMEDIATE")
+            yield
+    else:
+        with frozen(request.getfixturevalue("postgres").process):
+            yield
+
+
+def test_a_stalled_database_gives_503s_and_costs_no_attempt(cluster, request):
+    before, lost = solvers(cluster), tallies.figures(cluster.database).leases_lost
+    job_id = jobs.under_way(cluster.api, cluster.long)
+    with stalled(cluster.database, request):
+        ends = time.monotonic() + PATIENCE_SECONDS + 2.5  # beyond the lease, and all that the watchdog allows
+        assert cluster.api.http.post("/v1/jobs", json=SHORT).status_code == 503
+        time.sleep(max(0, ends - time.monotonic()))
+    assert_unharmed(cluster, job_id, attempts=1)
+    assert (solvers(cluster), tallies.figures(cluster.database).leases_lost) == (before, lost)
 
 
 @pytest.mark.parametrize("fault", ["flushed", "restarted"])

@@ -38,6 +38,12 @@ def test_values_are_read_by_type_and_empty_means_unset():
         ("database_url", "postgresql://u:secret/1@host/db"),
         ("database_url", "sqlite:///:memory:"),
         ("broker_url", "amqp://u:secret@host"),
+        ("broker_url", "redis://u:secret@host/jobs"),
+        ("broker_url", "redis://host?pasword=secret"),
+        ("broker_url", "redis://host?socket_timeout=secret"),
+        ("broker_url", "redis://host?ssl_cert_reqs=required"),
+        ("broker_url", "rediss://host?ssl_cert_reqs=secret"),
+        ("broker_url", "rediss://host?ssl_ca_certs=/no/secret"),
     ],
 )
 def test_a_bad_value_names_its_variable_and_no_secret(name, text):

@@ -1,20 +1,50 @@
-"""PostgreSQL and Redis, private to the tests, that can be stopped and started again."""
+"""PostgreSQL, PgBouncer and Redis, private to the tests, that can be stopped and started again."""
 
 import itertools
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import tempfile
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import psutil
 import psycopg
 import redis
 
 from service.supervisor.resources import broker_command
 from tests.support.waiting import eventually
 from worker.address import parse_address
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as holder:
+        return holder.getsockname()[1]
+
+
+@contextmanager
+def frozen(*processes):
+    """These and their descendants. Parents stop first, so that none starts a child meanwhile."""
+    stopped = []
+    try:
+        for head in map(psutil.Process, (process.pid for process in processes)):
+            head.suspend()
+            stopped.append(head)
+            for child in head.children(recursive=True):
+                with suppress(psutil.NoSuchProcess):
+                    child.suspend()
+                    stopped.append(child)
+        yield
+    finally:
+        for process in reversed(stopped):
+            with suppress(psutil.NoSuchProcess):
+                process.resume()
+
+
+def pgbouncer_program():
+    return shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
 
 
 def postgres_folder():
@@ -66,6 +96,25 @@ class Postgres:
         self._execute(f"CREATE DATABASE {name}")
         return self._url(name)
 
+    @contextmanager
+    def behind_pgbouncer(self):
+        """The URL of a new database, whose clients share two sessions, a transaction at a time."""
+        self.new_database()
+        name, port, settings = f"test{next(self._numbers) - 1}", self._port + 1, self.folder / "pgbouncer.ini"
+        (self.folder / "users").write_text('"postgres" ""')
+        settings.write_text(
+            f"[databases]\n{name} = host={self.folder} port={self._port}\n"
+            f"[pgbouncer]\nunix_socket_dir = {self.folder}\nlisten_port = {port}\nauth_type = trust\n"
+            f"auth_file = {self.folder}/users\npool_mode = transaction\ndefault_pool_size = 2\n"
+            "server_round_robin = 1\n"
+        )
+        with subprocess.Popen([pgbouncer_program(), "--quiet", settings], **self._as) as process:
+            try:
+                eventually((self.folder / f".s.PGSQL.{port}").exists, what="PgBouncer")
+                yield f"postgresql://postgres@/{name}?host={self.folder}&port={port}"
+            finally:
+                process.terminate()
+
     def create_owned(self, database, user, password):
         self._execute(f"CREATE ROLE {user} LOGIN PASSWORD '{password}'")
         self._execute(f"CREATE DATABASE {database} OWNER {user}")
@@ -87,7 +136,8 @@ class Postgres:
 class Redis:
     """The system's redis-server where there is one, as in CI; else the embedded broker."""
 
-    def __init__(self):
+    def __init__(self, *options):
+        self._options = options
         self.folder = Path(tempfile.mkdtemp(prefix="extremal-redis-", dir="/tmp"))
         self.url = f"redis+socket://{self.folder}/redis.sock"
         self.client = parse_address(self.url).client()
@@ -95,6 +145,7 @@ class Redis:
 
     def start(self):
         embedded, *options = broker_command(self.folder / "redis.sock")
+        options += map(str, self._options)
         self.process = subprocess.Popen([shutil.which("redis-server") or embedded, *options], cwd=self.folder)
         eventually(lambda: self._answers(), what="Redis")
 
