@@ -22,6 +22,7 @@ CONSUMING, SOLVERS, KERNELS = "extremal:consuming", "extremal:solvers", "extrema
 REST_SECONDS = 1.0  # after a failure, calls give up at once for this long
 MOST_MESSAGES = 32  # a solver process that is woken works until no job waits, so more would be no use
 _SOLVERS_SECONDS, _KERNELS_SECONDS = 5, 300  # how long a report holds
+_MISSED_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ class Broker:
         def report() -> None:
             now, reports = self._solver_reports()
             self._redis.hset(SOLVERS, self._name, json.dumps({"at": now, **asdict(solvers)}))
-            if old := [name for name, one in reports.items() if now - one["at"] > 60 * _SOLVERS_SECONDS]:
+            if old := [name for name, one in reports.items() if now - one["at"] > _MISSED_SECONDS]:
                 self._redis.hdel(SOLVERS, *old)
 
         self._attempt(report)
@@ -103,7 +104,7 @@ class Broker:
         self._attempt(lambda: self._redis.hdel(SOLVERS, self._name))
 
     def solvers(self) -> Solvers:
-        """Of all machines. One that has stopped reporting is still expected for five minutes."""
+        """Of all machines. One that has stopped reporting is still expected for a minute."""
         now, reports = self._attempt(self._solver_reports) or (0, {})
         responsive = (one["responsive"] for one in reports.values() if now - one["at"] <= _SOLVERS_SECONDS)
         return Solvers(sum(one["expected"] for one in reports.values()), sum(responsive))

@@ -16,15 +16,16 @@ log = logging.getLogger(__name__)
 # Looks are counted, not seconds, so that a machine that was suspended does not blame its processes.
 LOOK_SECONDS = 1.0
 PATIENCE_SECONDS = 6.0  # beyond the two sweeps within which a sound worker gives a sign of life
+_API_SECONDS = 60.0  # its pulse shares the interpreter with a hundred threads, and may lag under load
 _MISSED_LOOKS = 3  # after which a process no longer counts as responsive
 
 
 class Pulses:
     """Kills a solver or API process that is frozen. Its parent then starts another."""
 
-    def __init__(self, folder: Path, seconds: float) -> None:
+    def __init__(self, folder: Path, lease_seconds: float) -> None:
         self._folder = folder
-        self._looks_allowed = max(seconds, PATIENCE_SECONDS) / LOOK_SECONDS
+        self._solver_seconds = max(lease_seconds, PATIENCE_SECONDS)
         self._last: dict[Path, int] = {}
         self._silent_looks: Counter[Path] = Counter()
         self._responsive: Counter[int] = Counter()
@@ -48,7 +49,8 @@ class Pulses:
                 silent_looks[path] + 1 if self._last[path] == last.get(path) else 0
             )
             self._responsive[group] += silent < _MISSED_LOOKS
-            if silent > self._looks_allowed:
+            is_api = pid == group  # a solver process is in its worker's group
+            if silent * LOOK_SECONDS > (_API_SECONDS if is_api else self._solver_seconds):
                 log.error("process is frozen; replacing it", extra={"process_id": pid})
                 path.unlink(missing_ok=True)
                 with suppress(ProcessLookupError):

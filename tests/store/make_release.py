@@ -6,14 +6,15 @@ Run it once for each release. Later ones must upgrade that database and give the
 import json
 import sqlite3
 import tempfile
+import tomllib
 from contextlib import closing
-from importlib.metadata import version
 from pathlib import Path
 
 from tests.support import jobs
 from tests.support.processes import Service
 
 RELEASES = Path(__file__).parent / "releases"
+VERSION = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]["version"]
 KEYS = "ann:ann-key,bob:bob-key"
 ANN, BOB = {"Authorization": "Bearer ann-key"}, {"Authorization": "Bearer bob-key"}
 
@@ -59,9 +60,9 @@ def main():
         with closing(sqlite3.connect(Path(folder) / "data" / "extremal.db")) as connection:
             dump = "\n".join(connection.iterdump())
     RELEASES.mkdir(exist_ok=True)
-    (RELEASES / f"{version('extremal')}.sql").write_text(dump + "\n", encoding="utf-8")
+    (RELEASES / f"{VERSION}.sql").write_text(dump + "\n", encoding="utf-8")
     record = {"answers": answers, "unfinished": unfinished}
-    (RELEASES / f"{version('extremal')}.json").write_text(json.dumps(record) + "\n")
+    (RELEASES / f"{VERSION}.json").write_text(json.dumps(record) + "\n")
 
 
 if __name__ == "__main__":

@@ -3,11 +3,10 @@
 import json
 import sqlite3
 from contextlib import closing
-from importlib.metadata import version
 
 import pytest
 
-from tests.store.make_release import ANN, BOB, KEYS, RELEASES, REPEAT, REPEATED
+from tests.store.make_release import ANN, BOB, KEYS, RELEASES, REPEAT, REPEATED, VERSION
 from tests.support.jobs import BRISK
 
 
@@ -21,7 +20,7 @@ def restricted(now, then):
 
 
 def test_this_release_has_its_database():
-    assert (RELEASES / f"{version('extremal')}.sql").exists()
+    assert (RELEASES / f"{VERSION}.sql").exists()
 
 
 @pytest.mark.parametrize("dump", sorted(RELEASES.glob("*.sql")), ids=lambda path: path.stem)

@@ -1,6 +1,8 @@
+import json
 from contextlib import closing
 
 import pytest
+from alembic import command
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy import inspect, text
@@ -10,6 +12,7 @@ from store.database import Database
 from store.errors import DatabaseUnavailable, SchemaMismatch
 from store.models import Base
 from store.records import Filter
+from tests.support.jobs import claim
 
 
 def test_models_and_migrations_agree(database):
@@ -18,6 +21,29 @@ def test_models_and_migrations_agree(database):
         for table in Base.metadata.tables.values():  # the comparison above passes over primary keys
             found = inspect(connection).get_pk_constraint(table.name)["constrained_columns"]
             assert found == table.primary_key.columns.keys()
+
+
+def test_the_first_releases_starting_tables_survive_their_move(new_database_url):
+    table = {"x": [0, 0.1], "a": [2, 3]}
+    given = [({"table": table}, None), ({"job": "table"}, table), ({"job": "table"}, None)]
+    requests = [{"problem": {"type": "ramm"}, "solver": {"start": start, "seed": 1}} for start, _ in given]
+    insert = text(
+        "INSERT INTO jobs (id, owner, status, type, claims, lost_leases, attempts, cancel_requested, created_at, "
+        "published_at, request, start) VALUES (:id, 'ann', 'queued', 'ramm', 0, 0, 0, false, 0, 0, :request, :start)"
+    )
+    with closing(Database(new_database_url())) as database:
+        with database.writing() as connection:
+            command.upgrade(schema.configuration(connection), "0001")
+            for number, (request, (_, start)) in enumerate(zip(requests, given, strict=True)):
+                texts = {"request": json.dumps(request), "start": start and json.dumps(start)}
+                connection.execute(insert, {"id": str(number), **texts})
+        schema.migrate(database)
+        for number, (request, (_, start)) in enumerate(zip(requests, given, strict=True)):
+            assert json.dumps(queries.job(database, "ann", str(number)).request) == json.dumps(request)
+            assignment = claim(database, str(number), 60)
+            assert (assignment.request, assignment.start) == (request, start)
+        listed = queries.page(database, "ann", Filter(), 3).items
+        assert ["start" in job.request["solver"] for job in listed] == [True, True, False]
 
 
 def test_a_database_of_the_wrong_version_says_what_mends_it(new_database_url):
