@@ -64,7 +64,9 @@ KNOWN = {
         1 / (1 + atan(0.7 / _DIP) + atan(0.3 / _DIP)),
         parameters={"d": _DIP},
     ),
-    "point load": typed("y'^2/2 - y*1e9*exp(-pi*(1e9*(x - 0.25))^2)", [0, 1], ends(0, 0), -3 / 32),
+    "point load": typed(
+        "y'^2/2 - y*1e6*exp(-pi*(1e6*(x - 0.25))^2)", [0, 1], ends(0, 0), 1e-6 / (sqrt(8) * pi) - 3 / 32
+    ),
     "load in step with the mesh": typed(
         "y'^2/2 + y - 400*y*cos(80*pi*x)",
         [0, 1],

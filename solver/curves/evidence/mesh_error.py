@@ -10,13 +10,21 @@ from solver.contracts import Work
 from solver.curves.evidence.nearby import optimum_near
 from solver.curves.model.meshed import MeshedProblem
 from solver.curves.model.rules import measure
+from solver.curves.model.sizes import fit_effort
+from solver.curves.search.local.descent import Precision
 from solver.errors import Unsolvable
 from solver.kernels.jit import Floats
 from solver.kernels.rng import Rng
 
-CHECK_EFFORT = 1e7
+_CHECK_EFFORT = 1e7
+LARGEST_CHECKED = 1e8  # the effort of fitting one surrogate on a mesh: about a second
 _FINEST_MESH = 2000
 _GROWTH = 1.4  # of the gain from each halving of the segments, if the optima have no limit
+
+
+def check_effort(problem: MeshedProblem) -> float:
+    """For one search of a check: enough for a few surrogates."""
+    return max(_CHECK_EFFORT, 3 * fit_effort(problem.problem, problem.mesh))
 
 
 def mesh_error(
@@ -93,7 +101,10 @@ def _optimum_on(
     other = MeshedProblem(problem.problem, replace(problem.mesh, segments=segments), problem.tolerance)
     other.fineness = problem.fineness
     start = other.points(other.encode(problem.table(points.ravel())))
-    found = yield from optimum_near(other, start, rng, CHECK_EFFORT, loose=problem.problem.closed_form)
+    if fit_effort(other.problem, other.mesh) > LARGEST_CHECKED:
+        return math.inf, start
+    precision = Precision(loose=problem.problem.closed_form)
+    found = yield from optimum_near(other, start, rng, check_effort(other), precision=precision)
     return (found.score.cost, found.points) if found.score.feasible else (math.inf, start)
 
 

@@ -8,6 +8,7 @@ from solver.contracts import Score, Work
 from solver.curves.model.meshed import MeshedProblem
 from solver.curves.model.rules import EFFORT
 from solver.curves.search.basin_hopping import NEAR, BasinHopping
+from solver.curves.search.local.descent import Precision
 from solver.curves.search.local.unboundedness import refuse_endless_slope
 from solver.kernels.jit import Floats
 from solver.kernels.rng import Rng
@@ -25,10 +26,15 @@ class Optimum(NamedTuple):
 
 
 def optimum_near(
-    problem: MeshedProblem, start: Floats, rng: Rng, effort: float, steps: int = 400, loose: bool = False
+    problem: MeshedProblem,
+    start: Floats,
+    rng: Rng,
+    effort: float,
+    steps: int = 400,
+    precision: Precision | None = None,
 ) -> Work[Optimum]:
     """By basin hopping, within `steps` and `effort`; it may take five times the effort to become feasible."""
-    hopping, scales = BasinHopping(problem, rng, loose), problem.scales(start)
+    hopping, scales = BasinHopping(problem, rng, precision), problem.scales(start)
     along = np.linspace(0, 1, len(start)) if problem.even else (start[:, 0] - start[0, 0]) / problem.length
     # The nudge frees a curve that this mesh turns into a saddle, such as y = 0 near a conjugate point.
     nudge = np.outer(0 * along if problem.kinked else 1e-4 * along * (1 - along), [0, *scales])

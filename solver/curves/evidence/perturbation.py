@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from solver.contracts import Evidence, Work
-from solver.curves.evidence.mesh_error import CHECK_EFFORT, mesh_error
+from solver.curves.evidence.mesh_error import LARGEST_CHECKED, check_effort, mesh_error
 from solver.curves.evidence.zigzags import refuse_endless_zigzags
 from solver.curves.model.meshed import MeshedProblem
 from solver.curves.model.rules import EFFORT, measure
+from solver.curves.model.sizes import fit_effort
 from solver.curves.search.basin_hopping import NEAR
 from solver.curves.search.local.descent import Descent
 from solver.curves.search.local.unboundedness import refuse_endless_slope, refuse_pole
@@ -19,6 +20,9 @@ from solver.optima import COARSE, SAME
 
 _STREAM = 1 << 32  # apart from those of the descents
 _MOST_STEPS = 400
+_TOO_LARGE = (
+    "The checks that search again were left out: with so many functions and segments they would take minutes."
+)
 
 
 def examine(
@@ -26,6 +30,8 @@ def examine(
 ) -> Work[Evidence]:
     """`error` is the mesh's, if refinement has measured it already."""
     yield from refuse_endless_zigzags(problem, points)
+    if fit_effort(problem.problem, problem.mesh) > LARGEST_CHECKED:
+        return Evidence({} if error is None else {"mesh_error": error}, [_TOO_LARGE])
     rng, curve = seeded(seed, _STREAM), problem.curve(points.copy())
     measure(problem.scoring, curve)
     cost = float(curve.totals[0])
@@ -61,7 +67,7 @@ def _perturb(problem: MeshedProblem, points: Floats, real_gain: float, rng: Rng)
     descent, curve, lowest = Descent(problem, rng, problem.mesh.free), problem.curve(points.copy()), math.inf
     measure(descent.rules, curve)
     descent.start(curve, 0.1 * NEAR, 1e4)
-    limit = problem.work[EFFORT] + CHECK_EFFORT / problem.weight
+    limit = problem.work[EFFORT] + check_effort(problem) / problem.weight
     for _ in range(_MOST_STEPS):
         if descent.advance() and descent.score.feasible:
             lowest = min(lowest, float(descent.score.cost))
@@ -69,6 +75,8 @@ def _perturb(problem: MeshedProblem, points: Floats, real_gain: float, rng: Rng)
         tried = int(descent.hats.cursor[1])
         converged = descent.status.rounds >= (6 if problem.kinked else 2) and real_gain <= lowest < math.inf
         if tried and (descent.status.ended or converged or problem.work[EFFORT] > limit):
+            break
+        if problem.work[EFFORT] > limit + 3 * check_effort(problem) / problem.weight:
             break
     if lowest < real_gain:
         refuse_endless_slope(problem, descent.curve.points)

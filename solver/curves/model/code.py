@@ -7,11 +7,8 @@ from typing import NamedTuple
 from solver.curves.model.kinks import jump_margin, pole_signs
 from solver.curves.model.quadrature import integrator
 from solver.curves.problems.problem import CurveProblem, Function
-from solver.formula import Node, Program, apply, branch_signature, compile_program, number, walk
-from solver.formula.operations import ELEMENTARY
+from solver.formula import Node, Program, apply, branch_signature, compile_program, number
 from solver.formula.pulses import kinks_at, pulse_flanks
-
-_COSTLY = frozenset({*ELEMENTARY, "hypot", "atan2"} - {"sqrt", "floor", "ceil"})
 
 
 class Code(NamedTuple):
@@ -23,7 +20,6 @@ class Code(NamedTuple):
     segment: int  # the address of the code that gives one segment's outputs
     bounds: Program | None
     kinked: bool
-    weight: float  # the time of one evaluation, as a multiple of a short formula's
 
 
 def compiled(problem: CurveProblem, free: bool) -> Code:
@@ -53,10 +49,7 @@ def _compiled(
     segment = program.address if closed_form else integrator().address
     # Kinks in x alone leave the cost a smooth function of the knots' heights.
     kinked = branch_signature(outputs, [name for name in inputs if name != axis or free]) is not None
-    weight = max(1.0, sum(1.0 if node.op in _COSTLY else 0.05 for node in walk(outputs)))
-    return Code(
-        inputs, outputs, signature, switches, program, segment, _bounds(functions, axis), kinked, weight
-    )
+    return Code(inputs, outputs, signature, switches, program, segment, _bounds(functions, axis), kinked)
 
 
 def _bounds(functions: tuple[Function, ...], axis: str) -> Program | None:

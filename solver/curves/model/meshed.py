@@ -48,13 +48,14 @@ class MeshedProblem:
                 "undefined", "The interval is too short, for its distance from 0, to hold the knots."
             )
         code = self.code = compiled(problem, mesh.free)
-        self.outputs, self.kinked, self.weight = code.outputs, code.kinked, code.weight
+        self.outputs, self.kinked, self.weight = code.outputs, code.kinked, problem.weight
         self.work = new_work(
             code.program.address, len(problem.functions), len(code.outputs), len(code.switches)
         )
         self.shaped = any(f.sloped or f.convex or f.concave for f in problem.functions)
         self.known_scales = [self._known_scale(function) for function in problem.functions]
         self._shapes = self._shape_table()
+        self._conflicting = False
         self._allow_slack()
         self.scoring = self.rules()
 
@@ -242,6 +243,13 @@ class MeshedProblem:
                     violation.amount * (width if "slope" in violation.rule else 1) for violation in violations
                 ]
                 self._shapes[1:, SLACK] += 1.001 * max(amounts)
+                self._conflicting = True
+
+    @property
+    def narrowest(self) -> float:
+        """For a refined segment: so wide that the slack allowed in its rise hardly changes its slope."""
+        slack = float((self._shapes[1:, SLACK] / self._shapes[1:, SCALE]).max())
+        return max(self.min_width, min(1e3 * slack, 1e-3) * self.length if self._conflicting else 0.0)
 
     @property
     def min_width(self) -> float:

@@ -5,11 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from solver.contracts import Order, Reference
 from solver.errors import InvalidRequest
-from solver.formula import Node, Scope
+from solver.formula import Node, Scope, apply, number, walk
+from solver.formula.operations import ELEMENTARY
 from solver.request import Mesh, Table
+
+_COSTLY = frozenset({*ELEMENTARY, "hypot", "atan2", "table"} - {"sqrt", "floor", "ceil"})
+# In segments times the formulas' weight: 40 ms for one curve, and with the functions, 30 s for one sweep.
+_LONGEST_EVALUATION, _LONGEST_GENERATION = 5e5, 4e6
 
 
 @dataclass(frozen=True)
@@ -84,12 +90,28 @@ class CurveProblem:
         used = {name.removesuffix("'") for formula in formulas for name in formula.variables}
         return () if self.closed_form else tuple(name for name in self.columns if name not in used)
 
+    @cached_property
+    def weight(self) -> float:
+        """The time of one evaluation of the integrands, as a multiple of a short formula's."""
+        nodes = walk([apply("*", number(self.sign), self.cost), *(c.integrand for c in self.integrals)])
+        return max(1.0, sum(1.0 if node.op in _COSTLY else 0.05 for node in nodes))
+
+    @property
+    def most_segments(self) -> int:
+        return int(min(_LONGEST_EVALUATION, _LONGEST_GENERATION / len(self.functions)) / self.weight)
+
     def mesh(self, asked: Mesh) -> Mesh:
         if asked.interpolation not in (None, "linear"):
             detail = "Curves are always piecewise linear; only control problems choose their interpolation."
             raise InvalidRequest.at("/mesh/interpolation", detail)
         if asked.segments < self.fewest_segments:
             detail = f"With these ends no curve of under {self.fewest_segments} segments has a finite value."
+            raise InvalidRequest.at("/mesh/segments", detail)
+        if asked.segments > self.most_segments:
+            detail = (
+                f"With these functions and formulas, at most {self.most_segments:,} segments can be searched "
+                "in a reasonable time. Ask for fewer, or set mesh.accuracy instead."
+            )
             raise InvalidRequest.at("/mesh/segments", detail)
         return Mesh(asked.segments, asked.knots, accuracy=asked.accuracy)
 

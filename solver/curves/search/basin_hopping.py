@@ -11,7 +11,7 @@ from solver.curves.model.meshed import MeshedProblem
 from solver.curves.model.repair import admit, repair
 from solver.curves.model.rules import EFFORT, MULTIPLIER, Curve, copy_of, measure
 from solver.curves.search.hops import Hop, hops, with_knots_relocated
-from solver.curves.search.local.descent import Descent
+from solver.curves.search.local.descent import Descent, Precision
 from solver.curves.search.local.smoothing import new_descent
 from solver.curves.search.starts import most_tries, towards_domain
 from solver.kernels.jit import Floats
@@ -37,11 +37,11 @@ class HoppingStatus:
 
 
 class BasinHopping:
-    def __init__(self, problem: MeshedProblem, rng: Rng, loose: bool = False) -> None:
+    def __init__(self, problem: MeshedProblem, rng: Rng, precision: Precision | None = None) -> None:
         self.problem, self.rng = problem, rng
         self._descents = [new_descent(problem, rng, free) for free in (False, True)[: 1 + problem.mesh.free]]
         for descent in self._descents:
-            descent.loose = loose
+            descent.precision = precision or Precision()
         self.first_rules = self._descents[0].rules
         self.status = HoppingStatus()
         self.score = UNDEFINED
@@ -183,10 +183,12 @@ class BasinHopping:
     def _descended(self) -> None:
         status, descent, score = self.status, self.descent, self.descent.score
         if status.stage == _DESCENDING:
-            status.stride = 1 if status.free else max(1, self.problem.mesh.segments // 32)
+            status.stride = (
+                1 if status.free or not self.problem.even else max(1, self.problem.mesh.segments // 32)
+            )
             status.stage, status.hop, status.hops_made = _HOPPING, 0, 0
             self._accept(score)
-        elif score.feasible and self._incumbent_score.cost - score.cost > 1e-9 * descent.status.magnitude:
+        elif score.feasible and self._incumbent_score.cost - score.cost > self._least_gain:
             # The same hop is tried again, and twice as far if it also worked the time before.
             if status.misses == 0 and status.hops_made > 1 and not status.free:
                 status.stride *= 2
@@ -202,6 +204,12 @@ class BasinHopping:
         status.free, status.stage = True, _DESCENDING
         start = self._admitted(with_knots_relocated(self.problem, descent.rules, self._incumbent))
         self.descent.start(start or copy_of(self._incumbent), NEAR, 1e2)
+
+    @property
+    def _least_gain(self) -> float:
+        """For which a hop is kept."""
+        share = min(1e-9, 1e-3 * (self.problem.mesh.accuracy or 1))
+        return max(share * self.descent.status.magnitude, self.descent.precision.negligible)
 
     def _accept(self, score: Score) -> None:
         self._incumbent, self._incumbent_score = copy_of(self.descent.curve), score

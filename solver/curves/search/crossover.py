@@ -20,7 +20,7 @@ _FINE, _COARSE = 48, 8  # segments
 _FEWEST_PARENTS, _MOST_PARENTS = 6, 96
 _EFFORT = 4e6
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_UNEVEN = frozenset({"sin", "cos", "tan", "exp", "tanh", "atan", "cosh", "floor", "ceil"})
+_UNEVEN = frozenset({"sin", "cos", "tan", "exp", "tanh", "atan", "cosh", "floor", "ceil", "table"})
 
 
 @inline

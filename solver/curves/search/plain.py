@@ -10,8 +10,8 @@ from solver.contracts import UNDEFINED, Evidence, Score, State, Step, Strategy, 
 from solver.curves.model.meshed import MeshedProblem
 from solver.curves.model.repair import repair
 from solver.curves.model.rules import CONVEX, EFFORT, END, START, Rules, is_admissible
+from solver.curves.model.sizes import SLICE_EFFORT
 from solver.curves.problems.problem import CurveProblem
-from solver.curves.search.local.descent import SLICE_EFFORT
 from solver.curves.search.paper_repair import reorder
 from solver.curves.search.starts import defined_start
 from solver.kernels.jit import Floats, call, inline, kernel

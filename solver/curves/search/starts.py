@@ -6,7 +6,8 @@ import numpy as np
 
 from solver.curves.model.meshed import MeshedProblem
 from solver.curves.model.repair import repair
-from solver.curves.model.rules import END, MAX_SLOPE, MIN_SLOPE, START, Curve, Rules, measure
+from solver.curves.model.rules import EFFORT, END, MAX_SLOPE, MIN_SLOPE, START, Curve, Rules, measure
+from solver.curves.model.sizes import SLICE_EFFORT
 from solver.kernels.jit import Floats, Integers, inner, lean
 from solver.kernels.rng import Rng, below, normal, uniform
 
@@ -83,7 +84,7 @@ def first_amplitudes(problem: MeshedProblem, rules: Rules, rng: Rng) -> list[flo
     fallback = [scale or problem.length for scale in known]
     if all(known):
         return fallback
-    decades, ranks = range(-24, 25, 1 if problem.mesh.segments <= 1000 else 4), []
+    decades, ranks = range(-24, 25, _decades_apart(problem)), []
     for decade in decades:
         amplitudes = [scale or problem.length * 10.0**decade for scale in known]
         sides = ([side * amplitude for amplitude in amplitudes] for side in (1, -1))
@@ -92,6 +93,23 @@ def first_amplitudes(problem: MeshedProblem, rules: Rules, rng: Rng) -> list[flo
     # Ties and endless trends say nothing: of the best ranks, take the one nearest the interval's own length.
     best = min(zip(ranks, map(abs, decades), decades, strict=True))[2]
     return fallback if abs(best) > 22 else [scale or problem.length * 10.0**best for scale in known]
+
+
+def _decades_apart(problem: MeshedProblem) -> int:
+    """The scales are tried without a pause, so costly curves get fewer of them."""
+    rules, points = (
+        problem.scoring._replace(work=problem.work.copy()),
+        np.outer(problem.knots, np.ones(len(problem.scoring.shapes))),
+    )
+    measure(rules, problem.curve(points))
+    effort = (rules.work[EFFORT] - problem.work[EFFORT]) * problem.weight
+    return (
+        12
+        if effort > SLICE_EFFORT / 4
+        else 4
+        if effort > SLICE_EFFORT / 20 or problem.mesh.segments > 1000
+        else 1
+    )
 
 
 def _rank(problem: MeshedProblem, rules: Rules, curve: Curve) -> tuple[float, float]:

@@ -13,11 +13,13 @@ import numpy as np
 from scipy.integrate import quad
 
 from solver.contracts import Work
-from solver.formula import Node, evaluate, evaluate_all
+from solver.formula import Node, evaluate, evaluate_all, walk
 from solver.kernels.jit import Floats, Integers
 
 _FEWEST_PIECES = 256
-_CHUNK = 2048
+_CHUNK = 2048  # pieces, fewer if the formulas are long
+_SLICE = 20_000.0  # microseconds, as `_microseconds` counts them
+_MOST_SLICES = 500  # of adaptive integration
 _AGREEMENT = 1e-11
 _MOST_ADAPTIVE = 2000
 
@@ -37,6 +39,7 @@ class Integrals(NamedTuple):
     parts: Floats  # a row for each segment, a column for each formula
     errors: Floats  # estimated, for each formula
     worst: float  # the x near which the error is largest, or a formula undefined
+    unfinished: bool = False  # the limit of work was reached before every piece had settled
 
 
 class Polyline:
@@ -70,31 +73,54 @@ def integrate(
 ) -> Work[Integrals]:
     """`floors` are errors too small to matter, one for each formula."""
     pieces = even_pieces(len(line.changes))
+    size = int(np.clip(_CHUNK * 150 / _microseconds(line, formulas), 16, _CHUNK))
     if signature is not None:
-        pieces = yield from _cut_at_switches(line, signature, pieces)
+        cut = []
+        for start in range(0, len(pieces.segment), size):
+            cut.append((yield from _cut_at_switches(line, signature, pieces.at(slice(start, start + size)))))
+        pieces = Pieces(*map(np.concatenate, zip(*cut, strict=True)))
     values, errors = np.empty((2, len(pieces.segment), len(formulas)))
-    for start in range(0, len(values), _CHUNK):
-        chunk = slice(start, start + _CHUNK)
+    for start in range(0, len(values), size):
+        chunk = slice(start, start + size)
         rough, values[chunk] = (_gauss(line, formulas, pieces.at(chunk), n) for n in (10, 17))
         with np.errstate(invalid="ignore"):
             errors[chunk] = np.abs(values[chunk] - rough)
         yield
     sizes = np.abs(np.where(np.isfinite(values), values, 0)).sum(axis=0)
     allowed = (_AGREEMENT * sizes + floors) / math.sqrt(len(values))
-    for piece, output in np.argwhere(~(errors <= allowed))[:_MOST_ADAPTIVE]:
-        span = pieces.segment[piece], pieces.low[piece], pieces.high[piece]
-        values[piece, output], errors[piece, output] = _adaptive(
-            line, formulas[output], *span, allowed[output]
-        )
-        if not math.isfinite(values[piece, output]):
-            break
-        yield
+    unfinished = yield from _settle(line, formulas, pieces, values, errors, allowed)
     parts = np.zeros((len(line.changes), len(formulas)))
     with np.errstate(invalid="ignore"):
         np.add.at(parts, pieces.segment, values)
     worst = np.argmax(np.nan_to_num(errors / (allowed + 1e-300), nan=np.inf).max(axis=1))
     place = line.at(pieces.segment[worst], 0.5 * (pieces.low[worst] + pieces.high[worst]))[line.names[0]]
-    return Integrals(parts, errors.sum(axis=0), float(place))
+    return Integrals(parts, errors.sum(axis=0), float(place), unfinished)
+
+
+def _microseconds(line: Polyline, formulas: Sequence[Node]) -> float:
+    """Roughly what NumPy takes to evaluate the formulas at one point. It is counted, not timed."""
+    return 20 + 15 * len(line.names) + len(walk(formulas))
+
+
+def _settle(
+    line: Polyline, formulas: Sequence[Node], pieces: Pieces, values: Floats, errors: Floats, allowed: Floats
+) -> Work[bool]:
+    """Integrate adaptively, in place, where the two rules differ. Returns whether a limit cut that short."""
+    unsettled, calls = np.argwhere(~(errors <= allowed)), 0
+    each_slice = math.ceil(_SLICE / _microseconds(line, formulas))
+    for piece, output in unsettled[:_MOST_ADAPTIVE]:
+        known: dict[float, float] = {}
+        while not (
+            found := _adaptive(line, formulas[output], pieces.at(piece), allowed[output], known, each_slice)
+        ):
+            yield
+        values[piece, output], errors[piece, output] = found
+        if not math.isfinite(values[piece, output]):
+            return False
+        if (calls := calls + len(known)) > _MOST_SLICES * each_slice:
+            return True
+        yield
+    return len(unsettled) > _MOST_ADAPTIVE
 
 
 @cache
@@ -118,20 +144,32 @@ def _gauss(line: Polyline, formulas: Sequence[Node], pieces: Pieces, count: int)
         return np.column_stack([(values * stretch) @ weights for values in evaluate_all(formulas, variables)])
 
 
+class _Interrupted(Exception):
+    """QUADPACK cannot pause, so it is stopped and run again on the values already computed."""
+
+
 def _adaptive(
-    line: Polyline, formula: Node, segment: int, low: float, high: float, allowed: float
-) -> tuple[float, float]:
-    pieces = Pieces(np.array(segment), np.array(low), np.array(high))
+    line: Polyline, formula: Node, piece: Pieces, allowed: float, known: dict[float, float], calls: int
+) -> tuple[float, float] | None:
+    """The integral and its error, or None if that needs more than `calls` values beyond those `known`."""
+    most = len(known) + calls
 
     def integrand(u: float) -> float:
-        variables, stretch = _stretched(line, pieces, np.array(u))
-        value = float(evaluate(formula, variables))
-        # Very near a singular end, a node can round onto it.
-        return 0.0 if not math.isfinite(value) and min(u, 1 - u) < 1e-5 else value * float(stretch)
+        if u not in known:
+            if len(known) >= most:
+                raise _Interrupted
+            variables, stretch = _stretched(line, piece, np.array(u))
+            value = float(evaluate(formula, variables))
+            # Very near a singular end, a node can round onto it.
+            known[u] = 0.0 if not math.isfinite(value) and min(u, 1 - u) < 1e-5 else value * float(stretch)
+        return known[u]
 
-    value, error, _, *complaint = quad(
-        integrand, 0, 1, epsabs=allowed, epsrel=_AGREEMENT, limit=60, full_output=1
-    )
+    try:
+        value, error, _, *complaint = quad(
+            integrand, 0, 1, epsabs=allowed, epsrel=_AGREEMENT, limit=60, full_output=1
+        )
+    except _Interrupted:
+        return None
     return value, abs(value) if complaint and "divergent" in complaint[0] else error
 
 

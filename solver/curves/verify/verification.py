@@ -7,7 +7,8 @@ import numpy as np
 from solver.contracts import Verdict, Work
 from solver.curves.model.meshed import MeshedProblem
 from solver.curves.model.panels import TOLERANCE
-from solver.curves.model.rules import Curve, measure
+from solver.curves.model.rules import EFFORT, Curve, measure
+from solver.curves.model.sizes import SLICE_EFFORT
 from solver.curves.model.violations import Violation
 from solver.curves.verify.integration import Integrals, Polyline, even_pieces, integrate
 from solver.errors import Unsolvable
@@ -15,26 +16,33 @@ from solver.formula import evaluate, evaluate_all, variables
 from solver.kernels.jit import Floats
 
 _AGREEMENT = 5e-8
+_AGREEMENT_IN_ACCURACY = 0.05  # of `mesh.accuracy`, if that allows more
 _TRUSTED = 1e-6  # the largest relative error of an integral that may be reported as a value
 
 
 def verify(problem: MeshedProblem, points: Floats) -> Work[Verdict]:
-    searched = problem.curve(points)
+    searched, effort = problem.curve(points), problem.work.item(EFFORT)
     if measure(problem.scoring, searched)[0] == math.inf:
         raise _without_value(problem, searched)
+    if (problem.work.item(EFFORT) - effort) * problem.weight > SLICE_EFFORT:
+        problem.finest = problem.fineness  # a search with finer integration could not yield in time
+    yield
     _refuse_hidden_divergence(problem, points)
+    yield
     floors = 1e-14 * problem.responses(searched)
     integrals = yield from true_integrals(problem, points, floors)
     curve = Curve(points, integrals.parts, integrals.parts.sum(axis=0))
     sizes = np.abs(curve.parts).sum(axis=0)
     if not (integrals.errors <= _TRUSTED * sizes + 100 * floors).all() or not np.isfinite(sizes).all():
-        raise _without_value(problem, searched, integrals.worst)
+        raise _too_rough() if integrals.unfinished else _without_value(problem, searched, integrals.worst)
     gaps = np.abs(curve.totals - searched.totals)
     violations = [*problem.shape_violations(points), *problem.integral_violations(curve)]
     broken = [violation for violation in violations if not violation.within(problem.tolerance)]
     # A gap too small to show in the objective can still carry a constraint past an absolute tolerance.
     misled = broken and all(b.within(problem.tolerance) for b in problem.integral_violations(searched))
-    agreed = (gaps <= _AGREEMENT * sizes + 100 * floors + integrals.errors).all()
+    asked = _AGREEMENT_IN_ACCURACY * (problem.mesh.accuracy or 0) * np.abs(curve.totals)
+    agreed = (gaps <= np.maximum(_AGREEMENT * sizes, asked) + 100 * floors + integrals.errors).all()
+    yield
     verdict = Verdict(
         problem.table(points.ravel()),
         problem.problem.sign * float(curve.totals[0]) + 0.0,
@@ -47,7 +55,7 @@ def verify(problem: MeshedProblem, points: Floats) -> Work[Verdict]:
     )
     if problem.problem.integrals:
         verdict.checks["constraint_values"] = curve.totals[1:].tolist()
-    _look_between_knots(problem, points, verdict)
+    yield from _look_between_knots(problem, points, verdict)
     return verdict
 
 
@@ -69,6 +77,14 @@ def true_integrals(problem: MeshedProblem, points: Floats, floors: Floats) -> Wo
     ends = {f"{name}0": points[:-1, column] for column, name in enumerate(names)}
     ends |= {f"{name}1": points[1:, column] for column, name in enumerate(names)}
     return Integrals(evaluate(problem.outputs[0], ends)[:, None], np.zeros(1), math.nan)
+
+
+def _too_rough() -> Unsolvable:
+    return Unsolvable(
+        "unverified",
+        "An integrand is too rough for its integral to be verified within the limit of work. "
+        "Look for a very rapid oscillation or a great many jumps.",
+    )
 
 
 def _without_value(problem: MeshedProblem, curve: Curve, place: float | None = None) -> Unsolvable:
@@ -114,7 +130,7 @@ def _violation_warnings(problem: MeshedProblem, violations: list[Violation]) -> 
     return warnings
 
 
-def _look_between_knots(problem: MeshedProblem, points: Floats, verdict: Verdict) -> None:
+def _look_between_knots(problem: MeshedProblem, points: Floats, verdict: Verdict) -> Work[None]:
     """Only a bound that varies with x can be broken between knots that meet it."""
     worst, place = Violation("", 0.0, 1.0, 0.0), None
     axis = problem.problem.axis
@@ -133,6 +149,7 @@ def _look_between_knots(problem: MeshedProblem, points: Floats, verdict: Verdict
                     Violation(function.name, float(excess.max()), scale, 1e-13 * scale),
                     x[excess.argmax()],
                 )
+            yield
     verdict.checks["between_knots"] = {"violation": worst.amount, "x": place}
     accuracy = problem.mesh.accuracy
     if not worst.within(problem.tolerance) and worst.amount > (accuracy or 0) * worst.size:

@@ -3,24 +3,33 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from solver.curves.evidence.accuracy.indicators import segment_costs
+from solver.curves.evidence.nearby import Optimum
 from solver.curves.model.meshed import MeshedProblem
-from solver.curves.model.rules import ROUNDING, measure
 from solver.kernels.jit import Floats
 
 _STEEP = 1e3  # times a function's range over the interval's length
 _LEAP = 0.02  # of a function's range
 _SQUEEZE = 0.1
+_MOST_STEPS = 8  # examined in each function
 
 
-def reversals(problem: MeshedProblem, points: Floats) -> int:
-    """How often sharp bends change direction. If that grows with the number of knots, the curve chatters."""
-    count = 0
+def chatters(problem: MeshedProblem, coarse: Floats, fine: Floats) -> bool:
+    """Whether halving the segments brought many more zigzags, over as long a stretch. Those at a jump shrink."""
+    (before, stretch_before), (count, stretch) = _reversals(problem, coarse), _reversals(problem, fine)
+    return count > 1.3 * before + 4 and stretch > 0.75 * stretch_before
+
+
+def _reversals(problem: MeshedProblem, points: Floats) -> tuple[int, float]:
+    """How often sharp bends change direction, and the length of the segments beside those that do."""
+    count, stretch, widths = 0, 0.0, np.diff(points[:, 0])
     for values, scale in zip(points.T[1:], problem.scales(points), strict=True):
-        slopes = np.diff(values) / np.diff(points[:, 0])
+        slopes = np.diff(values) / widths
         bends, sizes = np.diff(slopes), np.abs(slopes[1:]) + np.abs(slopes[:-1])
-        sharp = bends[np.abs(bends) > 0.1 * (sizes + scale / problem.length)]
-        count += int(np.count_nonzero(np.diff(np.sign(sharp))))
-    return count
+        sharp = np.flatnonzero(np.abs(bends) > 0.1 * (sizes + scale / problem.length))
+        reversing = sharp[1:][np.diff(np.sign(bends[sharp])) != 0]
+        count, stretch = count + len(reversing), stretch + float((widths[:-1] + widths[1:])[reversing].sum())
+    return count, stretch
 
 
 def leaps(problem: MeshedProblem, points: Floats) -> NDArray[np.bool_]:
@@ -29,20 +38,27 @@ def leaps(problem: MeshedProblem, points: Floats) -> NDArray[np.bool_]:
     return np.any((rises > _LEAP) & (rises > _STEEP * widths), axis=1)
 
 
-def jump(problem: MeshedProblem, points: Floats) -> tuple[str, float] | None:
-    """A function and a place at which a steep step is as steep as it can be, or would be no worse if steeper."""
-    rises, widths = _shares(problem, points)
+def jump(optimum: Optimum, noise: float, widest: float = 1.0) -> tuple[str, float] | None:
+    """A function and a place at which a step is as steep as it can be, or would be no worse however steep.
+
+    Only steps within `widest`, as a share of the interval, count.
+    """
+    problem, x = optimum.problem, optimum.points[:, 0]
+    rises, widths = _shares(problem, optimum.points)
     for column, function in enumerate(problem.problem.functions):
         steep = np.r_[False, rises[:, column] > _STEEP * widths[:, 0], False]
-        for first, last in np.flatnonzero(np.diff(steep)).reshape(-1, 2)[:8].tolist():
-            step = rises[first:last, column]
-            if step.sum() <= _LEAP or max(-function.min_slope, function.max_slope) < np.inf:
-                continue
-            segment = first + int((step / widths[first:last, 0]).argmax())
-            x = points[:, 0]
+        steps = [
+            step
+            for step in np.flatnonzero(np.diff(steep)).reshape(-1, 2)
+            if rises[slice(*step), column].sum() > _LEAP
+        ]
+        for first, last in steps[:_MOST_STEPS]:
+            segment = first + int(rises[first:last, column].argmax())
             place = x[0] if first == 0 else x[-1] if last == len(widths) else x[segment : segment + 2].mean()
-            narrowest = x[segment + 1] - x[segment] < 4 * problem.min_width and rises[segment, column] > _LEAP
-            if narrowest or _squeezes_freely(problem, points, slice(first, last + 1), place):
+            if widths[segment] > widest or max(-function.min_slope, function.max_slope) < np.inf:
+                continue
+            narrowest = x[segment + 1] - x[segment] < 4 * problem.narrowest and rises[segment, column] > _LEAP
+            if narrowest or _squeezes_freely(optimum, first, last, place, noise):
                 return function.name, float(place)
     return None
 
@@ -58,10 +74,14 @@ def _shares(problem: MeshedProblem, points: Floats) -> tuple[Floats, Floats]:
     return changes[:, 1:] / scales * used, changes[:, :1] / problem.length
 
 
-def _squeezes_freely(problem: MeshedProblem, points: Floats, knots: slice, place: float) -> bool:
-    squeezed = points.copy()
-    squeezed[knots, 0] = place + _SQUEEZE * (points[knots, 0] - place)
-    before, after = problem.curve(points), problem.curve(squeezed)
-    magnitude = measure(problem.scoring, before)[1]
-    measure(problem.scoring, after)
-    return bool(after.totals[0] <= before.totals[0] + 64 * ROUNDING * magnitude)
+def _squeezes_freely(optimum: Optimum, first: int, last: int, place: float, noise: float) -> bool:
+    """Whether the cost never rises as the step between two knots is taken over ever less of that stretch."""
+    step = optimum.points[[first, first, last, last]]
+    cost, share = segment_costs(optimum, optimum.points[first : last + 1]).sum(), 1.0
+    while share == 1 or share * (step[3, 0] - step[0, 0]) > optimum.problem.narrowest:
+        share *= _SQUEEZE
+        step[1:3, 0] = place + share * (step[[0, 3], 0] - place)
+        previous, cost = cost, segment_costs(optimum, step[np.r_[True, np.diff(step[:, 0]) > 0]]).sum()
+        if not cost <= previous + noise:
+            return False
+    return True

@@ -71,7 +71,7 @@ def resolving(problem: MeshedProblem, features: Features, knots: Floats, most: i
         ranges = np.maximum(ranges, np.ptp(values, axis=(1, 2))[:, None])
         rounding = 1e-12 * np.abs(values).max(axis=2)
         swings = (np.ptp(values, axis=2) > _SWING * ranges + rounding).any(axis=0)
-        swings &= widths > 1e3 * problem.min_width
+        swings &= widths > 1e3 * problem.narrowest
         if not swings.any():
             break
         knots = np.union1d(knots, (knots[:-1] + 0.5 * widths)[swings])

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from solver.curves.evidence.nearby import Optimum
 from solver.curves.model.meshed import MeshedProblem
-from solver.curves.model.rules import measure
+from solver.curves.model.rules import SLACK, measure
 from solver.formula import evaluate
 from solver.kernels.jit import Floats
 
@@ -17,19 +17,35 @@ _BETWEEN = np.arange(1, 8) / 8
 def knot_losses(optimum: Optimum) -> Floats:
     """How much the cost would change without each knot; 0 for the ends. Constraints count at their multipliers."""
     points, losses = optimum.points, np.zeros(len(optimum.points))
-    own = _costs(optimum, points)
+    own = segment_costs(optimum, points)
     for parity in range(min(2, len(points) - 2)):
-        losses[parity + 1 : -1 : 2] = _costs(optimum, points[parity::2]) - (own[:-1] + own[1:])[parity::2]
+        losses[parity + 1 : -1 : 2] = (
+            segment_costs(optimum, points[parity::2]) - (own[:-1] + own[1:])[parity::2]
+        )
     # Where the chord has no finite cost, the knot is worth as much as the segments beside it.
     beside = np.r_[0, np.abs(own[:-1]) + np.abs(own[1:]), 0]
     return np.where(np.isfinite(losses), np.abs(losses), beside)
 
 
-def _costs(optimum: Optimum, points: Floats) -> Floats:
+def segment_costs(optimum: Optimum, points: Floats) -> Floats:
+    """Of any points, with the integral constraints at the optimum's multipliers."""
     curve = optimum.problem.curve(np.ascontiguousarray(points))
     measure(optimum.problem.scoring, curve)
     with np.errstate(invalid="ignore"):
         return curve.parts @ np.r_[1.0, optimum.multipliers]
+
+
+def _sharpening_costs(optimum: Optimum) -> Floats:
+    """How much the cost would change if each knot lay twice as far from its neighbours' chord; NaN if undefined."""
+    points, changes = optimum.points, np.zeros(len(optimum.points))
+    own, x = segment_costs(optimum, points), points[:, :1]
+    chords = points[:-2] + (x[1:-1] - x[:-2]) / (x[2:] - x[:-2]) * (points[2:] - points[:-2])
+    for knots in (slice(1, -1, 2), slice(2, -1, 2)):
+        moved = points.copy()
+        moved[knots, 1:] += (points[1:-1] - chords)[knots.start - 1 :: 2, 1:]
+        more = segment_costs(optimum, moved) - own
+        changes[knots] = (more[:-1] + more[1:])[knots.start - 1 :: 2]
+    return np.abs(changes)
 
 
 def corner_errors(optimum: Optimum, losses: Floats, placed: Floats) -> Floats:
@@ -40,24 +56,24 @@ def corner_errors(optimum: Optimum, losses: Floats, placed: Floats) -> Floats:
     """
     problem, points = optimum.problem, optimum.points
     widths = np.diff(points[:, 0])
+    if problem.kinked:
+        # A chord that cuts into a costlier region says nothing of the corner, so the other side has a say.
+        losses = np.fmin(losses, _sharpening_costs(optimum))
     bends = np.abs(np.diff(np.diff(points[:, 1:], axis=0) / widths[:, None], axis=0))
     sharpness = np.maximum((bends / problem.scales(points)).max(axis=1), 1 / problem.length)
     rates = np.r_[0, losses[1:-1] * (1 / widths[:-1] + 1 / widths[1:]) / 2 * sharpness, 0]
-    rates[np.isin(points[:, 0], placed) | ~is_corner(points)] = 0
+    rates[np.isin(points[:, 0], placed) | ~_is_corner(points)] = 0
     return _CORNER_SAFETY * np.maximum(rates[:-1], rates[1:]) * widths**2
 
 
-def is_corner(points: Floats) -> NDArray[np.bool_]:
+def _is_corner(points: Floats) -> NDArray[np.bool_]:
     """For each knot: whether the slope changes there by far more than the curvature nearby would have it."""
     widths = np.diff(points[:, :1], axis=0)
     bends = np.abs(np.diff(np.diff(points[:, 1:], axis=0) / widths, axis=0))
     curvature = np.pad(bends / (widths[:-1] + widths[1:]), ((2, 2), (0, 0)), constant_values=np.inf)
     # A corner between knots shows as two bends, so the comparison reaches past the neighbours.
-    around = np.min([curvature[:-4], curvature[1:-3], curvature[3:-1], curvature[4:]], axis=0)
-    beside = np.max(
-        [np.minimum(curvature[:-4], curvature[1:-3]), np.minimum(curvature[3:-1], curvature[4:])], axis=0
-    )
-    return np.r_[False, (curvature[2:-2] > 2 * np.where(np.isinf(beside), around, beside)).any(axis=1), False]
+    sharp = curvature[2:-2] > 2 * np.minimum(curvature[:-4], curvature[4:])
+    return np.r_[False, sharp.any(axis=1), False]
 
 
 def bound_excesses(problem: MeshedProblem, points: Floats) -> Floats:
@@ -70,5 +86,6 @@ def bound_excesses(problem: MeshedProblem, points: Floats) -> Floats:
                 bound = evaluate(limit, {problem.problem.axis: places})
                 size = min(scales[column - 1], np.abs(bound[np.isfinite(bound)]).max(initial=0) or np.inf)
                 excess = sign * (bound - np.interp(places, points[:, 0], points[:, column]))
+                excess -= problem.scoring.shapes[column, SLACK]
                 worst = np.fmax(worst, np.fmax.reduce(excess, axis=1) / size)
     return worst

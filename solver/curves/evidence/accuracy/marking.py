@@ -29,7 +29,7 @@ def parts_for(stage: Stage, accuracy: float, most: int) -> Integers:
     )
     wanted[leaps(problem, points).reshape(-1, 2).any(axis=1)] = _MOST_PARTS
     # Each part must be wide enough to be halved in turn.
-    room = np.diff(points[::2, 0]) // (2.01 * problem.min_width)
+    room = np.diff(points[::2, 0]) // (2.01 * problem.narrowest)
     wanted = np.minimum(wanted, np.minimum(room, _MOST_PARTS))
     while (parts := np.maximum(np.ceil(wanted - 0.2), 1).astype(np.int64)).sum() > max(most, len(parts)):
         wanted *= 0.97

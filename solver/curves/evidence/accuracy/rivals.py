@@ -1,6 +1,5 @@
 """The search's distinct optima, refined side by side until the meshes' errors no longer hide which is best."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 from solver.contracts import Work
@@ -16,7 +15,11 @@ from solver.kernels.jit import Floats
 from solver.kernels.rng import seeded
 
 _STREAM = 1 << 33  # apart from those of the descents and the checks
+_RIVAL_EFFORT = (
+    5e6  # on each mesh of its first stage: one that takes more is a failed descent, not an optimum
+)
 _MARGIN = 3.0  # times its estimated error: what a rival might still gain
+_WORTHWHILE = 0.3  # of the accuracy: the least by which a rival must be able to win
 
 Stages = Iterator[Stage | None]
 
@@ -32,11 +35,16 @@ class Race:
         if not (yield from self._is_sound()):
             return
         features = yield from features_of(problem)
-        running = [Adaptation(problem, features, self.rng, self.budget).stages(each) for each in self.optima]
+        adaptations = [Adaptation(problem, features, self.rng, self.budget) for _ in self.optima]
+        for rival in adaptations[1:]:
+            rival.effort = _RIVAL_EFFORT
+        running = [each.stages(points) for each, points in zip(adaptations, self.optima, strict=True)]
         standings: dict[Stages, Stage] = {}
         while running:
             for stages in running:
                 standings[stages] = yield from _next_stage(stages)
+            for rival in adaptations[1:]:
+                rival.effort = adaptations[0].effort
             standings = _contenders(standings, problem.mesh.accuracy or 0.0)
             running = [stages for stages, stage in standings.items() if not stage.final]
             leader = next(iter(standings.values()))
@@ -67,11 +75,13 @@ def _contenders(standings: dict[Stages, Stage], accuracy: float) -> dict[Stages,
     """Best first, without those that cannot catch up, and those that have merged with a better one."""
     order = sorted(standings.items(), key=lambda entry: (not entry[1].optimum.score.feasible, entry[1].cost))
     kept, best = dict(order[:1]), order[0][1]
+    # Only a curved bound can make the best's cost rise on a finer mesh.
+    bar = best.cost + best.error * bool(best.excesses.any()) - _WORTHWHILE * accuracy * abs(best.cost)
     for stages, stage in order[1:]:
-        hope = stage.cost - _MARGIN * stage.error if stage.optimum.score.feasible else math.inf
-        twin = any(
+        sound = stage.optimum.score.feasible and stage.optimum.converged and not stage.final
+        merged = any(
             abs(stage.cost - other.cost) <= 0.01 * accuracy * abs(other.cost) for other in kept.values()
         )
-        if hope < best.cost + best.error and not (twin or stage.final):
+        if sound and stage.cost - _MARGIN * stage.error < bar and not merged:
             kept[stages] = stage
     return kept

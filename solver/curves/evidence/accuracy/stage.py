@@ -15,6 +15,7 @@ from solver.kernels.jit import Floats
 # Halving the segments of a smooth curve removes three quarters of the error, so a third of the gain is left.
 _LEFT = 0.5  # of the gain, with room to spare
 _LEFT_AT_SINGULARITY = 2.0  # of the largest gain of one segment, whose error may fall far more slowly
+_LEFT_IF_NARROWEST = 40.0  # of the gain of one that cannot be cut again: the worst case is a logarithm's
 _LAST_DIGITS = 1e-11  # of the cost's terms, which a descent does not settle
 # An optimum is taken for 0 only if it is under this share of the cost's terms, or no finer mesh can be had.
 _VANISHING = 1e-8
@@ -70,23 +71,36 @@ class Stage:
         return {"estimate": self.error, "order": None, "meshes": meshes}
 
 
-def compared(coarse: Optimum, fine: Optimum, placed: Floats) -> Stage:
-    """`fine` is on the halved segments of `coarse`. The knots in `placed` lie on switches of the formulas."""
-    problem, curve = fine.problem, fine.problem.curve(fine.points)
-    magnitude = measure(problem.scoring, curve)[1]
-    response = float(problem.responses(curve)[0])
+def compared(coarse: Optimum, fine: Optimum, placed: Floats, response: float, negligible: float) -> Stage:
+    """`fine` is on the halved segments of `coarse`. The knots in `placed` lie on switches of the formulas.
+
+    The cost changes by `response` when the curve is bent, and the descents have ignored `negligible` gains.
+    """
+    problem, magnitude = fine.problem, measure(fine.problem.scoring, fine.problem.curve(fine.points))[1]
     gain, losses = abs(coarse.score.cost - fine.score.cost), knot_losses(fine)
     gains = np.minimum(losses[1::2], gain)
     gains *= gain / (gains.sum() or 1.0)
     corners = corner_errors(fine, losses, placed).reshape(-1, 2).sum(axis=1)
-    noise = _LAST_DIGITS * (magnitude + 1e-3 * response)
+    narrowest = np.diff(coarse.points[:, 0]) < 4.1 * problem.narrowest
+    singular = _LEFT_AT_SINGULARITY * gains.max() + _LEFT_IF_NARROWEST * gains[narrowest].sum()
+    noise = _LAST_DIGITS * magnitude + 10 * negligible + _worth_of_misses(coarse) + _worth_of_misses(fine)
     return Stage(
         fine,
         gain,
         peak=float(gains.max()),
-        error=float(_LEFT * gain + _LEFT_AT_SINGULARITY * gains.max() + corners.sum() + noise),
+        error=float(_LEFT * gain + singular + corners.sum() + noise),
         noise=noise,
         terms=max(magnitude, response) or 1.0,
         errors=_LEFT * gains + corners,
         excesses=bound_excesses(problem, fine.points).reshape(-1, 2).max(axis=1),
     )
+
+
+def _worth_of_misses(optimum: Optimum) -> float:
+    """What the cost may have gained or lost by not meeting the integral constraints exactly."""
+    problem, curve = optimum.problem, optimum.problem.curve(optimum.points)
+    if not problem.problem.integrals:
+        return 0.0
+    measure(problem.scoring, curve)
+    limits = np.array([(integral.low, integral.high) for integral in problem.problem.integrals])
+    return float(np.abs(optimum.multipliers) @ np.abs(limits - curve.totals[1:, None]).min(axis=1))

@@ -2,17 +2,28 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from solver.checkpoint import scalars_from_array, scalars_to_array
+from solver.checkpoint import nested, part, scalars_from_array, scalars_to_array
 from solver.contracts import Score, State
 from solver.curves.model.meshed import MeshedProblem
 from solver.curves.model.repair import repair
 from solver.curves.model.rules import ROUNDING, SCALE, Curve, measure
-from solver.curves.search.local.fit import WIDE
+from solver.curves.model.sizes import SLICE_EFFORT, fit_effort, most_surrogate_segments
+from solver.curves.search.local.fit import WIDE, Surrogate, fit
 from solver.curves.search.local.multipliers import Multipliers
-from solver.curves.search.local.surrogate import Offspring, Proposal, offspring, propose
+from solver.curves.search.local.surrogate import (
+    TINY,
+    Offspring,
+    Proposal,
+    arrays_of,
+    empty_surrogate,
+    lowest_point,
+    offspring,
+    propose,
+)
 from solver.curves.search.local.sweep import new_hats, sweep
 from solver.curves.search.local.unboundedness import (
     out_of_range,
@@ -23,9 +34,16 @@ from solver.curves.search.local.unboundedness import (
 from solver.kernels.jit import Floats
 from solver.kernels.rng import Rng
 
-SLICE_EFFORT = 2e6  # evaluations of a formula, or their like: about 20 ms
+_LONGEST_CORRECTION = 10 * SLICE_EFFORT  # it cannot be interrupted
 _FIRST_DAMPING, _LIGHT_DAMPING, _MOST_DAMPING = 1e-5, 1e-2, 1e3
 _CHEAP_SWEEPS = 64  # on up to this many segments, a sweep costs far less than the surrogate
+
+
+class Precision(NamedTuple):
+    """How much a descent on a mesh other than the user's may leave undone."""
+
+    loose: bool = False  # on a built-in problem: fewer digits, and the surrogate's word for them
+    negligible: float = 0.0  # a gain in cost
 
 
 @dataclass
@@ -71,9 +89,10 @@ class Descent:
         self.hats = new_hats(problem.mesh.segments, len(shapes), 1.0)
         self.anchor = self.curve.points  # where the multipliers were last updated
         self.status = DescentStatus()
-        self.loose = (
-            False  # for an estimate on a built-in problem: fewer digits, and the surrogate's word for them
-        )
+        self.precision = Precision()
+        self._surrogate: Surrogate | None = None  # while it is being fitted
+        self._has_surrogate = problem.mesh.segments <= most_surrogate_segments(problem.problem, free)
+        self._corrects = fit_effort(problem.problem, problem.mesh) <= _LONGEST_CORRECTION
         self.evaluations = 0.0  # since the owner last reset it
 
     def start(
@@ -82,7 +101,7 @@ class Descent:
         """From a repaired, measured curve. A `stiffness` of None keeps the multipliers of the last descent."""
         self.curve, self.status = curve, DescentStatus(rival=rival, sweep_gain=math.inf if step >= 1 else 0.0)
         self.hats.steps.fill(step)
-        self.hats.cursor[0] = 0
+        self.hats.cursor[0], self._surrogate = 0, None
         if self.multipliers:
             self.anchor = curve.points.copy()
             if stiffness:
@@ -113,9 +132,7 @@ class Descent:
 
     def advance(self) -> bool:
         """Work for a while. Returns whether that completed a generation."""
-        if self.status.proposals_left:
-            self._try_surrogate()
-        elif not self._sweep():
+        if not (self._try_surrogate() if self.status.proposals_left else self._sweep()):
             return False
         self._refuse_unbounded()
         if self.multipliers and self.score_of(self.curve).feasible:
@@ -141,6 +158,8 @@ class Descent:
         state = {**self.curve._asdict(), **self.hats._asdict(), "status": scalars_to_array(self.status)}
         if self.multipliers:
             state |= {"anchor": self.anchor, "multipliers": self.multipliers.table}
+        if self._surrogate:
+            state |= nested("surrogate", arrays_of(self._surrogate))
         return state | {"shapes": self.rules.shapes, "penalty": self.rules.penalty}
 
     def load(self, state: State) -> None:
@@ -150,9 +169,15 @@ class Descent:
         scalars_from_array(self.status, state["status"])
         if self.multipliers:
             self.anchor, self.multipliers.table[:] = state["anchor"], state["multipliers"]
+        if fitted := part("surrogate", state):
+            self._surrogate = empty_surrogate(self.rules, self.curve)
+            for name, array in arrays_of(self._surrogate).items():
+                array[:] = fitted[name]
 
     @property
     def _most_proposals(self) -> int:
+        if not self._has_surrogate:
+            return 0
         return 25 if self.rules.free or self.multipliers else 10
 
     @property
@@ -166,7 +191,7 @@ class Descent:
         if not status.stationary:
             return 8
         # The surrogate cannot see a swap of slopes or a leap to another basin, so a sweep has the last word.
-        return 0 if self.loose else 1 if status.swept else 2
+        return 0 if self.precision.loose else 1 if status.swept else 2
 
     @property
     def _negligible(self) -> float:
@@ -174,9 +199,10 @@ class Descent:
 
         It also rises on a very fine mesh, where rounding blurs the surrogate's last digits.
         """
-        bar = 1e-9 if self.loose else 1e-11 if self.problem.kinked or self.rules.free else 1e-12
+        bar = 1e-9 if self.precision.loose else 1e-11 if self.problem.kinked or self.rules.free else 1e-12
         bar = max(bar, 1e-18 * min(self.problem.mesh.segments, 10_000) ** 2)
-        return bar * (1 + (self.status.rounds / 50) ** 3) * self.status.magnitude
+        rise = 1 + (self.status.rounds / 50) ** 3
+        return max(bar * rise * self.status.magnitude, rise * self.precision.negligible)
 
     def _remeasure(self) -> None:
         status = self.status
@@ -222,9 +248,19 @@ class Descent:
             status.proposals_left = self._most_proposals
         return True
 
-    def _try_surrogate(self) -> None:
+    def _try_surrogate(self) -> bool:
+        """Returns False if the fit is not yet complete."""
+        status, model = self.status, self._surrogate or empty_surrogate(self.rules, self.curve)
+        effort = SLICE_EFFORT / self.problem.weight
+        if not fit(self.rules, self.curve, model, self._radius, status.magnitude or TINY, effort):
+            self._surrogate = model
+            return False
+        self._surrogate = None
+        self._try(lowest_point(self.rules, self.curve, model, status.magnitude, status.damping))
+        return True
+
+    def _try(self, proposal: Proposal) -> None:
         status, radius = self.status, self._radius
-        proposal = propose(self.rules, self.curve, status.magnitude, status.damping, radius)
         self.evaluations += proposal.evaluations
         status.stationary = (
             abs(proposal.predicted_gain) <= self._negligible and proposal.damping <= _LIGHT_DAMPING
@@ -262,7 +298,7 @@ class Descent:
             off_valley = self.rules.free or (
                 self.multipliers and share > 0.1 and child.merit >= self.status.merit
             )
-            if off_valley and child.merit < math.inf and not self.status.stationary:
+            if off_valley and self._corrects and child.merit < math.inf and not self.status.stationary:
                 child = min(child, self._corrected(child, radius), key=lambda candidate: candidate.merit)
             if self._wins(child):
                 self.curve, self.status.merit, self.status.magnitude = child

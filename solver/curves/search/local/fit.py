@@ -24,7 +24,7 @@ from solver.curves.model.rules import (
     slope,
 )
 from solver.curves.search.local.skyline import Skyline
-from solver.kernels.jit import Floats, call, inline, inner, kernel
+from solver.kernels.jit import Floats, Integers, call, inline, inner, kernel
 
 WIDE = 1e-4  # the usual size of the mutations, relative to the curve
 # Columns of `Local.traits`: a large step, the step sampled, the column moved, and a factor and a term of its damping.
@@ -39,6 +39,7 @@ class Surrogate(NamedTuple):
     gradient: Floats
     curvature: Floats  # the scale of each variable's curvature
     pinned: Floats  # 1 for a variable that may not move
+    cursor: Integers  # the next segment to fit, and the segments sampled so far
 
 
 class Local(NamedTuple):
@@ -280,23 +281,28 @@ def _pin(rules: Rules, points: Floats, pinned: Floats) -> None:
 
 
 @kernel
-def fit(rules: Rules, curve: Curve, model: Surrogate, radius: float, magnitude: float) -> int:
-    """Fill an empty surrogate from mutations of a relative size. Returns how many segments were sampled."""
+def fit(rules: Rules, curve: Curve, model: Surrogate, radius: float, magnitude: float, effort: float) -> bool:
+    """Go on filling a surrogate from mutations of a relative size, for this much effort. True once it is full."""
     segments, columns, outputs = curve.parts.shape[0], curve.points.shape[1], curve.totals.size
     stride, square = columns - 1 + rules.free, (2 * columns, 2 * columns)
     local = Local(
         np.empty(square), np.empty(square), np.empty((2 * columns, 5)), np.empty((2 * columns, outputs)),
         np.empty((2 * columns, outputs)), np.empty(square), np.empty(2 * columns),
     )  # fmt: skip
-    multipliers, samples = np.empty(outputs), 0
+    multipliers = np.empty(outputs)
     multipliers[0] = 1.0
     for q in range(outputs - 1):
         pull = rules.penalty[q, WEIGHT] * excess(rules.penalty, q, curve.totals[q + 1])
         multipliers[q + 1] = rules.penalty[q, MULTIPLIER] + pull
-    _pin(rules, curve.points, model.pinned)
-    for i in range(segments):
+    if model.cursor[0] == 0:
+        _pin(rules, curve.points, model.pinned)
+    effort += rules.work[EFFORT]
+    for i in range(model.cursor[0], segments):
+        if rules.work[EFFORT] > effort:
+            model.cursor[0] = i
+            return False
         count = _fit_segment(rules, curve, i, local, multipliers, radius)
-        samples += count * (count + 1)
+        model.cursor[1] += count * (count + 1)
         if count < 0:
             for k in range(2 * stride):
                 model.pinned[i * stride + k] = 1.0
@@ -311,4 +317,4 @@ def fit(rules: Rules, curve: Curve, model: Surrogate, radius: float, magnitude: 
             )
         _assemble(model, local, count, (i * stride, 2 * stride), multipliers, magnitude / segments)
     _border(rules, curve, model, multipliers)
-    return samples
+    return True

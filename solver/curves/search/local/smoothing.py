@@ -96,7 +96,9 @@ class SmoothingDescent(Descent):
 
     @property
     def _patience(self) -> int:
-        return (0 if self.status.stationary else 2) if self.smoothing.level else 8
+        if self.smoothing.level:
+            return 0 if self.status.stationary else 2
+        return 3 if self.precision.negligible else 8
 
     @contextmanager
     def _rounded_off(self) -> Iterator[None]:
@@ -125,7 +127,9 @@ class SmoothingDescent(Descent):
         elif (self._ranges > 0.25 * before).all():
             self._ranges = before
         smoothing.level, smoothing.levels_done = _SHARPENING * smoothing.level, smoothing.levels_done + 1
-        last = smoothing.level < _SHARPEST
+        last = (
+            smoothing.level < _SHARPEST or smoothing.level * self.status.magnitude < self.precision.negligible
+        )
         smoothing.level *= not last
         self._resume()
         if smoothing.levels_done > 1:

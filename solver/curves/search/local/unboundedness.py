@@ -6,6 +6,7 @@ import numpy as np
 
 from solver.curves.model.meshed import MeshedProblem
 from solver.curves.model.rules import END, START, measure
+from solver.curves.model.sizes import SLICE_EFFORT, curve_effort
 from solver.errors import Unsolvable
 from solver.kernels.jit import Floats
 
@@ -42,15 +43,26 @@ def refuse_endless_slope(problem: MeshedProblem, points: Floats) -> None:
     """Raise if the curve, made ever larger, stays feasible and never gets worse."""
     if problem.problem.closed_form:
         return
-    departures = [_departure(problem, points, column) for column in range(1, points.shape[1])]
-    for departure, scale, known in zip(departures, problem.scales(points), problem.known_scales, strict=True):
-        size, natural = np.abs(departure).max(), known or problem.length
+    departures = []
+    for column, scale in _suspects(problem, points):
+        departures.append(departure := _departure(problem, points, column))
+        size, natural = np.abs(departure).max(), problem.known_scales[column - 1] or problem.length
         if size > 1e-3 * scale:
             _follow(problem, points, departure)
         if size > 1e5 * natural:
             _retrace(problem, points, departure, natural / size)
     if len(departures) > 1:
         _follow(problem, points, np.sum(departures, axis=0))
+
+
+def _suspects(problem: MeshedProblem, points: Floats) -> list[tuple[int, float]]:
+    """Columns to test, with their scales. If testing all would take long, those that have grown the most."""
+    scales = problem.scales(points)
+    growth = [
+        scale / (known or problem.length) for scale, known in zip(scales, problem.known_scales, strict=True)
+    ]
+    count = max(1, int(SLICE_EFFORT / (3 * curve_effort(problem.problem, len(points)))))
+    return [(index + 1, scales[index]) for index in sorted(np.argsort(growth)[::-1][:count].tolist())]
 
 
 def _follow(problem: MeshedProblem, points: Floats, departure: Floats) -> None:
@@ -87,7 +99,7 @@ def refuse_pole(problem: MeshedProblem, points: Floats) -> None:
     magnitude = measure(problem.scoring, curve)[1]
     if problem.problem.closed_form or not curve.parts[:, 0].min() < 0:
         return
-    for column, scale in enumerate(problem.scales(points), 1):
+    for column, scale in _suspects(problem, points):
         for sign in (1, -1):
             away = _movable(problem, np.full(len(points), sign * scale), column)
             costs = [_cost(problem, points + size * away) for size in (0.0, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3)]
