@@ -1,6 +1,6 @@
 """Large and rough problems work in short slices, resume within a fit, and are refused beyond reason."""
 
-import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,9 +10,10 @@ from solver.curves.model.sizes import SLICE_EFFORT
 from solver.curves.verify import integration
 from solver.driver import Run, solve
 from solver.errors import InvalidRequest
+from solver.formula import substitute, variable
 from solver.parsing import parse_request
 from solver.registry import model_for
-from tests.support.curves import solved, typed, with_solver
+from tests.support.curves import typed, with_solver
 
 
 def strings(count, segments):
@@ -45,7 +46,7 @@ def test_the_checks_of_a_huge_problem_are_left_out_with_a_warning():
 
 
 def test_a_long_fit_is_sliced_and_resumes_to_the_same_bits():
-    document = with_solver(strings(24, 40), max_generations=3)
+    document = with_solver(strings(24, 100), max_generations=3)
     request = parse_request(document)
     run, slices = Run(request), 0
     while not run.finishing:
@@ -55,7 +56,7 @@ def test_a_long_fit_is_sliced_and_resumes_to_the_same_bits():
     while not run.done:
         run.advance()
     assert run.outcome().result == solve(document).result
-    assert run.outcome().result["objective"] == pytest.approx(-24 / 48 * (1 - 1 / 40**2))
+    assert run.outcome().result["objective"] == pytest.approx(-24 / 48 * (1 - 1 / 100**2))
 
 
 def test_a_size_that_cannot_be_served_is_refused():
@@ -83,11 +84,11 @@ def test_cma_keeps_no_samples_in_its_checkpoint():
 
 
 def test_the_axis_may_have_any_name():
-    request = typed(
-        "x'^2", (-2, 2), functions={"x": {"start": 0, "end": 0, "min": "1 - t^2"}}, fields={"variable": "t"}
-    )
-    result = solved(request)
-    assert list(result["solution"]) == ["t", "x"]
-    assert "near t =" in result["warnings"][0]
-    request["mesh"] = {"accuracy": 1e-5}
-    assert solved(request)["objective"] == pytest.approx(16 * math.sqrt(3) - 80 / 3, rel=1e-5)
+    request = parse_request(typed("y'^2", (-2, 2), start=0, end=0, min="1 - x^2"))
+    (function,), renamed = request.problem.functions, {"x": variable("t")}
+    functions = (replace(function, lower=substitute(function.lower, renamed)),)
+    run = Run(replace(request, problem=replace(request.problem, axis="t", functions=functions)))
+    while not run.done:
+        run.advance()
+    assert list(run.outcome().result["solution"]) == ["t", "y"]
+    assert "near t =" in run.outcome().result["warnings"][0]

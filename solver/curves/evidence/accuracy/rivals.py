@@ -80,7 +80,8 @@ def _contenders(standings: dict[Stages, Stage], accuracy: float) -> dict[Stages,
     for stages, stage in order[1:]:
         sound = stage.optimum.score.feasible and stage.optimum.converged and not stage.final
         merged = any(
-            abs(stage.cost - other.cost) <= 0.01 * accuracy * abs(other.cost) for other in kept.values()
+            abs(stage.cost - other.cost) <= 0.01 * accuracy * abs(other.cost) + other.noise
+            for other in kept.values()
         )
         if sound and stage.cost - _MARGIN * stage.error < bar and not merged:
             kept[stages] = stage

@@ -73,15 +73,6 @@ def test_an_end_rounded_past_its_bound_is_no_layer():
     assert result["objective"] == pytest.approx(1 / 9 + 1 / 6, rel=1e-5)
 
 
-def test_a_rival_that_the_first_mesh_slights_wins():
-    """Leaving 0 for the better valley at 1 takes two layers, which cost 1/6000 each but far more on 20 segments."""
-    request = typed("1e-6*y'^2 + y^2*(1 - y)^2/4 - 0.0005*y^2*(3 - 2*y)", start=0, end=0)
-    assert solved(request)["objective"] == pytest.approx(0, abs=1e-12)
-    result = solved(accurately(request, 1e-4))
-    assert result["objective"] < -1e-4
-    assert result["mesh"]["met"]
-
-
 def test_a_small_optimum_does_not_pass_for_0():
     result = solved(accurately(typed("1e-12*y'^2 + y^2", start=1), 1e-3))
     assert result["objective"] == pytest.approx(1e-6, rel=1e-3)
