@@ -11,6 +11,7 @@ from solver.control.problems.algebra import ZERO, minus, times
 from solver.formula import Node, apply, number, variable, walk
 from solver.formula.operations import COMPARISONS
 
+TIME = "t"
 KINKS = frozenset({"abs", "min", "max"})
 _TRUTHS = frozenset({*COMPARISONS, "and", "or", "not"})
 
@@ -22,10 +23,10 @@ class Guard:
     level: tuple[str, float] | None  # the variable and its value, for a surface as plain as v = 0
 
 
-def _sides(a: Node, b: Node) -> tuple[Node, Node, int]:
+def sides(a: Node, b: Node) -> tuple[Node, Node, int]:
     """a - b, stripped of constant factors: the two terms that remain, and the sign of the factors."""
     if a.op == "number" and b.op != "number":
-        first, second, sign = _sides(b, a)
+        first, second, sign = sides(b, a)
         return first, second, -sign
     sign = 1
     while b.op == "number" and b.value == 0:
@@ -35,7 +36,7 @@ def _sides(a: Node, b: Node) -> tuple[Node, Node, int]:
         elif a.op in ("*", "/") and factor is not None:
             a, sign = a.args[a.args[0] is factor], sign if factor.value > 0 else -sign
         elif a.op == "-":
-            first, second, inner = _sides(*a.args)
+            first, second, inner = sides(*a.args)
             return first, second, sign * inner
         elif a.op == "+" and factor is not None:
             return a.args[a.args[0] is factor], number(-factor.value), sign
@@ -44,7 +45,8 @@ def _sides(a: Node, b: Node) -> tuple[Node, Node, int]:
     return a, b, sign
 
 
-def _compared(node: Node) -> tuple[Node, Node] | None:
+def compared(node: Node) -> tuple[Node, Node] | None:
+    """The two values whose order decides the node's branch."""
     if node.op in ("sign", "abs"):
         return node.args[0], ZERO
     return (node.args[0], node.args[1]) if node.op in COMPARISONS or node.op in KINKS else None
@@ -60,43 +62,30 @@ class _Modes:
 
     def of(self, left: Node, right: Node) -> Node:
         """The sign of left - right. However a surface is written, it must get only one mode."""
-        a, b, sign = _sides(left, right)
+        a, b, sign = sides(left, right)
         if (b, a) in self.guards:
             a, b, sign = b, a, -sign
         guard = self.guards.setdefault((a, b), Guard(f"#mode{len(self.guards)}", minus(a, b), _level(a, b)))
         return times(number(sign), variable(guard.mode))
 
 
-def frozen(
-    roots: Sequence[Node], moving: Collection[str], marks: Sequence[Node] = ()
-) -> tuple[list[Node], list[Guard]]:
+def guarded(roots: Sequence[Node], moving: Collection[str]) -> tuple[list[Node], list[Guard]]:
     """The roots with their jumps written in modes, and the guards, inner ones first.
 
     A kink gets a guard, so that steps end on it, but keeps its own formula, which is defined on both sides.
-    The kinks of `marks` get guards too.
+    What switches in time alone gets none: see `timing`.
     """
     new: dict[Node, Node] = {}
     modes = _Modes()
-    for node in walk([*roots, *marks]):
-        if not node.args or node.variables.isdisjoint(moving):
+    for node in walk(roots):
+        if not node.args or node.variables.isdisjoint(moving) or node.variables == {TIME}:
             new[node] = node
             continue
         rebuilt = new[node] = apply(node.op, *(new[arg] for arg in node.args))
-        pair = _compared(rebuilt)
+        pair = compared(rebuilt)
         if pair is None or rebuilt.variables.isdisjoint(moving) or pair[0].op in _TRUTHS:
             continue
         mode = modes.of(*pair)
         if node.op not in KINKS:
             new[node] = mode if node.op == "sign" else apply(node.op, mode, ZERO)
     return [new[root] for root in roots], list(modes.guards.values())
-
-
-def break_points(roots: Sequence[Node], name: str) -> dict[float, bool]:
-    """The values of one variable at which the roots bend (False) or jump (True), where plain to see."""
-    found: dict[float, bool] = {}
-    for node in walk(roots):
-        pair = _compared(node)
-        level = pair and _level(*_sides(*pair)[:2])
-        if level and level[0] == name:
-            found[level[1]] = found.get(level[1], False) or node.op not in KINKS
-    return found

@@ -1,31 +1,94 @@
-"""An optimal-control problem, parsed."""
+"""An optimal-control problem, parsed.
 
+Whatever is constant in time and left to the search is a `FreeValue`: a parameter, an initial value, an event's
+time, the final time. Times, initial values and bounds are formulas in those. The final cost and the final limits
+may use the time, states and controls at the end, the free values, and the samples and integrals by name.
+"""
+
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from solver.contracts import Order, Reference
-from solver.errors import InvalidRequest
-from solver.formula import Node, Scope, apply, number
-from solver.formula.pulses import pulse_flanks
-from solver.request import Mesh
+import numpy as np
 
-TIME = "t"
-MOST_UNKNOWNS = 1_200
-MOST_CONSTRAINT_ROWS = 12_000
+from solver.contracts import Order, Reference, Vector
+from solver.control.problems.guards import TIME
+from solver.control.problems.timing import Timing
+from solver.errors import InvalidRequest
+from solver.formula import Node, Scope, apply, evaluate_all, number, walk
+from solver.request import Mesh, Table
+
+MOST_UNKNOWNS = 20_000  # values of the controls, and free knots
+MOST_VALUES = 120_000  # of the states and the path limits, at the knots
+
+
+@dataclass(frozen=True)
+class FreeValue:
+    name: str  # of its variable. One that starts with # is not the user's, and is not in `result.parameters`
+    lower: float
+    upper: float
+    label: str  # where the request sets it, such as `time.end` or `parameters.k`
 
 
 @dataclass(frozen=True)
 class StateVariable:
     name: str
-    initial: float
+    initial: Node
     rate: Node
 
 
 @dataclass(frozen=True)
 class Control:
+    """With `values`, in rising order, the bounds are the first and the last of them.
+
+    Slopes limit the change from each row to the next, over the time between them.
+    """
+
     name: str
-    lower: float
-    upper: float
+    lower: float = -math.inf
+    upper: float = math.inf
+    values: tuple[float, ...] = ()
+    min_slope: float = -math.inf
+    max_slope: float = math.inf
+
+    @property
+    def sloped(self) -> bool:
+        return self.min_slope > -math.inf or self.max_slope < math.inf
+
+
+@dataclass(frozen=True)
+class Event:
+    name: str
+    time: Node
+    jumps: tuple[tuple[str, Node], ...] = ()  # a state, and its new value from everything just before
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The value of a formula at one time, just before any jump, as the variable `name`."""
+
+    name: str
+    value: Node
+    time: Node
+
+
+@dataclass(frozen=True)
+class Integral:
+    """The integral of a formula over the whole time, as the variable `name`."""
+
+    name: str
+    integrand: Node
+
+
+@dataclass(frozen=True)
+class Series:
+    """Measurements of a formula, none of them missing. Times may repeat."""
+
+    name: str
+    value: Node
+    times: tuple[float, ...]
+    measured: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -34,85 +97,176 @@ class Limit:
 
     value: Node
     side: int
-    bound: float
+    bound: Node
     label: str
+    during: tuple[Node, Node] | None = (
+        None  # a path limit holds at both ends of the segments between these times
+    )
 
     @property
     def excess(self) -> Node:
         """Zero, or for an inequality anything below, where the limit holds."""
-        pair = (number(self.bound), self.value) if self.side < 0 else (self.value, number(self.bound))
-        return apply("-", *pair)
+        return apply("-", *((self.bound, self.value) if self.side < 0 else (self.value, self.bound)))
+
+    @property
+    def terms(self) -> list[Node]:
+        """The summands of both sides. The largest of them is the limit's size."""
+        found, pending = [], [self.value, self.bound]
+        while pending:
+            node = pending.pop()
+            if node.op in ("+", "-", "neg"):
+                pending += node.args
+            else:
+                found.append(node)
+        return found
 
 
 @dataclass(frozen=True)
 class ControlProblem:
     scope: Scope
     sign: int
-    start: float
-    earliest_end: float
-    latest_end: float
+    start: Node
+    end: Node
     states: tuple[StateVariable, ...]
     controls: tuple[Control, ...]
     running_cost: Node
     final_cost: Node
-    path_limits: tuple[Limit, ...]  # hold at every knot; the states' bounds are among them
-    final_limits: tuple[Limit, ...]
-    order: Order = "increasing"
-    chosen: tuple[str, ...] = ()
-
-    @property
-    def axis(self) -> str:
-        return TIME
+    path_limits: tuple[Limit, ...] = ()  # hold at every knot; the states' bounds are among them
+    final_limits: tuple[Limit, ...] = ()
+    free: tuple[FreeValue, ...] = ()
+    events: tuple[Event, ...] = ()  # in order
+    samples: tuple[Sample, ...] = ()
+    integrals: tuple[Integral, ...] = ()
+    fit: tuple[Series, ...] = ()
+    fit_times: tuple[float, ...] = ()  # every row of `fit`, as given, also those without a measurement
+    axis: str = TIME  # as users call it
+    order: Order = "jumps"
 
     @property
     def state_names(self) -> tuple[str, ...]:
         return tuple(state.name for state in self.states)
 
     @property
-    def unknowns(self) -> tuple[str, ...]:
+    def control_names(self) -> tuple[str, ...]:
         return tuple(control.name for control in self.controls)
 
     @property
+    def free_names(self) -> tuple[str, ...]:
+        return tuple(value.name for value in self.free)
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        return self.control_names
+
+    @property
     def columns(self) -> tuple[str, ...]:
-        return self.state_names + self.unknowns
+        return self.state_names + self.control_names
+
+    @property
+    def chosen(self) -> tuple[str, ...]:
+        return (*(name for name in self.free_names if name[0] != "#"), *(event.name for event in self.events))
 
     @property
     def integrands(self) -> list[Node]:
-        return [*(state.rate for state in self.states), self.running_cost]
-
-    @cached_property
-    def flanks(self) -> list[float]:
-        """The times at which an integrator must stop, so as not to step over a pulse."""
-        return pulse_flanks(self.integrands, TIME, self.start, self.latest_end)
-
-    @property
-    def idle(self) -> tuple[str, ...]:
-        formulas = (*self.integrands, self.final_cost, *(limit.value for limit in self.limits))
-        used = {name for node in formulas for name in node.variables}
-        return tuple(name for name in self.unknowns if name not in used)
-
-    @property
-    def free_end(self) -> bool:
-        return self.earliest_end < self.latest_end
+        """The states' rates, the running cost, then those of the integrals."""
+        rates = (state.rate for state in self.states)
+        return [*rates, self.running_cost, *(integral.integrand for integral in self.integrals)]
 
     @property
     def limits(self) -> tuple[Limit, ...]:
         return self.path_limits + self.final_limits
 
-    def steered(self, limit: Limit) -> bool:
-        """Whether a control enters it, so that it differs on the two sides of a jump."""
-        return not limit.value.variables.isdisjoint(self.unknowns)
+    @cached_property
+    def formulas(self) -> list[Node]:
+        """All that the objective and the limits depend on, but for times and initial values."""
+        jumps = (value for event in self.events for _, value in event.jumps)
+        observed = (*(sample.value for sample in self.samples), *(series.value for series in self.fit))
+        return [
+            *self.integrands,
+            self.final_cost,
+            *(limit.excess for limit in self.limits),
+            *jumps,
+            *observed,
+        ]
+
+    @cached_property
+    def named_times(self) -> dict[Node, int]:
+        """The times at which every table has a row, numbered. The start is 0 and the end 1."""
+        times = [self.start, self.end, *(event.time for event in self.events)]
+        times += (sample.time for sample in self.samples)
+        times += (time for limit in self.path_limits for time in limit.during or ())
+        times += map(number, self.fit_times)
+        return {time: place for place, time in enumerate(dict.fromkeys(times))}
+
+    @cached_property
+    def timing(self) -> Timing:
+        return Timing(self.integrands, self.named_times)
+
+    @property
+    def idle(self) -> tuple[str, ...]:
+        formulas = (*self.formulas, *self.named_times, *(state.initial for state in self.states))
+        used = {name for node in formulas for name in node.variables}
+        return tuple(name for name in (*self.control_names, *self.free_names) if name not in used)
+
+    @property
+    def has_tables(self) -> bool:
+        return any(node.op == "table" for node in walk(self.formulas))
+
+    def steered(self, formula: Node) -> bool:
+        """Whether a control enters it, so that it differs on the two sides of a knot."""
+        return not formula.variables.isdisjoint(self.control_names)
 
     def mesh(self, asked: Mesh) -> Mesh:
-        rows = sum(1 + self.steered(limit) for limit in self.path_limits)
-        most = min(MOST_UNKNOWNS // (len(self.controls) + asked.free), MOST_CONSTRAINT_ROWS // max(rows, 1))
+        """`broken` controls, which only translated problems ask for, are linear and may jump at every knot."""
+        unknowns = max(len(self.controls) + asked.free, 1)
+        most = min(MOST_UNKNOWNS // unknowns, MOST_VALUES // (len(self.states) + len(self.path_limits)))
         if asked.segments > most:
             detail = (
-                f"With its controls and constraints, this problem can have at most {most:,} segments. "
-                "Linear controls or free knots give the same accuracy with far fewer."
+                f"With its states, controls and constraints, this problem can have at most {most:,} segments. "
+                "`mesh.accuracy` places knots only where they are needed."
             )
             raise InvalidRequest.at("/mesh/segments", detail)
-        return replace(asked, interpolation=asked.interpolation or "constant")
+        sloped = [control.name for control in self.controls if control.sloped]
+        if sloped and asked.interpolation == "constant":
+            detail = f'A limit on the slope of {sloped[0]} needs linear controls. Write "linear", or leave this out.'
+            raise InvalidRequest.at("/mesh/interpolation", detail)
+        default = "linear" if sloped or asked.accuracy is not None else "constant"
+        return replace(asked, interpolation=asked.interpolation or default)
+
+    def present(self, table: Table) -> Table:
+        """A table of the time, the states and the controls, as users see it."""
+        return table
+
+    def internal(self, table: Table) -> Table:
+        """The inverse of `present`, for a table with at least the `unknowns`. Other columns pass through."""
+        return table
+
+    def parameters(self, free: Vector) -> dict[str, float]:
+        """`result.parameters`."""
+        values = dict(zip(self.free_names, free.tolist(), strict=True))
+        times = evaluate_all([event.time for event in self.events], values)
+        values |= {event.name: float(time) for event, time in zip(self.events, times, strict=True)}
+        return {name: values[name] for name in self.chosen}
+
+    def free_values(self, table: Table) -> dict[str, float]:
+        """Those that an internal table shows: in constant columns, as its end, or as its first states."""
+        shown = {name: float(table[name][0]) for name in self.free_names if name in table}
+        places = [(self.start, TIME, 0), (self.end, TIME, -1), *((s.initial, s.name, 0) for s in self.states)]
+        places += [(event.time, event.name, 0) for event in self.events]
+        for node, column, row in places:
+            if node.op == "variable" and column in table:
+                shown.setdefault(node.name, float(table[column][row]))
+        return shown
+
+    def constants(self, table: Table) -> Mapping[str, float]:
+        """The variables that do not change along a solution, which holds `result.parameters` as columns."""
+        table = self.internal(table)
+        values, knots = self.free_values(table), table[TIME]
+        for sample in self.samples:
+            row = np.abs(knots - evaluate_all([sample.time], values)[0]).argmin()
+            point = {name: column[row] for name, column in table.items()}
+            values[sample.name] = float(evaluate_all([sample.value], point | values)[0])
+        return values
 
     def reference(self) -> Reference | None:
         return None
