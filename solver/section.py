@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+import math
+import re
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
+from solver.data import read_tables
 from solver.errors import InvalidRequest, pointer
-from solver.formula import Node, Scope, number
+from solver.formula import Node, Scope, constant_value, number
 from solver.formula.operations import COMPARISONS
+from solver.formula.scope import END
+from solver.formula.tokens import normalised
 
 MOST_CONSTRAINTS = 50
 BELOW, EXACTLY, ABOVE = -1, 0, 1  # the sides from which a value is bounded
-_SIDES = {"min": BELOW, "equals": EXACTLY, "max": ABOVE}
+KEYS = {BELOW: "min", EXACTLY: "equals", ABOVE: "max"}
 _SIGNS = {"minimize": 1, "maximize": -1, "minimise": 1, "maximise": -1}
+_INFINITY = re.compile(r"\s*([-−+]?)\s*(?:(?:np|numpy|math)\.)?(inf|infinity|∞)\s*", re.IGNORECASE)
+_INEQUALITY = re.compile(r"[^(]*[<>≤≥].*", re.DOTALL)
+_NAMED = ("states", "controls", "functions", "parameters", "definitions", "tables")
+Bounds = dict[int, Node]
 
 
 @dataclass(frozen=True)
@@ -23,12 +32,51 @@ class Section:
     fields: Mapping[str, Any]
     place: str
     scope: Scope
+    taken: frozenset[str] = frozenset()  # the user's own names, which may include `free` and `inf`
+
+    @classmethod
+    def unread(cls, fields: Mapping[str, Any]) -> Section:
+        """A problem, before `with_scope` lets its formulas be read."""
+        events = (fields.get("time") or {}).get("events") or ()
+        names = [name for group in _NAMED for name in fields.get(group) or ()]
+        names += [fields.get("variable") or "", *(event.get("name") or "" for event in events)]
+        return cls(fields, "/problem", Scope(()), frozenset(map(normalised, names)))
+
+    def with_scope(
+        self,
+        variables: Mapping[str, str],
+        axis: str,
+        end: tuple[Section, str],
+        events: Iterable[Section] = (),
+    ) -> Section:
+        """`variables` says where each was declared, and `end` is the field that `tf` stands for."""
+        parameters, (holder, key) = self.part("parameters"), end
+        holder.check_end(key)
+        scope = Scope(
+            variables,
+            {name: parameters.setting(name) for name in parameters.fields},
+            self.fields.get("definitions"),
+            axis=axis,
+            tables=read_tables(self.fields.get("tables") or {}),
+            events=[(event.fields["name"], event.setting("at"), event.place) for event in events],
+            end=(holder.setting(key), holder.place + pointer(key)),
+        )
+        return replace(self, scope=scope)
 
     def has(self, key: str) -> bool:
         return self.fields.get(key) is not None
 
     def part(self, key: str) -> Section:
-        return Section(self.fields.get(key) or {}, self.place + pointer(key), self.scope)
+        """An object, or a list as an object with the keys "0", "1"..."""
+        given = {} if self.is_word(key, "free") else self.fields.get(key) or {}
+        fields = {str(index): item for index, item in enumerate(given)} if isinstance(given, list) else given
+        return replace(self, fields=fields, place=self.place + pointer(key))
+
+    def parts(self, key: str, most: int) -> list[Section]:
+        listed = self.part(key)
+        if len(listed.fields) > most:
+            raise self.refuse(key, f"At most {most:,} {key}, not {len(listed.fields):,}.")
+        return [listed.part(index) for index in listed.fields]
 
     def refuse(self, key: str, detail: str) -> InvalidRequest:
         return InvalidRequest.at(self.place + pointer(key), detail)
@@ -37,24 +85,85 @@ class Section:
         if not self.has(key):
             raise self.refuse(key, detail)
 
+    def is_word(self, key: str, word: str) -> bool:
+        text = self.fields.get(key)
+        return isinstance(text, str) and text.strip().lower() == word and text.strip() not in self.taken
+
+    def is_free(self, key: str) -> bool:
+        """Whether it is "free" or a range, and so left to the search."""
+        return isinstance(self.fields.get(key), Mapping) or self.is_word(key, "free")
+
+    def setting(self, key: str) -> Any:
+        """As a `Scope` takes it: a formula, or a range for a free value."""
+        return self.part(key).fields if self.is_free(key) else self.fields[key]
+
+    def infinity(self, key: str) -> int:
+        """The sign of "inf" or "-inf", and 0 for anything else."""
+        text = self.fields.get(key)
+        match = _INFINITY.fullmatch(text) if isinstance(text, str) else None
+        return 0 if not match or match[2] in self.taken else 1 if match[1] in ("", "+") else -1
+
+    def check_end(self, key: str) -> None:
+        if self.infinity(key):
+            detail = (
+                "An infinite horizon cannot be solved as it stands. Give an end so far off that the rest of the "
+                "objective is negligible, and check that doubling it does not change the answer."
+            )
+            raise self.refuse(key, detail)
+        if self.is_word(key, END):
+            detail = (
+                f"{END} is the name of this value. Give a number, or a range to let the search choose it."
+            )
+            raise self.refuse(key, detail)
+
     def number(self, key: str) -> float:
         return self.scope.constant(self.fields[key], self.place + pointer(key))
 
-    def formula(self, key: str, allowed: Collection[str] | None = None) -> Node:
+    def formula(self, key: str, allowed: Collection[str] | None = None, sampled: bool = False) -> Node:
         """0 if it is left out."""
         if not self.has(key):
             return number(0)
-        return self.scope.parse(self.fields[key], self.place + pointer(key), allowed)
+        return self.scope.parse(self.fields[key], self.place + pointer(key), allowed, sampled)
 
-    def bounds(self) -> dict[int, float]:
-        """Its `min`, `equals` and `max`, by side."""
-        bounds = {side: self.number(key) for key, side in _SIDES.items() if self.has(key)}
-        self.check_order(bounds.get(BELOW), bounds.get(ABOVE))
+    def finite(self, key: str, allowed: Collection[str] | None = None, sampled: bool = False) -> Node:
+        node = self.formula(key, allowed, sampled)
+        if not math.isfinite(node.value):
+            self.number(key)  # refuses it
+        return node
+
+    def value(self, key: str, sampled: bool = False) -> Node:
+        """A value that does not change along the solution, though it may depend on free ones."""
+        text = self.fields[key]
+        inequality = isinstance(text, str) and _INEQUALITY.fullmatch(text)
+        advice = self.refuse(
+            key, 'Write an inequality as a range, such as {"min": 1} or {"min": 0, "max": 2}.'
+        )
+        try:
+            node = self.finite(key, self.scope.free, sampled)
+        except InvalidRequest as error:
+            raise (advice if inequality else error) from None
+        if _is_comparison(node):
+            raise advice
+        return node
+
+    def bounds(self, allowed: Collection[str] | None = None, sampled: bool = False) -> Bounds:
+        """Its `min`, `equals` and `max`, by side, without those that are infinite."""
+        bounds = {}
+        for side, key in KEYS.items():
+            if self.infinity(key) not in (0, side):
+                raise self.refuse(key, f"No value meets this `{key}`. Leave it out to have no limit.")
+            if self.has(key) and not self.infinity(key):
+                bounds[side] = self.finite(key, allowed, sampled)
+        low, high = span(bounds)
+        if low > high:
+            raise self.refuse("min", f"`min` ({low:g}) is above `max` ({high:g}).")
         return bounds
 
-    def check_order(self, low: float | None, high: float | None) -> None:
-        if low is not None and high is not None and low > high:
-            raise self.refuse("min", f"`min` ({low:g}) is above `max` ({high:g}).")
+    def end_bounds(self, key: str) -> Bounds:
+        """Of an end value, which is fixed, a range, "free" or left out."""
+        if self.is_free(key):
+            return self.part(key).bounds(self.scope.free, sampled=True)
+        return {EXACTLY: self.value(key, sampled=True)} if self.has(key) else {}
 
     def sign(self) -> int:
         """1 to minimise, -1 to maximise."""
@@ -63,23 +172,34 @@ class Section:
         return _SIGNS[goal]
 
     def constraints(self) -> list[Section]:
-        given = self.fields.get("constraints") or []
-        if len(given) > MOST_CONSTRAINTS:
-            raise self.refuse("constraints", f"At most {MOST_CONSTRAINTS} constraints, not {len(given)}.")
-        return [
-            Section(one, self.place + pointer("constraints", i), self.scope) for i, one in enumerate(given)
-        ]
+        return self.parts("constraints", MOST_CONSTRAINTS)
 
-    def constraint(self, key: str) -> tuple[Node, dict[int, float]]:
+    def kind(self, kinds: Collection[str]) -> str:
+        """Which of these keys holds a constraint's formula."""
+        found = [kind for kind in kinds if self.has(kind)]
+        if len(found) != 1:
+            names = ", ".join(f"`{kind}`" for kind in kinds)
+            raise InvalidRequest.at(self.place, f"Give a formula as exactly one of {names}.")
+        return found[0]
+
+    def constraint(self, key: str) -> tuple[Node, Bounds]:
         """The formula under `key`, and its bounds."""
-        value, bounds = self.formula(key), self.bounds()
+        value = self.formula(key, sampled=key == "final")
+        bounds = self.bounds(self.scope.free if key == "integral" else None, sampled=key != "path")
+        given = [name for name in KEYS.values() if self.has(name)]
         # The integral of a comparison is the length over which it holds, which one may well want to bound.
-        if _is_comparison(value) and not (bounds and key == "integral"):
+        if _is_comparison(value) and not (given and key == "integral"):
             example = f'{{"{key}": "a - b", "min": 0}} for a >= b'
             raise self.refuse(key, f"Give the quantity here and its limits beside it, as in {example}.")
-        if not bounds or (EXACTLY in bounds and len(bounds) > 1):
+        if not given or ("equals" in given and len(given) > 1):
             raise InvalidRequest.at(self.place, "Give either `equals`, or one or both of `min` and `max`.")
         return value, bounds
+
+
+def span(bounds: Bounds) -> tuple[float, float]:
+    """The range that those of the bounds allow which are numbers."""
+    known = {side: value for side, node in bounds.items() if (value := constant_value(node)) is not None}
+    return known.get(BELOW, known.get(EXACTLY, -math.inf)), known.get(ABOVE, known.get(EXACTLY, math.inf))
 
 
 def _is_comparison(node: Node) -> bool:

@@ -3,11 +3,23 @@
 from solver.formula.evaluation import evaluate, evaluate_all
 from solver.formula.machine import Program, compile_program
 from solver.formula.names import check_name
-from solver.formula.nodes import Node, apply, constant_value, number, substitute, variable, variables, walk
+from solver.formula.nodes import (
+    Node,
+    apply,
+    constant_value,
+    data,
+    number,
+    substitute,
+    variable,
+    variables,
+    walk,
+)
 from solver.formula.scope import Scope
 from solver.formula.switching import branch_signature, switches
+from solver.formula.tables import DataTable
 
 __all__ = [
+    "DataTable",
     "Node",
     "Program",
     "Scope",
@@ -16,6 +28,7 @@ __all__ = [
     "check_name",
     "compile_program",
     "constant_value",
+    "data",
     "evaluate",
     "evaluate_all",
     "number",

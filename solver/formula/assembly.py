@@ -1,10 +1,14 @@
-"""Expressions as LLVM assembly. No user's text reaches it: variables are offsets and numbers are bits."""
+"""Expressions as LLVM assembly. No user's text reaches it: variables are offsets, numbers are bits
+and tables are addresses, which hold for as long as their nodes live.
+"""
 
+import math
 import struct
 from collections.abc import Sequence
 
 from solver.formula.nodes import Node, constant_value, walk
 from solver.formula.operations import ELEMENTARY
+from solver.formula.tables import DataTable, Floats
 
 ENTRY = "formula"
 _ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
@@ -16,6 +20,25 @@ _CALLS = {
     "^": "pow",
 }
 _LARGEST_MULTIPLIED_POWER = 16
+# By bisection, the last of the first `count` points that is not above x, or else the first.
+_CELL = """define internal i64 @cell(ptr %points, i64 %count, double %x) nounwind {
+entry:
+  br label %halve
+halve:
+  %first = phi i64 [0, %entry], [%next, %halve]
+  %left = phi i64 [%count, %entry], [%rest, %halve]
+  %half = lshr i64 %left, 1
+  %middle = add i64 %first, %half
+  %place = getelementptr double, ptr %points, i64 %middle
+  %point = load double, ptr %place
+  %reached = fcmp ole double %point, %x
+  %next = select i1 %reached, i64 %middle, i64 %first
+  %rest = sub i64 %left, %half
+  %more = icmp ugt i64 %rest, 1
+  br i1 %more, label %halve, label %done
+done:
+  ret i64 %next
+}"""
 
 
 def _literal(value: float) -> str:
@@ -34,8 +57,10 @@ def assemble(inputs: Sequence[str], outputs: Sequence[Node]) -> str:
         if node.op == "number":
             values[node] = _literal(node.value)
         elif node.op == "variable":
-            values[node] = body.emit(f"load double, ptr {body.element('%inputs', offsets[node.name])}")
-        else:
+            values[node] = body.load("%inputs", offsets[node.name])
+        elif node.op == "table":
+            values[node] = body.look_up(node.args[0].table, [values[arg] for arg in node.args[1:]])
+        elif node.op != "data":
             values[node] = body.operate(node, [values[arg] for arg in node.args])
     for offset, node in enumerate(outputs):
         body.lines.append(f"store double {values[node]}, ptr {body.element('%outputs', offset)}")
@@ -55,7 +80,7 @@ class _Body:
         self.lines.append(f"{name} = {instruction}")
         return name
 
-    def element(self, array: str, offset: int) -> str:
+    def element(self, array: str, offset: int | str) -> str:
         return self.emit(f"getelementptr double, ptr {array}, i64 {offset}")
 
     def arithmetic(self, op: str, a: str, b: str) -> str:
@@ -103,6 +128,33 @@ class _Body:
             case "finite":
                 return self.choose("olt", self.call("abs", a), INFINITY, a, ZERO)
         return self.if_defined(a, b, self.choose(_PREDICATES[op], a, b, ONE, ZERO))
+
+    def address(self, array: Floats) -> str:
+        return self.emit(f"inttoptr i64 {array.ctypes.data} to ptr")
+
+    def load(self, array: str, offset: int | str) -> str:
+        return self.emit(f"load double, ptr {self.element(array, offset)}")
+
+    def look_up(self, table: DataTable, args: list[str]) -> str:
+        self.declarations.add(_CELL)
+        shape, terms, distances = table.coefficients.shape, self.address(table.coefficients), []
+        for axis, (points, x) in enumerate(zip(table.points, args, strict=True)):
+            low, high, listed = _literal(points[0]), _literal(points[-1]), self.address(points)
+            held = self.choose("olt", x, low, low, self.choose("ogt", x, high, high, x))
+            cell = self.emit(f"call i64 @cell(ptr {listed}, i64 {shape[axis]}, double {held})")
+            distances.append(self.arithmetic("-", held, self.load(listed, cell)))
+            terms = self.element(terms, self.emit(f"mul i64 {cell}, {math.prod(shape[axis + 1 :])}"))
+        order = shape[-1]
+        values = [self.load(terms, offset) for offset in range(order ** len(args))]
+        for distance in reversed(distances):
+            values = [self.horner(values[i : i + order], distance) for i in range(0, len(values), order)]
+        return self.if_defined(args[0], args[-1], values[0])
+
+    def horner(self, terms: list[str], distance: str) -> str:
+        total = terms[-1]
+        for term in reversed(terms[:-1]):
+            total = self.arithmetic("+", self.arithmetic("*", total, distance), term)
+        return total
 
     def small_power(self, base: str, exponent: float | None) -> str | None:
         """Whole and half powers by squaring and a root, several times faster than `pow`."""

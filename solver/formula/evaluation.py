@@ -29,7 +29,7 @@ def _plan(roots: tuple[Node, ...]) -> _Plan:
     nodes = walk(roots)
     leaves = [node for node in nodes if not node.args]
     slot = {node: index for index, node in enumerate(leaves)}
-    slots = [np.float64(node.value) for node in leaves]
+    slots = [node.table if node.op == "data" else np.float64(node.value) for node in leaves]
     last_use = {arg: node for node in nodes for arg in node.args if arg.args and arg not in roots}
     steps: list[_Step] = []
     spare: list[int] = []  # slots are reused, so a long formula holds few arrays at a time

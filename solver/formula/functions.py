@@ -27,6 +27,10 @@ def _mod(a: Node, b: Node) -> Node:
     return apply("-", a, apply("*", b, apply("floor", apply("/", a, b))))
 
 
+def _clip(a: Node, low: Node, high: Node) -> Node:
+    return apply("min", apply("max", a, low), high)
+
+
 _SYNONYMS = {
     **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
     **{
@@ -47,6 +51,7 @@ FUNCTIONS: dict[str, Function] = {
         for name, op in (("sec", "cos"), ("csc", "sin"), ("cot", "tan"), ("sech", "cosh"))
     },
     "mod": Function(2, _mod),
+    **dict.fromkeys(("clip", "clamp"), Function(3, _clip)),
 }
 # Users cannot take these names. They can take the other functions', such as `power`.
 RESERVED = frozenset(

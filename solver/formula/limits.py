@@ -8,3 +8,4 @@ TOTAL_OPERATIONS = 50_000  # the sum of that over a problem's fields
 NAME_LENGTH = 64
 PARAMETERS = 1_000
 DEFINITIONS = 500
+SAMPLES = 1_000  # distinct values at a time, such as x(25)

@@ -22,7 +22,6 @@ _FOREIGN = {
         ("sind", "cosd", "tand", "deg2rad", "radians"), "Angles are in radians: write sin(a*pi/180)."
     ),
     "round": "Write floor(a + 0.5) to round.",
-    "clip": "Write min(max(a, low), high) to clip.",
 }
 _SLOPE_SPELLING = re.compile(r"d_?(\w+?)(?:_?d[xt])?|(\w+?)_?(?:p|prime|dot|x|\u0307)")
 
@@ -40,7 +39,7 @@ def check_name(name: str, pointer: str) -> None:
 
 
 def listing(names: Iterable[str]) -> str:
-    names = sorted(names)
+    names = sorted(name.removeprefix("#") for name in names)
     return ", ".join(names[:_LISTED]) + (", ..." if len(names) > _LISTED else "")
 
 

@@ -7,23 +7,31 @@ import weakref
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import reduce
+from typing import cast
 
 import numpy as np
 
 from solver.formula.operations import OPERATIONS
+from solver.formula.tables import DataTable
 
 _ASSOCIATIVE = frozenset({"+", "*", "min", "max", "hypot", "and", "or"})
 
 
 @dataclass(frozen=True, eq=False, repr=False, slots=True, weakref_slot=True)
 class Node:
-    """Made only by `number`, `variable` and `apply`."""
+    """Made only by `number`, `variable`, `data` and `apply`."""
 
-    op: str  # `number`, `variable` or a key of OPERATIONS
+    op: str  # `number`, `variable`, `data` or a key of OPERATIONS
     args: tuple[Node, ...]
     value: float
     name: str
     variables: frozenset[str]
+    _table: DataTable | None
+
+    @property
+    def table(self) -> DataTable:
+        """Of a `data` leaf, which is the first argument of the operation `table`."""
+        return cast(DataTable, self._table)
 
     def __repr__(self) -> str:
         label = {"number": repr(self.value), "variable": self.name}.get(self.op, self.op)
@@ -34,14 +42,16 @@ _interned: weakref.WeakValueDictionary[tuple[object, ...], Node] = weakref.WeakV
 _interning = threading.Lock()
 
 
-def _intern(op: str, args: tuple[Node, ...] = (), value: float = 0.0, name: str = "") -> Node:
+def _intern(
+    op: str, args: tuple[Node, ...] = (), value: float = 0.0, name: str = "", table: DataTable | None = None
+) -> Node:
     # A node keeps its arguments alive, so their ids are good for as long as its entry is.
-    key = (op, value.hex(), name, *map(id, args))
+    key = (op, value.hex(), name, table and table.digest, *map(id, args))
     with _interning:
         node = _interned.get(key)
         if node is None:
             names = reduce(_union, (arg.variables for arg in args), frozenset([name] if name else []))
-            node = _interned[key] = Node(op, args, value, name, names)
+            node = _interned[key] = Node(op, args, value, name, names, table)
         return node
 
 
@@ -57,12 +67,18 @@ def variable(name: str) -> Node:
     return _intern("variable", name=name)
 
 
+def data(table: DataTable) -> Node:
+    return _intern("data", table=table)
+
+
 def apply(op: str, *args: Node) -> Node:
     """`op` of `args`, folded if it is constant. "-" may have one argument, and "+", "max"... any number."""
     if op == "-" and len(args) == 1:
         op = "neg"
     if op in _ASSOCIATIVE and len(args) != 2:
         return reduce(lambda a, b: apply(op, a, b), args)
+    if op == "table":
+        return _looked_up(*args)
     operation = OPERATIONS[op]
     if len(args) != operation.arity:
         raise TypeError(f"{op} takes {operation.arity} arguments, not {len(args)}")
@@ -74,6 +90,12 @@ def apply(op: str, *args: Node) -> Node:
     if op == "where" and args[0].op == "number":
         return args[0] if np.isnan(args[0].value) else args[1 if args[0].value else 2]
     return _intern(op, args)
+
+
+def _looked_up(leaf: Node, *args: Node) -> Node:
+    if all(arg.op == "number" for arg in args):
+        return number(leaf.table.at(*(arg.value for arg in args)))
+    return _intern("table", (leaf, *args))
 
 
 def constant_value(node: Node) -> float | None:

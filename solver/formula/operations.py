@@ -67,6 +67,8 @@ OPERATIONS: dict[str, Operation] = {
     "and": Operation(2, _and),
     "or": Operation(2, _or),
     "where": Operation(3, _where),
+    # A `data` leaf, then an argument for each of its axes.
+    "table": Operation(2, lambda table, *arguments: table(*arguments)),
     # Not in the language: its argument where that is finite, else 0.
     "finite": Operation(1, lambda a: np.where(np.isfinite(a), a, 0.0)),
 }

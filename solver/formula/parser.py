@@ -1,14 +1,15 @@
 """The grammar, by precedence climbing. Every refusal says where, and what to write instead."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
 from solver.formula import limits
 from solver.formula.functions import CONSTANTS, FUNCTIONS
 from solver.formula.names import listing, product_advice, unknown_function, unknown_name
-from solver.formula.nodes import Node, apply, number
+from solver.formula.nodes import Node, apply, data, number, variable
 from solver.formula.operations import COMPARISONS
 from solver.formula.tokens import FormulaError, Token
+from solver.formula.vocabulary import Vocabulary
 
 _NOT, _COMPARE, _SIGN, _POWER = 3, 4, 7, 8
 _BINDING = {
@@ -19,12 +20,18 @@ _DECIMAL_COMMA = "Decimals take a point, not a comma, and thousands take no sepa
 
 
 class Parser:
-    """Reads one formula. `names` holds the user's names, normalised; only `allowed` variables may be used."""
+    """Reads one formula. Only `allowed` variables may be used, and values at a time only if `sampled`."""
 
     def __init__(
-        self, text: str, tokens: list[Token], names: Mapping[str, Node], allowed: Collection[str] | None
+        self,
+        text: str,
+        tokens: list[Token],
+        words: Vocabulary,
+        allowed: Collection[str] | None,
+        sampled: bool,
     ) -> None:
-        self.text, self.tokens, self.names, self.allowed = text, tokens, names, allowed
+        self.text, self.tokens, self.words, self.names = text, tokens, words, words.names
+        self.allowed, self.sampled = allowed, sampled
         self.index = self.depth = 0
 
     def parse(self) -> Node:
@@ -118,30 +125,84 @@ class Parser:
 
     def named(self, token: Token) -> Node:
         name, called = token.text, self.next.text == "("
+        if name in self.words.tables:
+            return self.look_up(token)
         if name in FUNCTIONS and (called or name not in self.names):
             return self.call(token)
         if name not in self.names and name not in CONSTANTS:
             advise = unknown_function if called else unknown_name
-            raise FormulaError(advise(name[: limits.NAME_LENGTH + 1], self.usable()), token.position)
+            known = [*self.usable(), *self.words.tables]
+            raise FormulaError(advise(name[: limits.NAME_LENGTH + 1], known), token.position)
         name = self.with_prime(token)
-        if self.next.text == "(":
-            raise FormulaError(self.argument_advice(name), token.position)
         node = self.names[name] if name in self.names else number(CONSTANTS[name])
-        if self.allowed is not None and (barred := node.variables.difference(self.allowed)):
-            subject = f"'{name}'" if node.name == name else f"'{name}' depends on {listing(barred)} and so"
-            rule = f"may depend only on {listing(self.allowed)}" if self.allowed else "must be a constant"
-            raise FormulaError(f"{subject} cannot be used here: this formula {rule}.", token.position)
+        if self.next.text == "(":
+            name, node = self.at_a_time(token, name, node)
+        self.check_use(token, name, node)
         return node
 
-    def argument_advice(self, name: str) -> str:
-        detail = f"'{name}' takes no argument: write {name} alone, or {name}*(...) for a product."
-        if name in self.names and self.names[name].variables and self.tokens[self.index + 1].kind == "number":
-            if f"{name}'" in self.names:
-                return (
-                    f"{detail} For a term in an end value, add its derivative: 2*y*y' gives y(b)^2 - y(a)^2."
-                )
-            return f"{detail} In `final_cost` and `final` constraints, a state's name means its final value."
-        return detail
+    def check_use(self, token: Token, name: str, node: Node) -> None:
+        def subject(barred: Collection[str]) -> str:
+            plain = node.op == "variable" and (node.name.removeprefix("#") == name or name.endswith(")"))
+            return f"'{name}'" if plain else f"'{name}' depends on {listing(barred)} and so"
+
+        samples = node.variables.intersection(self.words.samples)
+        if samples and not self.sampled:
+            detail = (
+                f"{subject(samples)} can be used only in `final_cost` and `final` constraints. To use such a "
+                "value here, write a free parameter, and a `final` constraint that makes the two equal."
+            )
+            raise FormulaError(detail, token.position)
+        if self.allowed is not None and (barred := node.variables.difference(self.allowed, samples)):
+            rule = f"may depend only on {listing(self.allowed)}" if self.allowed else "must be a constant"
+            raise FormulaError(f"{subject(barred)} cannot be used here: this formula {rule}.", token.position)
+
+    def at_a_time(self, token: Token, name: str, node: Node) -> tuple[str, Node]:
+        """`x(25)` as it is spelt, and its value. `x(t)` is x."""
+        words, axis = self.words, self.words.axis
+        product = f"For a product write {name}*(...)."
+        if axis is None or node is variable(axis) or not words.moves(node):
+            raise FormulaError(f"'{name}' takes no argument: write {name} alone. {product}", token.position)
+        rules, self.allowed, self.sampled = (self.allowed, self.sampled), None, True
+        times = self.arguments()
+        self.allowed, self.sampled = rules
+        spelt = self.text[token.position - 1 : self.tokens[self.index - 1].end - 1]
+        if times == [variable(axis)]:
+            return name, node
+        if len(times) != 1:
+            detail = f"{name} is a function of {axis} alone: partial differential equations are out of scope."
+        elif axis in times[0].variables:
+            detail = f"Delays are out of scope: {name} can be read only at {axis} or at a set time. {product}"
+        elif not times[0].variables <= words.free.keys():
+            detail = f"In {name}(...), give a value of {axis} made of numbers and parameters. {product}"
+        elif not node.variables.isdisjoint(words.samples):
+            detail = f"'{name}' already holds a value at another time: write its parts at their own times."
+        elif len(words.samples) >= limits.SAMPLES:
+            detail = (
+                f"At most {limits.SAMPLES:,} values can be read at a time. Give measurements under `fit`."
+            )
+        else:
+            return spelt, words.sample(spelt, node, times[0], token.position)
+        raise FormulaError(detail, token.position)
+
+    def look_up(self, token: Token) -> Node:
+        name, table = token.text, self.words.tables[token.text]
+        arity = len(table.points)
+        example = f"{name}({(self.words.axis or 'x') if arity == 1 else 'a, b'})"
+        args = self.arguments() if self.next.text == "(" else []
+        if len(args) != arity:
+            detail = (
+                f"'{name}' is a table of {('one argument', 'two arguments')[arity - 1]}: write {example}."
+            )
+            raise FormulaError(detail, token.position)
+        return apply("table", data(table), *args)
+
+    def arguments(self) -> list[Node]:
+        opening = self.take()
+        args = [] if self.next.text == ")" else [self.expression(0)]
+        while self.accept(","):
+            args.append(self.expression(0))
+        self.close(opening)
+        return args
 
     def usable(self) -> list[str]:
         allowed = self.allowed
@@ -168,15 +229,11 @@ class Parser:
 
     def call(self, token: Token) -> Node:
         name, opening, function = token.text, self.next, FUNCTIONS[token.text]
-        if not self.accept("("):
+        if opening.text != "(":
             powered = opening.text == "^" or opening.kind == "superscript"
             example = f"{name}(x)^2" if powered else f"{name}({', '.join('xyz'[: function.arity])})"
             raise FormulaError(f"'{name}' is a function and needs brackets: write {example}.", token.position)
-        first = self.index
-        args = [] if self.next.text == ")" else [self.expression(0)]
-        while self.accept(","):
-            args.append(self.expression(0))
-        self.close(opening)
+        first, args = self.index + 1, self.arguments()
         if len(args) == function.arity or (function.variadic and len(args) > function.arity):
             return function.build(*args)
         wanted = f"{function.arity}{' or more' * function.variadic} argument{'s' * (function.arity > 1)}"

@@ -2,20 +2,25 @@
 
 import graphlib
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import pairwise
+from typing import Any
 
 from solver.errors import InvalidRequest
 from solver.errors import pointer as json_pointer
 from solver.formula import limits
 from solver.formula.functions import FUNCTIONS
 from solver.formula.names import check_name
-from solver.formula.nodes import Node, number, variable, walk
+from solver.formula.nodes import Node, number, substitute, variable, walk
 from solver.formula.parser import Parser
+from solver.formula.tables import DataTable
 from solver.formula.tokens import FormulaError, Token, normalised, tokenize
+from solver.formula.vocabulary import Reading, Vocabulary
 
 Formula = str | float
+Value = Formula | Mapping[str, Any]  # a range stands for a value that the search chooses
+END = "tf"
 
 
 class _Allowance:
@@ -35,33 +40,89 @@ class _Allowance:
 class Scope:
     """Variables (a slope is the variable `y'`), parameters and definitions, which may use each other.
 
-    `variables` may map each name to the pointer at which it was declared, for faults in that name.
+    `variables` may map each name to the pointer at which it was declared, for faults in that name. `events` has
+    each one's name, its time and its pointer, and `end` the value of `tf` and its pointer.
     """
 
     def __init__(
         self,
         variables: Iterable[str],
-        parameters: Mapping[str, Formula] | None = None,
+        parameters: Mapping[str, Value] | None = None,
         definitions: Mapping[str, Formula] | None = None,
         pointer: str = "/problem",
+        *,
+        axis: str | None = None,
+        tables: Iterable[DataTable] = (),
+        events: Iterable[tuple[str, Value, str]] = (),
+        end: tuple[Value, str] | None = None,
     ) -> None:
-        self._names: dict[str, Node] = {}
+        self._words = Vocabulary(axis)
+        self._names = self._words.names
         self._roles: dict[str, str] = {}
         self._pointers: dict[str, str] = {}
         self._symbols = _Allowance(limits.TOTAL_SYMBOLS, "numbers, names, operators and brackets")
         self._operations = _Allowance(limits.TOTAL_OPERATIONS, "operations, with their definitions,")
+        self._written = tuple(definitions or ())
         self.variables = tuple(variables)
         for name in self.variables:
             where = variables[name] if isinstance(variables, Mapping) else pointer
             self._names[self._declare(name, "variable", where)] = variable(name)
-        self._define(
-            self._section("parameter", parameters or {}, limits.PARAMETERS, pointer)
-            | self._section("definition", definitions or {}, limits.DEFINITIONS, pointer)
-        )
+        for table in tables:
+            where = pointer + json_pointer("tables", table.name)
+            self._words.tables[self._declare(table.name, "table", where)] = table
+        constants = self._constants(parameters or {}, events, pointer)
+        formulas = self._section("definition", definitions or {}, limits.DEFINITIONS, pointer)
+        if end is not None:
+            constants |= self._end(*end)
+        self._define(constants | formulas)
 
-    def parse(self, formula: Formula, pointer: str, allowed: Collection[str] | None = None) -> Node:
-        """The formula with definitions and parameters put in. It may depend only on `allowed` variables."""
-        node = self._read(formula, self._tokens(formula, pointer), pointer, allowed)
+    @property
+    def definitions(self) -> dict[str, Node]:
+        """By their names as written, in that order."""
+        return {name: self._names[normalised(name)] for name in self._written}
+
+    @property
+    def free(self) -> Collection[str]:
+        """The variables that are constant along a solution."""
+        return self._words.free.keys()
+
+    @property
+    def samples(self) -> Mapping[str, Reading]:
+        """The values at a time that formulas have named so far, by their variables."""
+        return self._words.samples
+
+    def role(self, name: str) -> str | None:
+        """What the user declared this name to be."""
+        return self._roles.get(normalised(name))
+
+    def choose(self, name: str) -> Node:
+        """The variable of a constant that the search chooses."""
+        self._words.free[name] = None
+        return variable(name)
+
+    def sample(self, spelt: str, value: Node, time: Node, pointer: str) -> Node:
+        self._words.pointer = pointer
+        return self._words.sample(spelt, value, time)
+
+    def settle(self, known: Callable[[Node, Node], Node | None]) -> None:
+        """From now on, a value at a time is what `known` makes of the two, where it can tell."""
+        self._words.known = known
+        found = {name: known(sample.value, sample.time) for name, sample in self.samples.items()}
+        settled = {name: node for name, node in found.items() if node is not None}
+        for name in settled:
+            del self._words.samples[name]
+        for name, node in self._names.items():
+            if not node.variables.isdisjoint(settled):
+                self._names[name] = substitute(node, settled)
+
+    def parse(
+        self, formula: Formula, pointer: str, allowed: Collection[str] | None = None, sampled: bool = False
+    ) -> Node:
+        """The formula with definitions and parameters put in.
+
+        It may depend only on `allowed` variables and, if `sampled`, on values at a time.
+        """
+        node = self._read(formula, self._tokens(formula, pointer), pointer, allowed, sampled)
         operations = sum(bool(part.args) for part in walk([node]))
         self._operations.spend(operations, pointer)
         if operations > limits.OPERATIONS:
@@ -74,17 +135,39 @@ class Scope:
         return _finite(self.parse(formula, pointer, allowed=()).value, pointer)
 
     def _declare(self, name: str, role: str, pointer: str) -> str:
-        check_name(name.removesuffix("'") if role == "variable" else name, pointer)
+        check_name(name.rstrip("'") if role == "variable" else name, pointer)
         key = normalised(name)
         if key in self._roles:
-            detail = f"'{name}' is already the name of a {self._roles[key]}. Choose another."
+            article = "an" if self._roles[key] == "event" else "a"
+            detail = f"'{name}' is already the name of {article} {self._roles[key]}. Choose another."
             raise InvalidRequest.at(pointer, detail)
         self._roles[key], self._pointers[key] = role, pointer
         return key
 
-    def _section(
-        self, role: str, entries: Mapping[str, Formula], limit: int, base: str
+    def _constants(
+        self, parameters: Mapping[str, Value], events: Iterable[tuple[str, Value, str]], base: str
     ) -> dict[str, Formula]:
+        """Declares the parameters and events, and gives the formulas of those that are not free."""
+        values = self._section("parameter", parameters, limits.PARAMETERS, base)
+        written = {normalised(name): name for name in parameters}
+        for name, time, place in events:
+            key = self._declare(name, "event", f"{place}/name")
+            values[key], written[key], self._pointers[key] = time, name, f"{place}/at"
+        free = [key for key, value in values.items() if isinstance(value, Mapping)]
+        self._names.update({key: self.choose(written[key]) for key in free})
+        return {key: value for key, value in values.items() if key not in self._names}
+
+    def _end(self, value: Value, pointer: str) -> dict[str, Formula]:
+        """`tf` is the end, unless the user has given that name a meaning."""
+        free = self.choose(f"#{END}") if isinstance(value, Mapping) else None
+        if END in self._roles:
+            return {}
+        if free:
+            self._names[END] = free
+        self._pointers[END] = pointer
+        return {} if isinstance(value, Mapping) else {END: value}
+
+    def _section(self, role: str, entries: Mapping[str, Any], limit: int, base: str) -> dict[str, Any]:
         if len(entries) > limit:
             raise InvalidRequest.at(f"{base}/{role}s", f"At most {limit:,} {role}s, not {len(entries):,}.")
         return {
@@ -98,8 +181,9 @@ class Scope:
         # Every name is there from the start, so that a misspelling of any of them can be recognised.
         self._names.update(dict.fromkeys(formulas, number(math.nan)))
         for name in self._in_order(uses):
-            pointer, constant = self._pointers[name], self._roles[name] == "parameter"
-            self._names[name] = self._read(formulas[name], tokens[name], pointer, () if constant else None)
+            pointer, constant = self._pointers[name], self._roles.get(name) != "definition"
+            allowed = self.free if constant else None
+            self._names[name] = self._read(formulas[name], tokens[name], pointer, allowed, not constant)
             if constant:
                 _finite(self._names[name].value, pointer)
 
@@ -128,11 +212,17 @@ class Scope:
         return tokens
 
     def _read(
-        self, formula: Formula, tokens: list[Token], pointer: str, allowed: Collection[str] | None
+        self,
+        formula: Formula,
+        tokens: list[Token],
+        pointer: str,
+        allowed: Collection[str] | None,
+        sampled: bool,
     ) -> Node:
         if isinstance(formula, str):
+            self._words.pointer = pointer
             with _refusing(pointer):
-                return Parser(formula, tokens, self._names, allowed).parse()
+                return Parser(formula, tokens, self._words, allowed, sampled).parse()
         try:
             return number(_finite(float(formula), pointer))
         except (TypeError, OverflowError):

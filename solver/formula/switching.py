@@ -3,7 +3,7 @@
 import random
 from collections.abc import Collection, Iterable
 
-from solver.formula.nodes import Node, apply, number, walk
+from solver.formula.nodes import Node, apply, data, number, walk
 from solver.formula.operations import COMPARISONS
 
 _LOGICAL = frozenset({*COMPARISONS, "and", "or", "not"})
@@ -32,11 +32,22 @@ def _switches_of(node: Node) -> list[Node]:
             return [apply("<", *node.args)]
         case "abs" | "atan2":  # atan2's cut is half of the line on which its first argument is 0
             return [apply("<", node.args[0], number(0))]
+        case "table":
+            return _table_switches(*node.args)
         case "where":
             return _truth_switches(node.args[:1])
         case "and" | "or" | "not":
             return _truth_switches(node.args)
     return []
+
+
+def _table_switches(leaf: Node, *arguments: Node) -> list[Node]:
+    found = []
+    for axis, argument in enumerate(arguments):
+        found.append(apply("table", data(leaf.table.cells(axis)), argument))
+        if leaf.table.interpolation != "constant":
+            found.append(apply("<", argument, number(leaf.table.points[axis][0])))
+    return found
 
 
 def _truth_switches(conditions: Iterable[Node]) -> list[Node]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 
-from solver.formula import Node, apply, number, variable, walk
+from solver.formula import Node, apply, data, number, variable, walk
 
 ZERO, ONE = number(0), number(1)
 
@@ -70,6 +70,15 @@ _PARTIALS: dict[str, Callable[..., tuple[Node, ...]]] = {
 }
 
 
+def _table_slope(call: Node, axis: int) -> Node:
+    table, arguments = call.args[0].table, call.args[1:]
+    if table.interpolation == "constant":
+        return ZERO
+    x, (low, high) = arguments[axis], map(number, table.points[axis][[0, -1]])
+    inside = apply("and", apply(">=", x, low), apply("<=", x, high))
+    return apply("where", inside, apply("table", data(table.slope(axis)), *arguments), ZERO)
+
+
 def derivatives(roots: Sequence[Node], velocities: Mapping[str, Node]) -> list[Node]:
     """How fast each root changes when variables change at the given rates. An infinite slope counts as 0."""
     found: dict[Node, Node] = {}
@@ -79,6 +88,9 @@ def derivatives(roots: Sequence[Node], velocities: Mapping[str, Node]) -> list[N
         if any(rate is not ZERO for rate in inner):
             if node.op == "where":
                 total = apply("where", node.args[0], inner[1], inner[2])
+            elif node.op == "table":
+                for axis, rate in enumerate(inner[1:]):
+                    total = plus(total, times(_table_slope(node, axis), rate))
             elif node.op in _PARTIALS:
                 for partial, rate in zip(_PARTIALS[node.op](node, *node.args), inner, strict=True):
                     bounded = partial if node.op == "*" else apply("finite", partial)

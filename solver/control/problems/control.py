@@ -1,54 +1,86 @@
 """A user's own optimal-control problem: states, controls and dynamics, written as formulas."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 from solver.contracts import ProblemType
-from solver.control.problems.problem import TIME, Control, ControlProblem, Limit, StateVariable
+from solver.control.problems.choices import Order
+from solver.control.problems.measurements import read_fit
+from solver.control.problems.problem import TIME, Control, ControlProblem, Event, StateVariable
+from solver.control.problems.statement import Statement
 from solver.errors import InvalidRequest, pointer
-from solver.fields import check_resolved, in_range
-from solver.formula import Node, Scope, check_name, variable
-from solver.section import ABOVE, BELOW, EXACTLY, Section
+from solver.fields import in_range
+from solver.formula import check_name, variable
+from solver.formula.names import listing
+from solver.section import Section, span
 
-MOST = {"states": 50, "controls": 20}
-_WORDS = {BELOW: ">=", EXACTLY: "=", ABOVE: "<="}
-_EXAMPLES = {"states": '{"x": {"initial": 0, "rate": "u"}}', "controls": '{"u": {"min": -1, "max": 1}}'}
+MOST_STATES, MOST_CONTROLS = 50, 20
+MOST_EVENTS = 500
+MOST_LEVELS = 100  # in a control's `values`
 
 
 def parse(fields: Mapping[str, Any]) -> ControlProblem:
-    scope = Scope(_variables(fields), fields.get("parameters"), fields.get("definitions"))
-    problem = Section(fields, "/problem", scope)
-    states = {name: problem.part("states").part(name) for name in sorted(fields["states"])}
-    if not problem.has("running_cost"):
-        problem.require(
-            "final_cost", "Give a `running_cost`, a `final_cost` or both; 0 asks only for feasibility."
+    problem = _with_scope(Section.unread(fields))
+    if not problem.has("running_cost") and not problem.has("fit"):
+        detail = "Give a `running_cost`, a `final_cost` or a `fit`; a cost of 0 asks only for feasibility."
+        problem.require("final_cost", detail)
+    time = problem.part("time")
+    statement = Statement(problem, TIME, "time range", (time, "start"), (time, "end"))
+    states = _states(problem.part("states"), statement)
+    controls = _controls(problem.part("controls"), statement)
+    events = _events(time.parts("events", MOST_EVENTS), statement, [state.name for state in states])
+    for constraint in problem.constraints():
+        statement.constrain(constraint, constraint.kind(("path", "final", "integral")))
+    fit, fit_times = read_fit(problem, statement)
+    running_cost = problem.formula("running_cost")
+    final_cost = statement.at_end(problem.formula("final_cost", sampled=True))
+    free, samples = statement.close(final_cost)
+    if not controls and not free:
+        detail = (
+            'Nothing is left to choose. Give controls, such as {"u": {"min": -1, "max": 1}}, or a free value.'
         )
-    limits = [pair for name, state in states.items() for pair in _state_limits(name, state)]
-    limits += _constraints(problem)
+        raise problem.refuse("controls", detail)
     return ControlProblem(
-        scope,
+        problem.scope,
         problem.sign(),
-        *_times(problem.part("time")),
-        states=tuple(_state(name, state) for name, state in states.items()),
-        controls=tuple(
-            _control(name, problem.part("controls").part(name)) for name in sorted(fields["controls"])
-        ),
-        running_cost=problem.formula("running_cost"),
-        final_cost=problem.formula("final_cost"),
-        path_limits=tuple(limit for kind, limit in limits if kind == "path"),
-        final_limits=tuple(limit for kind, limit in limits if kind == "final"),
+        statement.start,
+        statement.end,
+        states,
+        controls,
+        running_cost,
+        final_cost,
+        path_limits=tuple(statement.path_limits),
+        final_limits=tuple(statement.final_limits),
+        free=free,
+        events=events,
+        samples=samples,
+        integrals=tuple(statement.integrals),
+        fit=fit,
+        fit_times=fit_times,
     )
 
 
-def _variables(fields: Mapping[str, Any]) -> dict[str, str]:
+def _with_scope(problem: Section) -> Section:
+    time = problem.part("time")
+    time.require("end", 'Give the final time: a number, "free", or a range such as {"min": 1, "max": 10}.')
+    events = time.parts("events", MOST_EVENTS)
+    for event in events:
+        event.require("name", "Give the event a name, by which formulas can use its time.")
+        event.require("at", 'Give its time: a number, "free", or a range such as {"min": 1, "max": 9}.')
+    return problem.with_scope(_variables(problem), TIME, (time, "end"), events)
+
+
+def _variables(problem: Section) -> dict[str, str]:
+    if not 1 <= len(problem.part("states").fields) <= MOST_STATES:
+        example = '{"x": {"initial": 0, "rate": "u"}}'
+        raise problem.refuse("states", f"Give 1 to {MOST_STATES} states, such as {example}.")
+    if len(problem.part("controls").fields) > MOST_CONTROLS:
+        raise problem.refuse("controls", f"Give at most {MOST_CONTROLS} controls.")
     declared = {TIME: "/problem/time"}
-    for group, example in _EXAMPLES.items():
-        names = sorted(fields.get(group) or {})
-        if not 1 <= len(names) <= MOST[group]:
-            raise InvalidRequest.at(
-                f"/problem/{group}", f"Give 1 to {MOST[group]} {group}, such as {example}."
-            )
-        for name in names:
+    for group in ("states", "controls"):
+        for name in sorted(problem.part(group).fields):
             place = pointer("problem", group, name)
             check_name(name, place)
             if name in declared:
@@ -58,75 +90,97 @@ def _variables(fields: Mapping[str, Any]) -> dict[str, str]:
     return declared
 
 
-def _times(time: Section) -> tuple[float, float, float]:
-    """The start, and the earliest and latest end."""
-    time.require("end", 'Give the final time: a number, or a range such as {"min": 0.1, "max": 10}.')
-    start = time.number("start") if time.has("start") else 0.0
-    if isinstance(time.fields["end"], Mapping):
-        holder, key = time.part("end"), "min"
-        for side in ("min", "max"):
-            holder.require(side, "A free final time needs both `min` and `max`; a wide range will do.")
-        earliest, latest = holder.bounds()[BELOW], holder.bounds()[ABOVE]
-    else:
-        holder, key = time, "end"
-        earliest = latest = time.number("end")
-    if not earliest > start:
-        detail = f"The time range needs a positive length: give a value above the start, {start:g}."
-        raise holder.refuse(key, detail)
-    for end in (earliest, latest):
-        check_resolved(
-            in_range(end - start, f"{time.place}/end", "time range's length"), start, f"{time.place}/end"
+def _states(group: Section, statement: Statement) -> tuple[StateVariable, ...]:
+    states = {name: group.part(name) for name in sorted(group.fields)}
+    initial = {}
+    for name, state in states.items():
+        state.require(
+            "initial", f'Give the value of {name} at the start, or "free" for the search to choose.'
         )
-    return start, earliest, latest
+        state.require("rate", f"Give the formula for d{name}/dt.")
+        initial[name] = statement.initial(state, "initial", name, state.bounds(sampled=True))
+    statement.begin_at(initial)
+    for name, state in states.items():
+        bounds = state.bounds()
+        statement.limit_path(variable(name), name, state, bounds)
+        statement.end_value(state, "final", name, f"final {name}", bounds)
+    return tuple(StateVariable(name, initial[name], state.formula("rate")) for name, state in states.items())
 
 
-def _state(name: str, state: Section) -> StateVariable:
-    state.require("initial", f"Give the value of {name} at the start.")
-    state.require("rate", f"Give the formula for d{name}/dt.")
-    return StateVariable(name, state.number("initial"), state.formula("rate"))
+def _controls(group: Section, statement: Statement) -> tuple[Control, ...]:
+    return tuple(_control(name, group.part(name), statement) for name in sorted(group.fields))
 
 
-def _control(name: str, control: Section) -> Control:
-    for key in ("min", "max"):
-        control.require(key, f"The control {name} needs bounds, `min` and `max`; wide ones will do.")
+def _control(name: str, control: Section, statement: Statement) -> Control:
     bounds = control.bounds()
-    if bounds[BELOW] == bounds[ABOVE]:
+    moving = {side: bound for side, bound in bounds.items() if bound.op != "number"}
+    statement.limit_path(variable(name), name, control, moving)
+    lower, upper = span(bounds)
+    if control.has("values"):
+        values = _levels(control, lower, upper)
+        return Control(name, values[0], values[-1], values)
+    if lower == upper:
         raise control.refuse("max", f"Give {name} a `max` above its `min`, or make it a parameter.")
-    in_range(bounds[ABOVE] - bounds[BELOW], control.place, "control's range")
-    return Control(name, bounds[BELOW], bounds[ABOVE])
+    if math.isfinite(lower) and math.isfinite(upper):
+        in_range(upper - lower, control.place, "control's range")
+    slopes = control.part("slope").bounds()
+    if any(bound.op != "number" for bound in slopes.values()):
+        detail = (
+            f"A slope's limits must be numbers. For others, make {name} a state with a free initial value, "
+            "and its rate a control with those limits."
+        )
+        raise control.refuse("slope", detail)
+    return Control(name, lower, upper, (), *span(slopes))
 
 
-def _limits(value: Node, text: str, bounds: dict[int, float]) -> list[Limit]:
-    if BELOW in bounds and bounds[BELOW] == bounds.get(ABOVE):
-        bounds = {EXACTLY: bounds[ABOVE]}
-    return [Limit(value, side, bound, f"{text} {_WORDS[side]} {bound:g}") for side, bound in bounds.items()]
+def _levels(control: Section, lower: float, upper: float) -> tuple[float, ...]:
+    if control.has("slope"):
+        raise control.refuse(
+            "slope", "A control with `values` jumps between them, so it has no slope to limit."
+        )
+    listed = control.part("values")
+    if not 2 <= len(listed.fields) <= MOST_LEVELS:
+        raise control.refuse("values", f"Give 2 to {MOST_LEVELS} values, such as [0, 1].")
+    values: list[float] = []
+    for index in listed.fields:
+        value = listed.number(index)
+        if value in values:
+            raise listed.refuse(index, f"The value {value:g} is listed twice.")
+        if not lower <= value <= upper:
+            raise listed.refuse(index, f"The value {value:g} lies outside the control's `min` and `max`.")
+        values.append(value)
+    return tuple(sorted(values))
 
 
-def _state_limits(name: str, state: Section) -> Iterator[tuple[str, Limit]]:
-    bounds = state.bounds()
-    yield from (("path", limit) for limit in _limits(variable(name), name, bounds))
-    if state.has("final"):
-        final = state.number("final")
-        if any(side * (final - bound) > 0 for side, bound in bounds.items()):
-            raise state.refuse("final", f"The final value {final:g} lies outside the bounds of {name}.")
-        yield "final", Limit(variable(name), EXACTLY, final, f"final {name} = {final:g}")
+def _events(given: list[Section], statement: Statement, states: list[str]) -> tuple[Event, ...]:
+    events = [_event(event, statement, states) for event in given]
+    for (first, second), event in zip(pairwise(events), given[1:], strict=True):
+        detail = f"'{second.name}' must come after '{first.name}'. List events in order, and join those that coincide."
+        label = f"{first.name} <= {second.name}"
+        statement.choices.demand(
+            Order(first.time, second.time, label, event.refuse("at", detail), strict=True)
+        )
+    return tuple(events)
 
 
-def _constraints(problem: Section) -> Iterator[tuple[str, Limit]]:
-    for constraint in problem.constraints():
-        kinds = [kind for kind in ("path", "final") if constraint.has(kind)]
-        if len(kinds) != 1:
-            raise InvalidRequest.at(constraint.place, "Give a formula as either `path` or `final`.")
-        (kind,) = kinds
-        value, bounds = constraint.constraint(kind)
-        text = f"{kind} {str(constraint.fields[kind])[:60]}"
-        yield from ((kind, limit) for limit in _limits(value, text, bounds))
+def _event(event: Section, statement: Statement, states: list[str]) -> Event:
+    name, jumps = event.fields["name"], event.part("jumps")
+    time = statement.choices.read(event, "at", name)
+    detail = (
+        "An event must lie strictly inside the time range. "
+        "Put a jump at the start into `initial`, and one at the end into the final formulas."
+    )
+    statement.within(time, name, event.refuse("at", detail), strict=True)
+    for state in jumps.fields:
+        if state not in states:
+            raise jumps.refuse(state, f"Only states can be given a jump. They are {listing(states)}.")
+    return Event(name, time, tuple((state, jumps.formula(state)) for state in sorted(jumps.fields)))
 
 
 TYPE = ProblemType(
     name="control",
     title="Your own optimal-control problem",
-    statement="Choose bounded controls u(t) that minimise or maximise ∫ running_cost dt + final_cost, "
-    "subject to the ODE dx/dt = rate. The final time may be free, with final, state and path constraints.",
+    statement="Choose controls u(t) and free values that minimise or maximise ∫ running_cost dt + final_cost, "
+    "subject to the ODE dx/dt = rate, with events, tables, measurements, and final, path and integral constraints.",
     parse=parse,
 )

@@ -1,6 +1,5 @@
 """A user's own problem: minimise or maximise ∫ L(x, y, y') dx, written as formulas."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,8 +7,8 @@ from solver.contracts import ProblemType
 from solver.curves.problems.problem import CurveProblem, Function, Integral
 from solver.errors import InvalidRequest, pointer
 from solver.fields import check_resolved, in_range
-from solver.formula import Node, Scope, check_name, constant_value
-from solver.section import ABOVE, BELOW, EXACTLY, Section
+from solver.formula import Scope, check_name
+from solver.section import ABOVE, BELOW, Section, span
 
 MOST_FUNCTIONS = 50
 SHAPES = ("increasing", "decreasing", "convex", "concave")
@@ -17,10 +16,11 @@ SHAPES = ("increasing", "decreasing", "convex", "concave")
 
 def parse(fields: Mapping[str, Any]) -> CurveProblem:
     names = sorted(fields.get("functions") or {})
-    scope = Scope(_variables(names), fields.get("parameters"), fields.get("definitions"))
-    problem = Section(fields, "/problem", scope)
+    problem = Section.unread(fields)
     for key in ("interval", "lagrangian"):
         problem.require(key)
+    problem = problem.with_scope(_variables(names), "x", (problem.part("interval"), "1"))
+    scope = problem.scope
     return CurveProblem(
         interval=_interval(fields["interval"], scope),
         functions=tuple(_function(name, problem.part("functions").part(name)) for name in names),
@@ -60,11 +60,10 @@ def _interval(ends: Sequence[Any], scope: Scope) -> tuple[float, float]:
 
 
 def _function(name: str, function: Section) -> Function:
-    shapes, slopes = _shapes(function), function.part("slope").bounds()
-    least, most = slopes.get(BELOW, -math.inf), slopes.get(ABOVE, math.inf)
-    lower, upper = (_bound(function, key) for key in ("min", "max"))
-    if lower and upper:
-        function.check_order(constant_value(lower), constant_value(upper))
+    shapes, slopes = _shapes(function), function.part("slope").bounds(allowed=())
+    least, most = span(slopes)
+    bounds = function.bounds(allowed=["x"])
+    lower, upper = bounds.get(BELOW), bounds.get(ABOVE)
     start, end = (function.number(key) if function.has(key) else None for key in ("start", "end"))
     return Function(
         name,
@@ -88,21 +87,10 @@ def _shapes(function: Section) -> Sequence[str]:
     return shapes
 
 
-def _bound(function: Section, key: str) -> Node | None:
-    if not function.has(key):
-        return None
-    node = function.formula(key, allowed=["x"])
-    if constant_value(node) is not None:
-        function.number(key)  # refuses one that is not finite
-    return node
-
-
 def _integral(constraint: Section) -> Integral:
     constraint.require("integral")
     integrand, bounds = constraint.constraint("integral")
-    if EXACTLY in bounds:
-        return Integral(integrand, bounds[EXACTLY], bounds[EXACTLY])
-    return Integral(integrand, bounds.get(BELOW, -math.inf), bounds.get(ABOVE, math.inf))
+    return Integral(integrand, *span(bounds))
 
 
 TYPE = ProblemType(

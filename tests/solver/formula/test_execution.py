@@ -66,7 +66,7 @@ def test_random_formulas_agree_with_numpy():
         np.testing.assert_allclose(evaluate_all(nodes, {"x": x, "y": y}), expected, rtol=1e-10, atol=1e-12)
 
 
-@pytest.mark.parametrize("op", OPERATIONS)
+@pytest.mark.parametrize("op", sorted(OPERATIONS.keys() - {"table"}))
 def test_every_operation_agrees_on_special_values(op):
     names = "abc"[: OPERATIONS[op].arity]
     node = apply(op, *map(variable, names))

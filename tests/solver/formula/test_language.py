@@ -76,7 +76,7 @@ def test_value(text, value):
         ("2xy", 2, "Write x*y"),
         ("9.81 m/s^2", 6, "unit"),
         ("sind(x)", 1, "radians"),
-        ("y(1)^2", 1, "end value"),
+        ("y(1)^2", 1, "no argument"),
         ("x + y''", 5, "control"),
         ("y″^2", 1, "first derivatives"),
         ("ds'", 1, "y'"),

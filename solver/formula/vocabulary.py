@@ -1,0 +1,40 @@
+"""What the names in one problem's formulas mean."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from solver.formula.nodes import Node, variable
+from solver.formula.tables import DataTable
+
+
+class Reading(NamedTuple):
+    """A value at a time, such as x(25), and where the request first names it."""
+
+    value: Node
+    time: Node
+    pointer: str
+    position: int | None
+
+
+@dataclass
+class Vocabulary:
+    axis: str | None  # None where nothing can be read at a time
+    names: dict[str, Node] = field(default_factory=dict)  # normalised, like the tables'
+    tables: dict[str, DataTable] = field(default_factory=dict)
+    free: dict[str, None] = field(default_factory=dict)  # variables that are constant along a solution
+    samples: dict[str, Reading] = field(default_factory=dict)  # by their variables
+    known: Callable[[Node, Node], Node | None] = lambda value, time: None
+    pointer: str = ""  # of the formula at hand
+
+    def moves(self, node: Node) -> bool:
+        return any(name not in self.free and name not in self.samples for name in node.variables)
+
+    def sample(self, spelt: str, value: Node, time: Node, position: int | None = None) -> Node:
+        if (known := self.known(value, time)) is not None:
+            return known
+        for name, sample in self.samples.items():
+            if sample.value is value and sample.time is time:
+                return variable(name)
+        self.samples[f"#{spelt}"] = Reading(value, time, self.pointer, position)
+        return variable(f"#{spelt}")
