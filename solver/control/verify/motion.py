@@ -1,123 +1,238 @@
-"""The dynamics in plain Python and real time, for verification. Surfaces are treated as in `field`."""
+"""The dynamics on one piece of time, with the side of each surface that the state is on or slides along."""
 
 import math
-from collections.abc import Collection
+import random
+from collections.abc import Callable, Collection, Sequence
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from solver.contracts import Vector
-from solver.control.problems.algebra import ONE, derivatives
-from solver.control.problems.guards import frozen
-from solver.control.problems.problem import TIME, ControlProblem
-from solver.control.verify.scalar import ScalarFormulas
-from solver.formula import variable
+from solver.control.problems.algebra import ONE, ZERO, derivatives, plus, times
+from solver.control.problems.guards import KINKS, TIME, guarded
+from solver.control.problems.timing import MIDDLE
+from solver.control.verify.scalar import Function, ScalarFormulas, substituted
+from solver.formula import Node, apply, number, variable, walk
+
+_BEGIN, _END, _ELAPSED, _JITTER = "#begin", "#end", "#elapsed", "#jitter"
+_CALL = 40  # the work of one evaluation beside its formulas, in operations
+_NUDGE = 1e-13  # of a jittered term: a few hundred roundings, so that their effect can be read off
+_TOTAL = frozenset({"+", "-", "*", "neg", "where", "sin", "cos", "exp", "tanh", *KINKS})  # defined everywhere
+
+
+class Piece(NamedTuple):
+    """A stretch on which the controls are straight and nothing switches in time alone."""
+
+    begin: float
+    end: float
+    first: Sequence[float]  # the controls
+    last: Sequence[float]
 
 
 class Motion:
-    """A state is the problem's states, then the integral of the running cost. Time counts from `enter`."""
+    """A state is the problem's states, then the integrals. Time counts from the beginning of the piece."""
 
-    def __init__(self, problem: ControlProblem, linear: bool) -> None:
-        names, controls = problem.state_names, problem.unknowns
-        slopes = {name: variable(f"#slope {name}") for name in controls}
-        moving = [*names, TIME, *(controls if linear else ())]
-        rates, self.guards = frozen(problem.integrands, moving)
-        values = [guard.value for guard in self.guards]
-        speeds = derivatives(values, {**dict(zip(names, rates, strict=False)), TIME: ONE, **slopes})
-        inputs = [*names, "#cost", TIME, *controls, *(s.name for s in slopes.values())]
-        self.formulas = ScalarFormulas(
-            [*inputs, *(guard.mode for guard in self.guards)], [*rates, *values, *speeds]
-        )
-        self._size, self._count = len(rates), len(values)
-        self._steered = {j for j, value in enumerate(values) if not value.variables.isdisjoint(controls)}
-        self._levels = {
-            j: (names.index(guard.level[0]), guard.level[1])
-            for j, guard in enumerate(self.guards)
-            if guard.level and guard.level[0] in names
+    def __init__(
+        self, frozen: Sequence[Node], states: Sequence[str], controls: Sequence[str], held: Sequence[bool]
+    ) -> None:
+        linear = [name for name, kept in zip(controls, held, strict=True) if not kept]
+        rates, self.guards = guarded(_branched(frozen), [*states, TIME, *linear])
+        self._states = [*states, *(f"#total {i}" for i in range(len(rates) - len(states)))]
+        self._fixed = [_BEGIN, _END, MIDDLE, *controls, *(f"#last {name}" for name in controls)]
+        self._size, self._count = len(rates), len(self.guards)
+        self._steered = {
+            j for j, guard in enumerate(self.guards) if not guard.value.variables.isdisjoint(controls)
         }
-        self._modes, self._slack = [0.0] * self._count, np.zeros(self._count)
+        self._levels = {
+            j: (states.index(guard.level[0]), guard.level[1])
+            for j, guard in enumerate(self.guards)
+            if guard.level and guard.level[0] in states
+        }
+        self._course, self._velocities = _course(linear)
+        self._velocities |= dict(zip(states, rates, strict=False))
+        self._rate_nodes, self._guard_nodes = rates, [guard.value for guard in self.guards]
+        self._rates = self._compiled(rates)
+        self._values = self._compiled(self._guard_nodes) if self.guards else self._rates
+        self._modes, self._slack = [0.0] * self._count, [0.0] * self._count
         self._sliding: set[int] = set()
-        self.evaluations = 0
+        self.operations = 0  # roughly, so far: the measure of all work
 
-    def enter(self, begin: float, length: float, first: Vector, last: Vector) -> None:
-        self._begin, self._length = begin, length
-        self._controls = list(zip(first.tolist(), (last - first).tolist(), strict=True))
-        self._slopes = ((last - first) / length).tolist()
-        self._sliding -= self._steered
+    def enter(self, piece: Piece, state: Vector) -> None:
+        self._inputs = (piece.begin, piece.end, (piece.begin + piece.end) / 2, *piece.first, *piece.last)
+        self._plain_rates = partial(self._rates.bind(*self._inputs), self._modes)
+        self._bound_rows: Function | None = None
+        self.operations += self._rates.fixed_size + 10 * _CALL
+        self.rates: Callable[[float, list[float]], Sequence[float]] = self._plain_rates
+        if self.guards:
+            self._guard_values = partial(self._values.bind(*self._inputs), self._modes)
+            self._sliding -= self._steered
+            self._choose_modes(0.0, state.tolist())
 
-    def controls(self, time: float) -> list[float]:
-        share = min(time / self._length, 1.0)
-        return [first + share * change for first, change in self._controls]
+    def charge(self, evaluations: int) -> None:
+        """For calls of `rates`, which are too quick to count themselves."""
+        self.operations += evaluations * (self._rates.size + _CALL)
 
-    def rates(self, time: float, state: Vector) -> Vector:
-        return self._blended(time, state)[0][: self._size]
+    def rounding(self, time: float, state: list[float]) -> Vector:
+        """Of each rate. It matters where terms cancel, since no step size resolves what is left of them."""
+        self.charge(30)
+        plain, up, down = (
+            np.array(self._jittered.bind(*self._inputs, nudge)(self._modes, time, state))
+            for nudge in (0.0, _NUDGE, -_NUDGE)
+        )
+        # A nudge may also tip a jump, but only in one direction.
+        change = np.minimum(np.abs(up - plain), np.abs(down - plain))
+        return np.where(np.isfinite(change), change, 0.0) * (4 * math.ulp(1) / _NUDGE)
 
-    def margins(self, time: float, state: Vector) -> Vector:
+    def margins(self, time: float, state: list[float]) -> list[float]:
         """Negative for each guard whose mode no longer holds."""
-        row, shares = self._blended(time, state)
-        values, modes = row[self._size : self._size + self._count], np.array(self._modes)
-        margins = np.where(modes == 0, -np.abs(values), modes * values + self._slack)
-        margins = np.where(np.isnan(margins), -1.0 * (np.isnan(values) != np.isnan(modes)), margins)
-        margins[sorted(self._sliding)] = np.minimum(shares, 1 - shares)
+        self.operations += self._values.size + _CALL + 5 * self._count
+        margins = []
+        for value, mode, slack in zip(self._guard_values(time, state), self._modes, self._slack, strict=True):
+            margin = mode * value + slack if mode else -abs(value)
+            margins.append(margin if margin == margin else -float(math.isnan(value) != math.isnan(mode)))
+        if self._sliding:
+            for j, share in zip(sorted(self._sliding), self._blended(time, state)[1].tolist(), strict=True):
+                margins[j] = min(share, 1 - share) if share == share else 0.0
         return margins
 
     def cross(self, time: float, state: Vector) -> None:
         """Take up the modes beyond the surfaces just crossed. The state is put exactly on the plain ones."""
-        crossed = np.flatnonzero(self.margins(time, state) < 0).tolist()
+        if not self.guards:
+            return
+        crossed = [j for j, margin in enumerate(self.margins(time, state.tolist())) if margin < 0]
         for j in crossed:
             if j in self._levels and self._modes[j] != 0:
                 state[self._levels[j][0]] = self._levels[j][1]
-        self.choose_modes(time, state, crossed)
+        self._choose_modes(time, state.tolist(), crossed)
 
-    def choose_modes(self, time: float, state: Vector, crossed: Collection[int] = ()) -> None:
+    def _choose_modes(self, time: float, state: list[float], crossed: Collection[int] = ()) -> None:
         for _ in range(4):
-            before = (list(self._modes), set(self._sliding))
+            before, values = (list(self._modes), set(self._sliding)), self._guard_values(time, state)
             for j in range(self._count):
-                value = self._row(time, state, self._modes)[self._size + j]
+                value, old = values[j], self._modes[j]
                 touching = (value == 0 or j in crossed or j in self._sliding) and not math.isnan(value)
                 self._sliding.discard(j)
-                self._modes[j] = (
-                    self._mode_on_surface(time, state, j, value) if touching else float(np.sign(value))
-                )
+                self._modes[j] = self._mode_on_surface(time, state, j, value) if touching else _sign(value)
                 self._slack[j] = max(0.0, -self._modes[j] * value)
+                if self._modes[j] != old:
+                    self.operations += self._values.size
+                    values = self._guard_values(time, state)
             if before == (self._modes, self._sliding):
-                return
+                break
+        self.rates = self._sliding_rates if self._sliding else self._plain_rates
 
-    def _mode_on_surface(self, time: float, state: Vector, j: int, value: float) -> float:
+    def _mode_on_surface(self, time: float, state: list[float], j: int, value: float) -> float:
         speeds = []
         for self._modes[j] in (-1.0, 0.0, 1.0):
-            speeds.append(self._blended(time, state)[0][self._size + self._count + j])
-        below, on, above = np.nan_to_num(speeds)
+            speed = float(self._blended(time, state)[0][self._size + j])
+            speeds.append(speed if speed == speed else 0.0)
+        below, on, above = speeds
         if value == 0 and on == 0:
             return 0.0
         if below > 0 > above:
             self._sliding.add(j)
             return -1.0
         repelled = below < 0 < above or below + above == 0
-        return float(np.sign((value or on) if repelled else below + above))
+        return _sign((value or on) if repelled else below + above)
 
-    def _row(self, time: float, state: Vector, modes: list[float]) -> Vector:
-        self.evaluations += 1
-        inputs = [
-            *state.tolist(),
-            self._begin + float(time),
-            *self.controls(float(time)),
-            *self._slopes,
-            *modes,
-        ]
-        return np.array(self.formulas(inputs))
+    def _sliding_rates(self, time: float, state: list[float]) -> Sequence[float]:
+        return self._blended(time, state)[0][: self._size].tolist()
 
-    def _blended(self, time: float, state: Vector) -> tuple[Vector, Vector]:
-        """The rates, guards and guards' rates, and the share of each sliding guard's upper side in them."""
+    def _row(self, time: float, state: list[float], modes: list[float]) -> Vector:
+        self.operations += self._rows.size + 4 * _CALL
+        self._bound_rows = self._bound_rows or self._rows.bind(*self._inputs)
+        return np.array(self._bound_rows(modes, time, state))
+
+    def _blended(self, time: float, state: list[float]) -> tuple[Vector, Vector]:
+        """The rates and the guards' rates, and the share of each sliding guard's upper side in them (Filippov)."""
         row, sliding = self._row(time, state, self._modes), sorted(self._sliding)
         if not sliding:
             return row, row[:0]
         flipped = ([*self._modes[:j], 1.0, *self._modes[j + 1 :]] for j in sliding)
         jumps = np.array([self._row(time, state, modes) - row for modes in flipped])
-        speeds = [self._size + self._count + j for j in sliding]
-        try:
-            shares = np.linalg.solve(jumps[:, speeds].T, -row[speeds])
-        except np.linalg.LinAlgError:
-            shares = np.full(len(sliding), np.nan)
+        speeds = [self._size + j for j in sliding]
+        shares = _solved(jumps[:, speeds].T, -row[speeds])
         row += shares @ jumps
-        row[[self._levels[j][0] for j in sliding if j in self._levels]] = 0.0
+        for j in self._sliding & self._levels.keys():
+            row[self._levels[j][0]] = 0.0
         return row, shares
+
+    @cached_property
+    def _rows(self) -> ScalarFormulas:
+        return self._compiled([*self._rate_nodes, *derivatives(self._guard_nodes, self._velocities)])
+
+    @cached_property
+    def _jittered(self) -> ScalarFormulas:
+        return self._compiled(_jittered(self._rate_nodes), _JITTER)
+
+    def _compiled(self, outputs: Sequence[Node], *more: str) -> ScalarFormulas:
+        modes = [guard.mode for guard in self.guards]
+        return ScalarFormulas(
+            substituted(outputs, self._course), [*self._fixed, *more], modes, _ELAPSED, self._states
+        )
+
+
+def _sign(value: float) -> float:
+    return 1.0 if value > 0 else -1.0 if value < 0 else value
+
+
+def _solved(matrix: Vector, right: Vector) -> Vector:
+    try:
+        return np.asarray(right / matrix[0] if right.size == 1 else np.linalg.solve(matrix, right), float)
+    except np.linalg.LinAlgError:
+        return np.full(right.size, np.nan)
+
+
+def _course(linear: Sequence[str]) -> tuple[dict[str, Node], dict[str, Node]]:
+    """The time and the linear controls along a piece, never beyond their last values, and their rates."""
+    begin, end, elapsed = map(variable, (_BEGIN, _END, _ELAPSED))
+    length = apply("-", end, begin)
+    share = apply("min", apply("/", elapsed, length), ONE)
+    changes = {name: apply("-", variable(f"#last {name}"), variable(name)) for name in linear}
+    values = {name: plus(variable(name), times(share, change)) for name, change in changes.items()}
+    # A slope's own formula must not mention the control, for which its course is substituted.
+    slopes = {name: variable(f"#slope {name}") for name in linear}
+    values |= {slopes[name].name: apply("/", change, length) for name, change in changes.items()}
+    return {TIME: apply("min", plus(begin, elapsed), end), **values}, {TIME: ONE, **slopes}
+
+
+def _branched(roots: Sequence[Node]) -> list[Node]:
+    """Kinks written with `where`, so that a step can run past one smoothly and then be cut back to it.
+
+    Those under a root, a logarithm or the like stay, since their other branch may lie outside its domain.
+    """
+
+    def partial_args(node: Node) -> tuple[Node, ...]:
+        whole_power = node.op == "^" and node.args[1].value > 0 and node.args[1].value.is_integer()
+        return () if node.op in _TOTAL or whole_power else node.args[node.op == "/" :]
+
+    nodes = walk(roots)
+    if not any(node.op in KINKS for node in nodes):
+        return list(roots)
+    kept, new = set(walk(arg for node in nodes for arg in partial_args(node))), dict[Node, Node]()
+    for node in nodes:
+        args = [new[arg] for arg in node.args]
+        if node in kept or not args or node.variables == {TIME}:
+            new[node] = node
+        elif node.op == "abs":
+            new[node] = apply("where", apply("<", args[0], ZERO), apply("neg", args[0]), args[0])
+        elif node.op in KINKS:
+            new[node] = apply("where", apply("<" if node.op == "min" else ">", *args), *args)
+        else:
+            new[node] = apply(node.op, *args)
+    return [new[root] for root in roots]
+
+
+def _jittered(roots: Sequence[Node]) -> list[Node]:
+    """With the two terms of each sum, and the argument of each sine and logarithm, nudged by `_JITTER`."""
+    weights, new = random.Random(0), dict[Node, Node]()
+    for node in walk(roots):
+        args = [new[arg] for arg in node.args]
+        if node.op in ("+", "-", "sin", "cos", "tan", "log"):
+            nudges = (number(sign * weights.uniform(0.5, 1)) for sign in (1, -1 if node.op == "-" else 0))
+            args = [
+                times(a, plus(ONE, times(n, variable(_JITTER)))) for a, n in zip(args, nudges, strict=False)
+            ]
+        new[node] = apply(node.op, *args) if args else node
+    return [new[root] for root in roots]

@@ -1,71 +1,121 @@
-"""Formulas on plain floats, for SciPy's integrators. This shares no arithmetic with the machine code."""
+"""Formulas as Python functions of plain floats. This shares no arithmetic with the model.
+
+The source holds only numbered names and the templates below: no text of the user's, not even a number.
+"""
 
 import math
-import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from types import CodeType
 from typing import Any
 
 import numpy as np
 
-from solver.formula import Node, walk
+from solver.formula import Node, apply, number, walk
 from solver.formula.operations import COMPARISONS, ELEMENTARY, OPERATIONS
 
+# From the modes, the time and the states to the outputs.
+Function = Callable[[Sequence[float], float, Sequence[float]], Sequence[float]]
 
-def _comparison(test: Callable[[float, float], Any]) -> Callable[[float, float], float]:
-    return lambda a, b: math.nan if a != a or b != b else float(test(a, b))
-
-
-# Quicker than NumPy's forms, to which they give way whenever they raise.
-_QUICK: dict[str, Callable[..., Any]] = {
-    **{name: getattr(math, name) for name in (*ELEMENTARY, "atan2", "hypot")},
+_SAFE = {
+    **{op: f"{{0}} {op} {{1}}" for op in "+-*"},
     **{
-        name: _comparison(getattr(operator, word))
-        for name, word in zip(COMPARISONS, ["lt", "le", "gt", "ge", "eq", "ne"], strict=True)
+        op: f"nan if {{0}} != {{0}} or {{1}} != {{1}} else 1.0 if {{0}} {op} {{1}} else 0.0"
+        for op in COMPARISONS
     },
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "^": math.pow,
-    "neg": operator.neg,
-    "abs": abs,
-    "finite": lambda a: a if math.isfinite(a) else 0.0,
-    "where": lambda condition, a, b: math.nan if condition != condition else a if condition else b,
+    "neg": "-{0}",
+    "abs": "abs({0})",
+    "sign": "1.0 if {0} > 0 else -1.0 if {0} < 0 else {0}",
+    "min": "{0} if {0} <= {1} else {1} if {1} < {0} else nan",
+    "max": "{0} if {0} >= {1} else {1} if {1} > {0} else nan",
+    "not": "nan if {0} != {0} else 0.0 if {0} else 1.0",
+    "and": "0.0 if {0} == 0 or {1} == 0 else nan if {0} != {0} or {1} != {1} else 1.0",
+    "or": "1.0 if abs({0}) > 0 or abs({1}) > 0 else nan if {0} != {0} or {1} != {1} else 0.0",
+    "where": "nan if {0} != {0} else {1} if {0} else {2}",
+    "finite": "{0} if {0} - {0} == 0 else 0.0",
+}
+# These raise where NumPy gives an infinity or NaN, and then give way to it.
+_RAISING = {
+    **{op: f"{op}({{0}})" for op in ELEMENTARY},
+    **{op: f"float({op}({{0}}))" for op in ("floor", "ceil")},
+    **{op: f"{op}({{0}}, {{1}})" for op in ("atan2", "hypot")},
+    "/": "{0} / {1}",
+    "^": "pow({0}, {1})",
 }
 
 
-def _careful(op: str) -> Callable[..., float]:
-    function = OPERATIONS[op].function
+def _by_numpy(op: str, *args: float) -> float:
+    with np.errstate(all="ignore"):
+        return float(OPERATIONS[op].function(*map(np.float64, args)))
 
-    def call(*args: float) -> float:
-        with np.errstate(all="ignore"):
-            return float(function(*map(np.float64, args)))
 
-    return call
+_NAMES = {name: getattr(math, name) for name in (*ELEMENTARY, "atan2", "hypot", "pow", "nan")}
+_TWO = number(2)
+_LOOKUP = 60  # operations that a table is worth
+
+
+def substituted(roots: Sequence[Node], replacements: Mapping[str, Node]) -> list[Node]:
+    new: dict[Node, Node] = {}
+    for node in walk(roots):
+        if node.variables.isdisjoint(replacements):
+            new[node] = node
+        else:
+            new[node] = apply(node.op, *(new[a] for a in node.args)) if node.args else replacements[node.name]
+    return [new[root] for root in roots]
 
 
 class ScalarFormulas:
-    def __init__(self, inputs: Sequence[str], outputs: Sequence[Node]) -> None:
-        nodes = walk(outputs)
-        numbers, operations = [n for n in nodes if n.op == "number"], [n for n in nodes if n.args]
-        slot = {node: inputs.index(node.name) for node in nodes if node.op == "variable"}
-        slot |= {node: place for place, node in enumerate([*numbers, *operations], len(inputs))}
-        self._numbers = [node.value for node in numbers]
-        self._steps = [
-            (_QUICK.get(node.op) or _careful(node.op), node.op, tuple(slot[arg] for arg in node.args))
-            for node in operations
-        ]
-        self._outputs = [slot[node] for node in outputs]
-        self.size = len(operations)
+    """`bind` takes the `fixed` variables, computes all that depends on them alone, and gives a `Function`."""
 
-    def __call__(self, inputs: list[float]) -> list[float]:
-        slots = inputs + self._numbers
-        for function, op, args in self._steps:
-            try:
-                if len(args) == 2:
-                    slots.append(function(slots[args[0]], slots[args[1]]))
-                else:
-                    slots.append(function(*[slots[arg] for arg in args]))
-            except (ArithmeticError, ValueError):
-                slots.append(_careful(op)(*[slots[arg] for arg in args]))
-        return [slots[output] for output in self._outputs]
+    def __init__(
+        self,
+        outputs: Sequence[Node],
+        fixed: Sequence[str],
+        modes: Sequence[str],
+        time: str,
+        states: Sequence[str],
+    ) -> None:
+        moving = frozenset([*modes, time, *states])
+        inputs = {name: f"a{i}" for i, name in enumerate([*fixed, *modes, time, *states])}
+        self._scope: dict[str, Any] = {**_NAMES, "by_numpy": _by_numpy}
+        self._names: dict[Node, str] = {}
+        outer: list[str] = []
+        inner = [f"[{', '.join(inputs[name] for name in states)}] = states"]
+        inner += [f"[{', '.join(inputs[name] for name in modes)}] = modes"] if modes else []
+        for node in walk(outputs):
+            self._names[node] = inputs[node.name] if node.op == "variable" else f"v{len(self._names)}"
+            (outer if node.variables.isdisjoint(moving) else inner).extend(self._lines(node))
+        source = [
+            f"def bind({', '.join(inputs[name] for name in fixed)}):",
+            *(f" {line}" for line in outer),
+            f" def function(modes, {inputs[time]}, states):",
+            *(f"  {line}" for line in inner),
+            f"  return [{', '.join(self._names[node] for node in outputs)}]",
+            " return function",
+        ]
+        exec(_compiled("\n".join(source)), self._scope)
+        self.bind: Callable[..., Function] = self._scope["bind"]
+        self.fixed_size = len(outer)
+        self.size = len(inner) + _LOOKUP * sum(node.op == "table" for node in self._names)
+
+    def _lines(self, node: Node) -> list[str]:
+        name, args = self._names[node], [self._names[arg] for arg in node.args]
+        if not node.args:
+            self._scope[name] = node.table.at if node.op == "data" else node.value
+            return []
+        if node.op == "table":
+            return [f"{name} = {args[0]}({', '.join(args[1:])})"]
+        if node.op == "^" and node.args[1] is _TWO:
+            return [f"{name} = {args[0]} * {args[0]}"]
+        if node.op in _SAFE:
+            return [f"{name} = {_SAFE[node.op].format(*args)}"]
+        careful = f"{name} = by_numpy({node.op!r}, {', '.join(args)})"
+        return [
+            f"try: {name} = {_RAISING[node.op].format(*args)}",
+            f"except (ArithmeticError, ValueError): {careful}",
+        ]
+
+
+@lru_cache(maxsize=32)
+def _compiled(source: str) -> CodeType:
+    return compile(source, "<formulas>", "exec")

@@ -1,197 +1,212 @@
 """A candidate's verdict. Its states, objective and violation all come from the independent simulation."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from solver.contracts import Vector, Verdict, Work
-from solver.control.model.discrete import Discretisation
-from solver.control.model.sizes import limit_sizes
-from solver.control.problems.problem import TIME, ControlProblem, Limit
-from solver.control.verify.resimulation import Resimulation, Trajectory
+from solver.control.model.candidate import Candidate
+from solver.control.problems.problem import TIME, ControlProblem
+from solver.control.verify import remarks
+from solver.control.verify.integration import quietly
+from solver.control.verify.misses import ROUNDING, Miss, bound_misses
+from solver.control.verify.reading import Reading
+from solver.control.verify.simulation import Simulation, Trajectory, peaks
 from solver.errors import Unsolvable
-from solver.formula import evaluate
-from solver.request import Table
+from solver.formula import evaluate, evaluate_all
 
-_AGREEMENT = 2e-7
-_ROUNDING = 1e-12  # of a limit's values: no integration confirms it more closely
+_AGREEMENT = 2e-7  # of the objective
 _RUNAWAY = 1e6  # times the largest cost of any trial control
+_TINY_GAP = 1e-8  # of a state's size, between one segment's end and the next one's start
+_VISIBLE_DRIFT = 1e-5  # of a state's size, between one whole run and the search's states
+_AMPLIFIED = 1e3  # times the sum of all gaps: stable dynamics drift by no more than about that sum
+_AT_REST = 1e-6  # of a state's typical size: the least that gaps and drift are measured against
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What the search believes of a candidate, and of the problem's units."""
+
+    cost: float  # the objective times the problem's sign; infinite if it is undefined
+    feasible: bool
+    limit_sizes: Vector  # of each of the problem's limits, over trial controls
+    resolution: float  # costs closer than this are equal
+    largest_cost: float  # of any trial
+    free_knots: bool = False
+    state_sizes: Vector | None = None  # typical; they give a size to a state that rests at 0
 
 
 def check_start(problem: ControlProblem, tolerance: float) -> None:
-    """No control can mend a limit that the initial state already breaks."""
+    """No control can mend a limit that the fixed initial values already break."""
     start = {TIME: problem.start, **{state.name: state.initial for state in problem.states}}
+    known = {name: node.value for name, node in start.items() if node.op == "number"}
     for limit in problem.path_limits:
-        if not problem.steered(limit) and (excess := float(_excess(limit, start))) > tolerance:
-            how = f"by {excess:.3g}" if np.isfinite(excess) else "(it is undefined there)"
-            raise Unsolvable(
-                "infeasible", f"The problem is infeasible: the initial state breaks {limit.label} {how}."
+        # A phase that may have no length binds nothing.
+        first, last = limit.during or (problem.start, None)
+        if (
+            first is problem.start
+            and not (last and last.variables)
+            and limit.excess.variables <= known.keys()
+        ):
+            value, *terms = map(float, evaluate_all([limit.excess, *limit.terms], known))
+            excess = value if limit.side else abs(value)
+            if not excess <= max(tolerance, ROUNDING * float(peaks(np.array(terms)))):
+                how = f"by {excess:.3g}" if np.isfinite(excess) else "(it is undefined there)"
+                message = f"The problem is infeasible: the initial state breaks {limit.label} {how}."
+                raise Unsolvable("infeasible", message)
+
+
+def verify(
+    problem: ControlProblem,
+    candidate: Candidate,
+    claim: Claim,
+    tolerance: float,
+    accuracy: float | None = None,
+) -> Work[Verdict]:
+    """Raises `Unsolvable` when the candidate has no finite value, or shows the problem to be unbounded."""
+    return quietly(_Verification(problem, candidate, claim, tolerance, accuracy).run())
+
+
+@dataclass(frozen=True)
+class _Verification:
+    problem: ControlProblem
+    candidate: Candidate
+    claim: Claim
+    tolerance: float
+    accuracy: float | None
+
+    def run(self) -> Work[Verdict]:
+        simulation = Simulation(self.problem, self.candidate, remarks.watches(self.problem, self.candidate))
+        yield
+        whole = yield from simulation.run()
+        outcome, drift = self._outcome(whole), float(self._distances(whole).max())
+        sound = isinstance(outcome, Verdict) and outcome.feasible and outcome.agreed
+        if drift > (_VISIBLE_DRIFT if sound else 0) and np.isfinite(self.candidate.states).all():
+            yield
+            outcome = self._reconsidered(outcome, drift, (yield from simulation.run(by_segment=True)))
+        if isinstance(outcome, Unsolvable):
+            raise self._explained(outcome)
+        if outcome.feasible:
+            self._check_bounded(outcome)
+        return outcome
+
+    def _reconsidered(
+        self, outcome: Verdict | Unsolvable, drift: float, parts: Trajectory
+    ) -> Verdict | Unsolvable:
+        """The whole run's drift is what the dynamics made of the segments' gaps, so their ratio measures them."""
+        gaps = self._distances(parts)
+        growth = drift / (gaps.sum() + gaps.size * np.finfo(float).eps)
+        verdict = self._outcome(parts) if growth > _AMPLIFIED else None
+        if not isinstance(verdict, Verdict):
+            return outcome
+        unstable = f"The dynamics are unstable: they amplify small errors at least {growth:.0e} times"
+        if gaps.max() <= _TINY_GAP:
+            verdict.checks["simulation"] = {"method": "by_segment", "largest_gap": float(gaps.max())}
+            verdict.warnings.append(
+                f"{unstable}, so each segment was verified from the table's own states. "
+                "Replaying these controls needs feedback."
             )
+            return verdict
+        if isinstance(outcome, Verdict) and verdict.feasible and not outcome.feasible:
+            outcome.agreed = False
+            outcome.warnings.insert(
+                0,
+                f"{unstable}, and the search's segments meet only to {gaps.max():.1g} of the states' sizes.",
+            )
+        return outcome
 
+    def _distances(self, trajectory: Trajectory) -> Vector:
+        """From the search's states at each row, as a share of their sizes; 0 where either is missing."""
+        states, typical = self.candidate.states, self.claim.state_sizes
+        least = 0.0 if typical is None else _AT_REST * np.fmin(1, typical)
+        sizes = np.maximum(peaks(states), least)
+        shares = np.abs(trajectory.arrivals - states) / np.where(sizes > 0, sizes, peaks(trajectory.arrivals))
+        return np.nan_to_num(shares).max(axis=1)
 
-def simulate_again(model: Discretisation, vector: Vector) -> Work[tuple[Table, float, Trajectory]]:
-    """The table, its objective and the trajectory."""
-    problem, schedule = model.problem, model.layout.schedule(vector)
-    sizes = model.scorer.tuned(vector, model.precision).sizes[:-1]
-    sizes = np.where(sizes > 0, sizes, model.sizes.least_states)
-    floor = 1e-16 * np.where(sizes > 0, sizes, 1e-6)
-    # A running cost near 0 is mostly the rounding of its terms, which no step size resolves.
-    floor[-1] = 1e4 * floor[-1] + 1e-4 * model.resolution
-    trajectory = yield from Resimulation(problem, model.layout.linear, floor).run(schedule)
-    table = {
-        TIME: schedule[TIME],
-        **dict(zip(problem.state_names, trajectory.states.T, strict=False)),
-        **schedule,
-    }
-    objective = float(trajectory.states[-1, -1] + evaluate(problem.final_cost, _last_row(table)))
-    if not np.isfinite(objective):
-        raise Unsolvable(
-            "undefined", "With the best controls found, the final cost is undefined or infinite."
+    def _outcome(self, trajectory: Trajectory) -> Verdict | Unsolvable:
+        if trajectory.failure:
+            return trajectory.failure
+        problem, reading = self.problem, Reading(self.problem, self.candidate, trajectory)
+        if not np.isfinite(reading.objective):
+            part = "final cost" if np.isfinite(reading.misfit) else "fit"
+            return Unsolvable(
+                "undefined", f"With the best controls found, the {part} is undefined or infinite."
+            )
+        (excesses, terms), (largest, usual) = reading.excesses(), reading.limit_sizes()
+        if not np.isfinite(excesses).all():
+            label = problem.limits[int(np.argmax(excesses))].label
+            return Unsolvable(
+                "undefined", f"With the best controls found, the constraint {label} is undefined."
+            )
+        columns = (excesses, np.fmax(self.claim.limit_sizes, largest), np.maximum(terms, usual), largest)
+        misses = list(map(Miss, (limit.label for limit in problem.limits), *(c.tolist() for c in columns)))
+        return self._verdict(reading, [*misses, *bound_misses(problem, self.candidate)])
+
+    def _verdict(self, reading: Reading, misses: list[Miss]) -> Verdict:
+        problem, claim, tolerance, objective = self.problem, self.claim, self.tolerance, reading.objective
+        between, loose = remarks.between_knots(reading, misses, tolerance, self.accuracy, claim.free_knots)
+        warnings = [miss.reason(tolerance) for miss in misses if not miss.excess <= miss.allowed(tolerance)]
+        feasible = not warnings
+        if feasible:
+            warnings = [
+                *loose,
+                *(miss.excuse(tolerance) for miss in misses if miss.excess > miss.asked(tolerance)),
+            ]
+            warnings += remarks.on_bounds(problem, self.candidate)
+        warnings += remarks.off_tables(reading)
+        gap = abs(problem.sign * objective - claim.cost)
+        close = (
+            gap <= _AGREEMENT * abs(objective) + claim.resolution or gap <= claim.resolution + reading.blur()
         )
-    return table, objective, trajectory
-
-
-def verify(model: Discretisation, vector: Vector) -> Work[Verdict]:
-    problem, score = model.problem, model.score(vector)
-    try:
-        table, objective, trajectory = yield from simulate_again(model, vector)
-    except Unsolvable as error:
-        raise _explained(model, score.cost, error) from None
-    excesses = _excesses(model, table)
-    if not np.isfinite(excesses).all():
-        label = problem.limits[int(np.argmax(excesses))].label
-        raise Unsolvable("undefined", f"With the best controls found, the constraint {label} is undefined.")
-    # The tolerance is absolute, which would make a limit in tiny units hold whatever the controls do.
-    own = limit_sizes(problem, table)
-    sizes = np.maximum(model.sizes.limits, own)
-    allowed, outside = _allowed(model, sizes, own), model.outside(vector)
-    feasible = bool((excesses <= allowed).all()) and outside <= model.tolerance * _narrowest(model)
-    gap = abs(problem.sign * objective - score.cost)
-    agreed = gap <= _AGREEMENT * abs(objective) + _resolution(model, table, trajectory) and (
-        feasible or not score.feasible
-    )
-    if feasible:
-        _check_bounded(model, vector, objective, agreed)
-    between, warnings = _between_knots(model, trajectory.between, allowed)
-    if feasible:
-        warnings += _rounded(model, excesses, own)
-    else:
-        warnings = _why_infeasible(model, excesses, allowed, sizes)
-    checks = {"integration_error": gap, "between_knots": between}
-    violation = max(float(excesses.max(initial=0)), outside)
-    return Verdict(table, objective, violation, feasible, bool(agreed), checks, warnings, model.resolution)
-
-
-def _allowed(model: Discretisation, sizes: Vector, own: Vector) -> Vector:
-    """Rounding is excused only where finer integration cannot reach the tolerance, or has been tried."""
-    hopeless = (model.tolerance < 1e-15 * own) | (model.fineness == model.finest)
-    return np.maximum(model.tolerance * np.minimum(1, sizes), _ROUNDING * own * hopeless)
-
-
-def _rounded(model: Discretisation, excesses: Vector, sizes: Vector) -> list[str]:
-    return [
-        f"{model.problem.limits[j].label} holds to {excesses[j]:.2g}, not to the tolerance of "
-        f"{model.tolerance:g}. Beside values of {sizes[j]:.2g} that is rounding, so it counts as met."
-        for j in np.flatnonzero(excesses > model.tolerance)
-    ]
-
-
-def _resolution(model: Discretisation, table: Table, trajectory: Trajectory) -> float:
-    """An objective near 0 may be what is left of far larger terms."""
-    problem, end = model.problem, _last_row(table)
-    peaks = {name: np.abs(trajectory.between[name]).max() for name in problem.state_names}
-    nudged = [evaluate(problem.final_cost, end | {name: end[name] + 1e-11 * peaks[name]}) for name in peaks]
-    blur = np.abs(np.array(nudged) - evaluate(problem.final_cost, end))
-    # At a pole the blur is huge, and excuses nothing.
-    typical = np.median(np.abs(np.nan_to_num(evaluate(problem.final_cost, trajectory.between))))
-    running = np.abs(trajectory.states[:, -1]).max()
-    return model.resolution + float(1e-9 * running + min(np.nansum(blur), 1e-9 * typical))
-
-
-def _narrowest(model: Discretisation) -> float:
-    return min(1.0, *(control.upper - control.lower for control in model.problem.controls))
-
-
-def _last_row(table: Table) -> dict[str, Any]:
-    return {name: column[-1] for name, column in table.items()}
-
-
-def _excess(limit: Limit, rows: Any) -> Vector:
-    """Infinite where it is undefined."""
-    values = evaluate(limit.excess, rows)
-    return np.where(np.isnan(values), np.inf, np.maximum(values, 0) if limit.side else np.abs(values))
-
-
-def _excesses(model: Discretisation, table: Table) -> Vector:
-    """The worst of each limit. A constant control meets a path limit at both ends of its segment."""
-    problem, sides = model.problem, [table]
-    if not model.layout.linear:
-        sides.append(
-            {name: column[:-1] if name in problem.unknowns else column[1:] for name, column in table.items()}
+        checks = {
+            "integration_error": gap if np.isfinite(gap) else None,
+            "between_knots": between,
+            "simulation": {"method": "whole", "largest_gap": 0.0},
+        }
+        return Verdict(
+            problem.present(reading.table),
+            objective,
+            violation=max(miss.excess for miss in misses),
+            feasible=feasible,
+            agreed=bool(close and (feasible or not claim.feasible)),
+            checks=checks,
+            warnings=warnings,
+            resolution=claim.resolution,
+            fields=reading.fields(),
         )
-    paths = [max(_excess(limit, rows).max() for rows in sides) for limit in problem.path_limits]
-    return np.array([*paths, *(_excess(limit, _last_row(table)) for limit in problem.final_limits)], float)
 
+    def _unbounded(self, why: str) -> Unsolvable:
+        way = "below" if self.problem.sign > 0 else "above"
+        return Unsolvable("unbounded", f"The objective appears to be unbounded {way}: {why}.")
 
-def _between_knots(
-    model: Discretisation, samples: Table, allowed: Vector
-) -> tuple[dict[str, Any], list[str]]:
-    report: dict[str, Any] = {"violation": 0.0}
-    warnings, remedy = [], "More segments would reduce that."
-    if model.layout.free_knots:
-        remedy = "Free knots can move aside to allow that; many uniform ones cannot."
-    for limit, most in zip(model.problem.path_limits, allowed, strict=False):
-        excess = _excess(limit, samples)
-        worst, time = float(excess.max()), float(samples[TIME][excess.argmax()])
-        if worst > report["violation"]:
-            report = {"violation": worst, "constraint": limit.label, TIME: time}
-        if worst > most:
-            warnings.append(
-                f"{limit.label} holds at the knots, but between them it is broken by up to {worst:.2g}, "
-                f"near t = {time:.6g}. {remedy}"
-            )
-    return report, warnings
+    def _explained(self, error: Unsolvable) -> Unsolvable:
+        if self.claim.cost < -_RUNAWAY * self.claim.largest_cost:
+            return self._unbounded("it grows as the controls drive the system towards a singularity")
+        if self.claim.cost == np.inf:
+            found = error.message.replace("With the best controls found,", "With one of them,")
+            return Unsolvable(error.code, f"No controls were found that give a finite trajectory. {found}")
+        return error
 
-
-def _why_infeasible(model: Discretisation, excesses: Vector, allowed: Vector, sizes: Vector) -> list[str]:
-    reasons = []
-    for j in np.flatnonzero(excesses > allowed):
-        reason = f"{model.problem.limits[j].label} is broken by {excesses[j]:.3g}."
-        if excesses[j] <= model.tolerance:
-            reason += f" Its values are only about {sizes[j]:.2g}, so the tolerance counts relative to that."
-        elif excesses[j] < 1e-10 * sizes[j]:
-            reason += (
-                f" Beside values of {sizes[j]:.2g} that is as close as integration can tell: "
-                f"set solver.tolerance to {max(10 * excesses[j], 1e-12 * sizes[j]):.0e}, or use larger units."
-            )
-        reasons.append(reason)
-    return reasons
-
-
-def _unbounded(problem: ControlProblem, why: str) -> Unsolvable:
-    way = "below" if problem.sign > 0 else "above"
-    return Unsolvable("unbounded", f"The objective appears to be unbounded {way}: {why}.")
-
-
-def _explained(model: Discretisation, cost: float, error: Unsolvable) -> Unsolvable:
-    if cost < -_RUNAWAY * model.sizes.largest_cost:
-        return _unbounded(model.problem, "it grows as the controls drive the system towards a singularity")
-    if cost == np.inf:
-        found = error.message.replace("With the best controls found,", "With one of them,")
-        return Unsolvable(error.code, f"No controls were found that give a finite trajectory. {found}")
-    return error
-
-
-def _check_bounded(model: Discretisation, vector: Vector, objective: float, agreed: bool) -> None:
-    """Bounded controls give an unbounded objective only at a singularity, where integrations differ."""
-    problem, layout = model.problem, model.layout
-    if not agreed and problem.sign * objective < -_RUNAWAY * model.sizes.largest_cost:
-        raise _unbounded(problem, f"it reached {objective:.3g} near a singularity")
-    rounded, close = vector.copy(), 1e-6 * (layout.upper - layout.lower)
-    for edge in (layout.lower, layout.upper, layout.clip(0 * vector)):
-        rounded = np.where(np.abs(vector - edge) < close, edge, rounded)
-    table = {**model.table(vector), **layout.schedule(rounded)}
-    costs = [evaluate(problem.running_cost, table), evaluate(problem.final_cost, _last_row(table))]
-    given = [evaluate(problem.running_cost, model.table(vector)), np.zeros(1)]
-    if any(((problem.sign * c == -np.inf) & np.isfinite(g)).any() for c, g in zip(costs, given, strict=True)):
-        raise _unbounded(problem, "the cost is infinite at a control value that the search closes in on")
+    def _check_bounded(self, verdict: Verdict) -> None:
+        """Bounded controls give an unbounded objective only at a singularity, where integrations differ."""
+        problem = self.problem
+        if not verdict.agreed and problem.sign * verdict.objective < -_RUNAWAY * self.claim.largest_cost:
+            raise self._unbounded(f"it reached {verdict.objective:.3g} near a singularity")
+        table = {
+            **problem.internal(verdict.table),
+            **dict(zip(problem.free_names, self.candidate.free, strict=True)),
+        }
+        rounded = dict(table)
+        for control in problem.controls:
+            close = 1e-6 * min(1.0, control.upper - control.lower)
+            for edge in (control.lower, control.upper, min(max(0.0, control.lower), control.upper)):
+                rounded[control.name] = np.where(
+                    np.abs(table[control.name] - edge) < close, edge, rounded[control.name]
+                )
+        costs = [(problem.running_cost, slice(None)), (problem.final_cost, slice(-1, None))]
+        for cost, rows in (
+            pair for pair in costs if pair[0].variables <= table.keys() and problem.steered(pair[0])
+        ):
+            endless = problem.sign * evaluate(cost, rounded) == -np.inf
+            if (endless & np.isfinite(evaluate(cost, table)))[rows].any():
+                raise self._unbounded("the cost is infinite at a control value that the search closes in on")

@@ -1,0 +1,193 @@
+"""Following a motion through one piece of time: across surfaces, through stiffness, and to a stated failure."""
+
+from collections.abc import Callable, Generator, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import approx_fprime, brentq
+
+from solver.contracts import Result, Vector, Work
+from solver.control.verify.motion import Motion, Piece
+from solver.control.verify.steppers import IMPLICIT, PRECISION, Explicit, Implicit
+from solver.errors import Unsolvable
+
+_PAUSE_EVERY = 200_000  # operations: about ten milliseconds
+_REVIEW_EVERY = 40  # steps, after which the method may change
+_MANY_STEPS = 100  # still to go on a piece: fewer cost less than starting a stiff method
+_MOST_LEAPS = 100  # on one piece
+_SHARES = np.linspace(0, 1, 9)  # of each step, at which the guards are read
+_HUGE = 1e150  # a state whose square is about to overflow
+
+
+class Step(NamedTuple):
+    """In the piece's own time. `curve` gives a row of states for each time, until the next step is taken."""
+
+    begin: float
+    end: float
+    state: Vector
+    curve: Callable[[Vector], Vector]
+
+
+def quietly(work: Work[Result]) -> Work[Result]:
+    """Without NumPy's warnings, which must not stay off for the caller while the work pauses."""
+    while True:
+        with np.errstate(all="ignore"):
+            try:
+                next(work)
+            except StopIteration as end:
+                return end.value
+        yield
+
+
+class Integrator:
+    def __init__(self, motion: Motion, floor: Vector, longest: float, budget: float, axis: str) -> None:
+        """`floor` is the absolute tolerance of each state, and `budget` the most operations."""
+        self._motion, self._floor, self._longest, self._axis = motion, floor, longest, axis
+        self._budget, self._paused = motion.operations + budget, motion.operations
+        self._explicit = Explicit(motion, floor, longest)
+        self._implicit: Implicit | None = None
+        self._steps = self._jacobians = 0
+
+    def follow(
+        self, piece: Piece, state: Vector, observe: Callable[[Step], None] | None
+    ) -> Generator[None, None, Vector]:
+        """The state at the piece's end. Raises `Unsolvable` if it cannot be reached."""
+        self._begin, self._length, self._leaps = piece.begin, piece.end - piece.begin, 0
+        self._motion.enter(piece, state)
+        if self._implicit:
+            self._implicit = Implicit(self._motion, self._floor, self._longest, 0)
+        time = 0.0
+        while time < self._length:
+            for step in self._smooth_steps(time, state):
+                if step:
+                    time, state = step.end, step.state
+                    if observe:
+                        observe(step)
+                if self._motion.operations > self._paused + _PAUSE_EVERY:
+                    if self._motion.operations > self._budget:
+                        raise self._failure(
+                            "unverified", time, "the dynamics switch or oscillate too often to be followed"
+                        )
+                    self._paused = self._motion.operations
+                    yield
+        return state
+
+    def _smooth_steps(self, time: float, state: Vector) -> Iterator[Step | None]:
+        """Up to the end, a surface or a change of method. None stands for an attempt that failed."""
+        worthwhile = self._length - time > 1e-9 * self._length
+        stepper = self._implicit if self._implicit and worthwhile else self._explicit
+        self._jacobians = 0
+        if not stepper.start(time, state, self._length):
+            raise self._failure("undefined", time, "the rates or the running cost are undefined or infinite")
+        while stepper.time < self._length:
+            if stepper.stuck:
+                yield self._leap(stepper.time, stepper.state)
+                return
+            if not stepper.attempt():
+                yield None
+                continue
+            if self._motion.guards and (crossing := self._crossing(stepper)) is not None:
+                state = stepper.state if crossing == stepper.time else stepper.curve(np.array([crossing]))[0]
+                self._motion.cross(crossing, state)
+                yield Step(stepper.before, crossing, state, stepper.curve)
+                return
+            yield Step(stepper.before, stepper.time, stepper.state, stepper.curve)
+            self._steps += 1
+            if self._steps % _REVIEW_EVERY == 0 and self._change_method(stepper):
+                return
+
+    def _change_method(self, stepper: Explicit | Implicit) -> bool:
+        """When stability or rounding limits the steps. LSODA may miss stiffness if the fast states are at rest."""
+        time, state, step = stepper.time, stepper.state, stepper.time - stepper.before
+        if not np.abs(state).max() < _HUGE:
+            raise self._failure("divergent", time, "a state or the cost grows without limit")
+        if self._length - time < _MANY_STEPS * step:
+            return False
+        self._motion.charge(state.size**2 + 100)
+        shifts = 1e-7 * np.abs(state) + 1e7 * self._floor
+        jacobian = approx_fprime(
+            state, lambda moved: np.array(self._motion.rates(time, moved.tolist())), shifts
+        )
+        jacobian = np.nan_to_num(jacobian, posinf=0, neginf=0).reshape(state.size, state.size)
+        order = 0
+        if isinstance(stepper, Implicit):
+            memory = np.minimum(_MANY_STEPS * step, 1 / np.abs(jacobian.diagonal()))
+            blur = memory * self._motion.rounding(time, state.tolist())
+            if (blur > 10 * (self._floor + stepper.blur + 10 * PRECISION * np.abs(state))).any():
+                stepper.blur = blur
+                return True
+            switched, self._jacobians = stepper.jacobians > self._jacobians, stepper.jacobians
+            order = len(IMPLICIT) if switched else stepper.order + 1
+        stiff = order < len(IMPLICIT) and np.abs(np.linalg.eigvals(jacobian)).max() * step > (
+            0.3 if order else 1
+        )
+        if stiff:
+            self._implicit = Implicit(self._motion, self._floor, self._longest, order)
+        return bool(stiff)
+
+    def _leap(self, time: float, state: Vector) -> Step:
+        """Where steps vanish, a jump may lie just ahead, or a surface beyond which the branch is undefined."""
+        self._leaps += 1
+        later = min(time + 1e-11 * self._length, self._length)
+        slope = np.array(self._motion.rates(time, state.tolist()))
+        beyond = state + (later - time) * slope
+        if self._leaps <= _MOST_LEAPS and np.allclose(beyond, state, 1e-6, 1e10 * self._floor):
+            self._motion.cross(later, beyond)
+            self._implicit, self._explicit.size = None, min(self._length, self._longest)
+            return Step(time, later, beyond, lambda times: state + (times - time)[:, None] * slope)
+        if np.isnan(self._motion.rates(later, beyond.tolist())).any() and np.abs(state).max() < _HUGE:
+            raise self._failure("undefined", time, "the rates or the running cost become undefined")
+        raise self._failure("divergent", time, "a state or the cost grows without limit")
+
+    def _crossing(self, stepper: Explicit | Implicit) -> float | None:
+        """A time just past the step's first crossing of a surface."""
+
+        def margin(time: float) -> float:
+            self._motion.charge(4)
+            return min(self._motion.margins(time, stepper.curve(np.array([time]))[0].tolist()))
+
+        grid = stepper.before + (stepper.time - stepper.before) * _SHARES
+        grid[-1] = stepper.time
+        states, times = [*stepper.curve(grid[:-1]).tolist(), stepper.state.tolist()], grid.tolist()
+        margins = list(map(self._motion.margins, times, states))
+        past = [time for time, row in zip(times[1:], margins[1:], strict=True) if min(row) < 0][:1]
+        past += [time for time in _dips(times, margins) if margin(time) < 0]
+        if not past:
+            return None
+        high = min(past)
+        return _just_past(
+            margin, max(time for time in times if time < high or time == times[0]), high, self._length
+        )
+
+    def _failure(self, code: str, time: float, what: str) -> Unsolvable:
+        return Unsolvable(
+            code, f"With the best controls found, {what} near {self._axis} = {self._begin + time:.6g}."
+        )
+
+
+def _dips(times: list[float], margins: list[list[float]]) -> Iterator[float]:
+    """Where the parabola through three readings of a margin comes close to 0 between them."""
+    for readings in zip(*margins, strict=True):
+        for time, a, b, c in zip(times[1:], readings, readings[1:], readings[2:], strict=False):
+            bend = a - 2 * b + c
+            if abs(a - c) < 2 * bend and b - (a - c) ** 2 / (8 * bend) < bend / 8:
+                yield time + (times[1] - times[0]) * (a - c) / (2 * bend)
+
+
+def _just_past(margin: Callable[[float], float], low: float, high: float, length: float) -> float:
+    """The earliest time at which the margin was seen negative, once its root is bracketed closely."""
+    close, past = 1e-14 * length, [high]
+
+    def signed(time: float) -> float:
+        value = min(max(margin(time), -_HUGE), _HUGE)
+        if value < 0:
+            past.append(time)
+        return value or 1e-300
+
+    # A margin of 0 is that of a surface just left, which is not the root sought.
+    while high - low > close and not margin(low) > 0:
+        middle = (low + high) / 2
+        low, high = (low, middle) if signed(middle) < 0 else (middle, high)
+    if high - low > close and signed(high) < 0:
+        brentq(signed, low, high, xtol=close / 4, disp=False)
+    return min(past)

@@ -1,0 +1,62 @@
+"""A stored solution between its rows, simulated again from each row's own states."""
+
+from functools import partial
+
+import numpy as np
+
+from solver.contracts import Vector, Work
+from solver.control.problems.problem import TIME, ControlProblem
+from solver.control.verify.integration import Step, quietly
+from solver.control.verify.motion import Piece
+from solver.control.verify.simulation import Dynamics, suggested_sizes
+from solver.request import Mesh, Table
+
+_BUDGET = 200e6  # operations, about ten seconds: a request is waiting
+
+
+def sample(problem: ControlProblem, mesh: Mesh, table: Table, times: Vector) -> Table:
+    """The presented columns at rising `times` within the table's. A jump's time twice gives its two sides.
+
+    Raises `Unsolvable` if the simulation fails or would take too long.
+    """
+    table = problem.internal(table)
+    knots, names = table[TIME], (*problem.state_names, *problem.control_names)
+    times = np.clip(np.asarray(times, float), knots[0], knots[-1])
+    first, last = np.searchsorted(knots, times, "left"), np.searchsorted(knots, times, "right") - 1
+    repeat = np.arange(times.size) - np.searchsorted(times, times, "left")
+    final = (repeat > 0) & (np.diff(times, append=np.inf) > 0)
+    # A time between two rows has first > last, and so gets the row before it.
+    rows = np.where(final, last, np.minimum(first + repeat, last))
+    values, between = np.column_stack([table[name][rows] for name in names]), first > last
+    if between.any():
+        inside = values[between]
+        for _ in quietly(_fill(problem, mesh, table, times[between], inside)):
+            pass
+        values[between] = inside
+    return problem.present({TIME: times, **dict(zip(names, values.T.copy(), strict=True))})
+
+
+def _fill(problem: ControlProblem, mesh: Mesh, table: Table, times: Vector, values: Vector) -> Work[None]:
+    knots, count, free = table[TIME], len(problem.states), problem.free_values(table)
+    held = np.array(
+        [bool(c.values) or mesh.interpolation in (None, "constant") for c in problem.controls], bool
+    )
+    controls = np.reshape([table[name] for name in problem.control_names], (held.size, knots.size)).T
+    dynamics = Dynamics(problem, free, knots, controls, held)
+    sizes = suggested_sizes(problem, {**table, **free})
+    integrator, owners = dynamics.integrator(sizes, _BUDGET), np.searchsorted(knots, times) - 1
+    values[:, count:] = dynamics.controls(owners, times)
+
+    def record(piece: Piece, step: Step) -> None:
+        end = piece.end if step.end == piece.end - piece.begin else piece.begin + step.end
+        low, high = times.searchsorted((piece.begin + step.begin, end), "right")
+        if high > low:
+            values[low:high, :count] = step.curve(times[low:high] - piece.begin)[:, :count]
+
+    segments = np.unique(owners)
+    latest = times[np.searchsorted(owners, segments, "right") - 1]
+    for row, needed, pieces in zip(segments, latest, dynamics.pieces(segments), strict=True):
+        # The integrals start at their usual size, so that they ask for no more precision than the states.
+        state = np.concatenate([[table[name][row] for name in problem.state_names], sizes[count:]])
+        for piece in (piece for piece in pieces if piece.begin < needed):
+            state = yield from integrator.follow(piece, state, partial(record, piece))

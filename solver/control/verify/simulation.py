@@ -1,0 +1,164 @@
+"""A candidate's controls, simulated again at tight tolerance."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.contracts import Vector, Work
+from solver.control.model.candidate import Candidate
+from solver.control.problems.problem import TIME, ControlProblem
+from solver.control.problems.timing import Timing
+from solver.control.verify.extremes import Extremes, Watch
+from solver.control.verify.integration import Integrator
+from solver.control.verify.motion import Motion, Piece
+from solver.control.verify.scalar import substituted
+from solver.errors import Unsolvable
+from solver.formula import Node, evaluate_all, number, walk
+from solver.formula.pulses import has_bumps
+
+_BUDGET = 200e6  # operations, about ten seconds, and a share for each piece of time:
+_BUDGET_A_PIECE = 50e3
+_MOST_BUDGET = 1.5e9
+_LEAST_STEPS, _WARY_STEPS = 16, 256  # over the whole time; the more where a state may cross a narrow bump
+_FLOOR = 1e-16  # of a state's size: its absolute tolerance
+_UNKNOWN_SIZE = 1e-6
+
+
+class Dynamics:
+    """A problem with its free values set, on the rows of one table."""
+
+    def __init__(
+        self,
+        problem: ControlProblem,
+        free: Mapping[str, float],
+        times: Vector,
+        controls: Vector,
+        held: NDArray[np.bool_],
+    ) -> None:
+        self.problem, self.free, self.times, self._controls, self._held = problem, free, times, controls, held
+        # With numbers for the free values, a step or a pulse at a free time is one in time alone.
+        integrands = substituted(problem.integrands, {name: number(value) for name, value in free.items()})
+        timing = problem.timing if integrands == problem.integrands else Timing(integrands, ())
+        self._cuts, self._places = timing.pieces(times)
+        self._motion = Motion(
+            timing.frozen(integrands), problem.state_names, problem.control_names, held.tolist()
+        )
+        linear = [name for name, kept in zip(problem.control_names, held, strict=True) if not kept]
+        self._wary = _may_hide_bumps(integrands, [*problem.state_names, *linear])
+
+    def integrator(self, sizes: Vector, budget: float | None = None) -> Integrator:
+        """`sizes` are those of the states and the integrals."""
+        longest = float(np.ptp(self.times)) / (_WARY_STEPS if self._wary else _LEAST_STEPS)
+        budget = budget or min(_BUDGET + _BUDGET_A_PIECE * self._cuts.size, _MOST_BUDGET)
+        floor = np.maximum(_FLOOR * np.where(sizes > 0, sizes, _UNKNOWN_SIZE), 1e-290)
+        return Integrator(self._motion, floor, longest, budget, self.problem.axis)
+
+    def controls(self, segments: NDArray[np.int64], times: Vector) -> Vector:
+        """A row for each time, which lies in the segment given."""
+        begin, end = self.times[segments], self.times[segments + 1]
+        first, last = self._controls[segments], self._controls[segments + 1]
+        shares = ((times - begin) / (end - begin))[:, None]
+        return np.where(self._held, first, np.where(shares < 1, first + shares * (last - first), last))
+
+    def pieces(self, segments: NDArray[np.int64]) -> Iterator[list[Piece]]:
+        """Those of each of these segments; none if it has no length."""
+        owners = np.repeat(np.arange(self.times.size - 1), np.diff(self._places))
+        begins, ends = self._cuts[:-1], self._cuts[1:]
+        columns = (begins, ends, self.controls(owners, begins), self.controls(owners, ends))
+        for low, high in zip(
+            self._places[segments].tolist(), self._places[segments + 1].tolist(), strict=True
+        ):
+            pieces = map(Piece, *(column[low:high].tolist() for column in columns))
+            yield [piece for piece in pieces if piece.end > piece.begin]
+
+
+def _may_hide_bumps(formulas: Sequence[Node], moving: Sequence[str]) -> bool:
+    tables = (node for node in walk(formulas) if node.op == "table")
+    return has_bumps(formulas, moving) or any(not node.variables.isdisjoint(moving) for node in tables)
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    states: Vector  # a row for each of the table's, from which the next segment starts
+    arrivals: Vector  # the states as each row is reached. They differ only in a simulation by segment
+    totals: Vector  # up to each row: of the running cost, then of the problem's integrals
+    extremes: Extremes  # between the rows too
+    failure: Unsolvable | None  # if so, the rows beyond it are NaN
+
+
+class Simulation:
+    def __init__(self, problem: ControlProblem, candidate: Candidate, watches: Sequence[Watch]) -> None:
+        self._problem, self._candidate, self._watches = problem, candidate, watches
+        self._free = dict(zip(problem.free_names, candidate.free.tolist(), strict=True))
+        times = np.maximum.accumulate(candidate.times)
+        self._dynamics = Dynamics(problem, self._free, times, candidate.controls, candidate.held)
+        self._jumps: dict[int, list[tuple[tuple[str, Node], ...]]] = {}
+        for event in (event for event in problem.events if event.jumps):
+            self._jumps.setdefault(candidate.row_of(problem, event.time), []).append(event.jumps)
+
+    def run(self, by_segment: bool = False) -> Work[Trajectory]:
+        """The search's states suggest the tolerances. Where they prove far too large, it runs again."""
+        sizes = suggested_sizes(self._problem, self._candidate.table(self._problem) | self._free)
+        for _ in range(3):
+            trajectory = yield from self._run(sizes, by_segment)
+            found = peaks(np.hstack([trajectory.arrivals, trajectory.totals]))
+            loose = (found > 0) & (found < 1e-3 * np.where(sizes > 0, sizes, _UNKNOWN_SIZE))
+            if trajectory.failure or not loose.any():
+                break
+            sizes = np.where(found > 0, found, sizes)
+        return trajectory
+
+    def _run(self, sizes: Vector, by_segment: bool) -> Work[Trajectory]:
+        problem, rows, count = self._problem, self._candidate.times.size, len(self._problem.states)
+        integrator = self._dynamics.integrator(sizes)
+        extremes = Extremes(problem, self._watches, self._free, self._dynamics.controls)
+        reached, failure = np.full((rows, sizes.size), np.nan), None
+        state = np.zeros(sizes.size)
+        state[:count] = evaluate_all([variable.initial for variable in problem.states], self._free)
+        reached[0] = state
+        try:
+            for row, pieces in enumerate(self._dynamics.pieces(np.arange(rows - 1))):
+                if by_segment and row:
+                    state[:count] = self._candidate.states[row]
+                for jumps in self._jumps.get(row, ()):
+                    state = self._jumped(row, state, jumps)
+                for piece in pieces:
+                    observe = partial(extremes.observe, row, piece) if self._watches else None
+                    state = yield from integrator.follow(piece, state, observe)
+                reached[row + 1] = state
+        except Unsolvable as error:
+            failure = error
+        states = reached[:, :count].copy()
+        if by_segment:
+            states[1:-1] = self._candidate.states[1:-1]
+        extremes.flush()
+        return Trajectory(states, reached[:, :count], reached[:, count:], extremes, failure)
+
+    def _jumped(self, row: int, state: Vector, jumps: tuple[tuple[str, Node], ...]) -> Vector:
+        problem, time, new = self._problem, self._candidate.times[row], state.copy()
+        point = dict(zip(problem.state_names, state, strict=False)) | self._free | {TIME: time}
+        point |= dict(zip(problem.control_names, self._candidate.arriving[row], strict=True))
+        for (name, _), value in zip(jumps, evaluate_all([value for _, value in jumps], point), strict=True):
+            if not np.isfinite(value):
+                where = f"{problem.axis} = {time:.6g}"
+                raise Unsolvable(
+                    "undefined", f"With the best controls found, the jump of {name} at {where} is undefined."
+                )
+            new[problem.state_names.index(name)] = value
+        return new
+
+
+def peaks(rows: Vector) -> Vector:
+    """The largest finite size in each column."""
+    return np.where(np.isfinite(rows), np.abs(rows), 0.0).max(axis=0, initial=0.0)
+
+
+def suggested_sizes(problem: ControlProblem, table: Mapping[str, Vector | float]) -> Vector:
+    """Of the states and the integrals along a table; 0 where it does not show them."""
+    integrands = np.column_stack(evaluate_all(problem.integrands[len(problem.states) :], table))
+    typical = np.median(np.where(np.isfinite(integrands), np.abs(integrands), 0.0), axis=0)
+    states = np.column_stack([table[name] for name in problem.state_names])
+    return np.concatenate([peaks(states), typical * np.ptp(table[TIME])])
