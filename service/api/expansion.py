@@ -15,7 +15,7 @@ from solver.formula.tokens import NAME, normalised
 MOST_AXES = 20
 LONGEST_NAME = 200
 _SEED = "solver.seed"
-_NAMED = (["problem", "parameters"], ["problem", "definitions"])
+_NAMED = (["problem", "parameters"], ["problem", "definitions"], ["problem", "tables"])
 
 
 @dataclass(frozen=True)
@@ -130,9 +130,12 @@ def _check_size(origins: Mapping[str, Any], axes: list[Axis], most_jobs: int, mo
 
 def _check_names_are_used(origins: Mapping[str, Any], axes: list[Axis]) -> None:
     """A misspelt parameter would be a valid new one, and every job would solve the same problem."""
-    named = [axis for axis in axes if len(axis.path) == 3 and axis.path[:2] in _NAMED]
+    named = [axis for axis in axes if len(axis.path) >= 3 and axis.path[:2] in _NAMED]
     sources = [[request.get("problem"), request.get("exact")] for request in origins.values()]
     used = set(_names_in([sources, [axis.values for axis in axes]])) if named else set()
+    used |= {
+        normalised(axis.path[2]) for axis in axes if axis.path[:2] == ["problem", "fit"] and axis.path[2:]
+    }
     for axis in named:
         if normalised(name := axis.path[2]) not in used:
             guess = next(
@@ -149,6 +152,8 @@ def _names_in(value: Any) -> Iterator[str]:
     elif isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
             yield from _names_in(item)
+        if isinstance(value, dict) and isinstance(value.get("fit"), dict):  # its keys may be definitions
+            yield from map(normalised, value["fit"])
 
 
 def _variant(request: dict[str, Any], origin: str, choices: tuple[tuple[Axis, int], ...]) -> Variant:

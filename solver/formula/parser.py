@@ -8,7 +8,7 @@ from solver.formula.functions import CONSTANTS, FUNCTIONS
 from solver.formula.names import listing, product_advice, unknown_function, unknown_name
 from solver.formula.nodes import Node, apply, data, number, variable
 from solver.formula.operations import COMPARISONS
-from solver.formula.tokens import FormulaError, Token
+from solver.formula.tokens import NO_PDE, FormulaError, Token
 from solver.formula.vocabulary import Vocabulary
 
 _NOT, _COMPARE, _SIGN, _POWER = 3, 4, 7, 8
@@ -127,18 +127,32 @@ class Parser:
         name, called = token.text, self.next.text == "("
         if name in self.words.tables:
             return self.look_up(token)
-        if name in FUNCTIONS and (called or name not in self.names):
+        if name in FUNCTIONS and (name not in self.names or (called and not self.is_reading(name))):
             return self.call(token)
         if name not in self.names and name not in CONSTANTS:
-            advise = unknown_function if called else unknown_name
-            known = [*self.usable(), *self.words.tables]
-            raise FormulaError(advise(name[: limits.NAME_LENGTH + 1], known), token.position)
+            raise FormulaError(self.unknown(name[: limits.NAME_LENGTH + 1], called), token.position)
         name = self.with_prime(token)
         node = self.names[name] if name in self.names else number(CONSTANTS[name])
         if self.next.text == "(":
             name, node = self.at_a_time(token, name, node)
         self.check_use(token, name, node)
         return node
+
+    def is_reading(self, name: str) -> bool:
+        """Whether this is power(0), of a state with that name, and not the function's power(a, b)."""
+        if FUNCTIONS[name].arity == 1 or not self.words.moves(self.names[name]):
+            return False
+        depth = 0
+        for token in self.tokens[self.index :]:
+            depth += (token.text == "(") - (token.text == ")")
+            if depth == 0 or (depth == 1 and token.text == ","):
+                break
+        return depth == 0
+
+    def unknown(self, name: str, called: bool) -> str:
+        if called:
+            return unknown_function(name, self.usable(), self.words.tables)
+        return unknown_name(name, self.usable(), self.words.axis)
 
     def check_use(self, token: Token, name: str, node: Node) -> None:
         def subject(barred: Collection[str]) -> str:
@@ -169,7 +183,7 @@ class Parser:
         if times == [variable(axis)]:
             return name, node
         if len(times) != 1:
-            detail = f"{name} is a function of {axis} alone: partial differential equations are out of scope."
+            detail = f"{name} takes one value of {axis}. {NO_PDE}"
         elif axis in times[0].variables:
             detail = f"Delays are out of scope: {name} can be read only at {axis} or at a set time. {product}"
         elif not times[0].variables <= words.free.keys():
@@ -218,13 +232,17 @@ class Parser:
             return name + primes
         if f"{name}'" in self.names:
             detail = (
-                f"Only first derivatives, such as {name}', can be used. For {name}'' write a problem of "
-                f"type `control`, with states {name} (rate v) and v (rate u) and the control u as {name}''."
+                f"Only {name}' and {name}'' can be used. For higher derivatives write a problem of type `control`, "
+                "with the highest as its control, and each lower one as a state whose rate is the next."
             )
-        elif slopes := [known for known in self.names if known.endswith("'")]:
+        elif slopes := [known for known in self.names if known.count("'") == 1]:
             detail = f"'{name}' has no slope to use. The slopes are {listing(slopes)}: write it in those."
         else:
-            detail = f"Derivatives cannot be used here: write the formula that {name}{primes} equals."
+            detail = (
+                f"Derivatives cannot be used here. For a state, write the formula that {name}{primes} equals. "
+                "A control's rate is limited by its `slope`; to use that rate in a formula, make the control a "
+                'state with "initial": "free", and its rate a new control.'
+            )
         raise FormulaError(detail, token.position)
 
     def call(self, token: Token) -> Node:

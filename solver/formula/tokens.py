@@ -4,6 +4,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+from solver.formula.functions import FUNCTIONS
+
 
 class FormulaError(Exception):
     def __init__(self, detail: str, position: int) -> None:
@@ -53,10 +55,21 @@ _TOKEN = re.compile(
     rf"|(?P<superscript>[⁺⁻]?[{_SUPERSCRIPTS}]+)"
     rf"|(?P<symbol>{'|'.join(map(re.escape, sorted(_SYMBOLS, key=len, reverse=True)))})"
 )
+AS_TABLE = (
+    'Data goes under `tables`, as in {"price": {"points": [0, 1, 2], "values": [30, 25, 40], '
+    '"interpolation": "constant"}}, and is read as price(t). `constant` holds each value until the next point; '
+    "`linear` and `cubic` join them."
+)
+NO_PDE = "Partial differential equations are out of scope: everything is a function of one variable."
+_INDEXED = (
+    f"Nothing has an index. {AS_TABLE} The parts of a vector need names of their own, such as x1 and x2."
+)
 _ADVICE = {
     "=": "Write == to compare, and <= or >= for inequalities. A formula is only the right-hand side: "
     "leave out any 'L =', and name its parts under `definitions`.",
     "[]{}": "Use round brackets, ( and ).",
+    "∂∇": NO_PDE,
+    "∞": 'Values must be finite. Only a `min` or `max` may be "inf".',
     "\\": "LaTeX is not read: write sqrt(a) for \\sqrt{a} and (a)/(b) for \\frac{a}{b}.",
     "%": "Write mod(a, b) for a remainder, and leave out comments.",
     "#": "Leave out comments.",
@@ -76,11 +89,12 @@ def normalised(name: str) -> str:
 
 
 def tokenize(text: str) -> list[Token]:
-    tokens, index = [], 0
+    tokens: list[Token] = []
+    index = 0
     while index < len(text):
         match = _TOKEN.match(text, index)
         if match is None:
-            raise FormulaError(_stray(text[index]), index + 1)
+            raise FormulaError(_stray(text[index], tokens[-1] if tokens else None), index + 1)
         if match.lastgroup != "space":
             tokens.append(_token(match))
         index = match.end()
@@ -93,7 +107,9 @@ def _token(match: re.Match[str]) -> Token:
     return Token("symbol" if text in KEYWORDS else kind, text, match.start() + 1, match.end() + 1)
 
 
-def _stray(character: str) -> str:
+def _stray(character: str, before: Token | None) -> str:
     shown = f"'{character}'" if character.isprintable() else f"The character U+{ord(character):04X}"
     advice = next((advice for group, advice in _ADVICE.items() if character in group), "Remove it.")
+    if character == "[" and before and before.kind == "name" and before.text not in FUNCTIONS:
+        advice = _INDEXED
     return f"{shown} cannot be used here. {advice}"

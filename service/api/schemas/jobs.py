@@ -37,6 +37,24 @@ class Exact(BriefExact):
     solution = table("The exact curve.", null=True, optional=True)
 
 
+class RefinedMesh(Answer):
+    segments = count()
+    interpolation = text()
+    estimated_error = number("Relative to the continuous problem's optimum.", null=True)
+    met = flag("Whether `mesh.accuracy` was reached.")
+
+
+class Relaxed(Answer):
+    objective = number("The optimum if controls may also lie between their `values`.", null=True)
+    gap = number("How much worse the objective is for keeping to the `values`.", null=True)
+
+
+class Fit(Answer):
+    t = several(fields.Float(), "The times of the measurements.")
+    measured = table("By name, with null for a missing one.")
+    fitted = table("The solution's values at those times.")
+
+
 class BriefResult(Answer):
     objective = number("The true value of the solution's table.", null=True)
     feasible = flag()
@@ -46,16 +64,18 @@ class BriefResult(Answer):
     generations = count()
     evaluations = number()
     exact = part(BriefExact, "Null without a reference.", null=True)
-    parameters = mapping("The parameters and event times that the search chose.", optional=True)
-    mesh = mapping(
-        "With `mesh.accuracy`: `segments`, `interpolation`, `estimated_error` and `met`.", optional=True
+    parameters = mapping(
+        "The parameters and event times that the search chose.", fields.Float(allow_none=True), optional=True
     )
+    mesh = part(RefinedMesh, "With `mesh.accuracy`.", optional=True)
+    relaxed = part(Relaxed, "With controls that have `values`.", optional=True)
     checks = mapping("Evidence on the answer's quality; `summary` says it in sentences.")
     warnings = several(fields.String())
 
 
 class Result(BriefResult):
-    solution = table("One row per knot. The first column is the axis, `x` or `t`.")
+    solution = table("One row per knot, and two at a jump. The first column is the axis, such as `x` or `t`.")
+    fit = part(Fit, "With `problem.fit`.", optional=True)
     exact = part(Exact, "Null without a reference.", null=True)
 
 

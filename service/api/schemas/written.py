@@ -1,77 +1,185 @@
 """The fields of the problems that users write as formulas."""
 
+from typing import Any
+
+from marshmallow import ValidationError
+
 from service.api.schemas.objects import Either, Part, form
-from service.api.schemas.values import Choice, Formula, Named, Pair, Several, Value
+from service.api.schemas.values import (
+    Choice,
+    Formula,
+    JsonSchema,
+    Named,
+    Pair,
+    Refer,
+    Several,
+    Text,
+    Value,
+    shown,
+)
+from solver.formula.tables import INTERPOLATIONS
+from solver.formula.tokens import AS_TABLE
 
 SHAPES = ("increasing", "decreasing", "convex", "concave")
 # Only to bound the work of checking: the solver has its own, lower limits and explains them.
 MOST_ENTRIES = 1000
+_LONGEST_NAME = 1000
+_AS_RANGE = 'Write a range as {"min": 0, "max": 1}.'
 
 
-def _shared() -> dict[str, Value]:
-    return {
-        "goal": Choice("Default: minimize.", ["minimize", "maximize", "minimise", "maximise"]),
-        "parameters": Named("Named numbers for the formulas.", Formula(), most=MOST_ENTRIES),
-        "definitions": Named("Named formulas, which may use each other.", Formula(), most=MOST_ENTRIES),
-    }
+class _Setting(Either):
+    """A value that is fixed, or that the search chooses."""
+
+    def __init__(self, description: str, advice_on_list: str = _AS_RANGE, **options: bool) -> None:
+        self.advice_on_list = advice_on_list
+        limits = form("Range", "Either limit may be left out.", **_range("value"))
+        expected = 'a number, a formula, "free" or a range'
+        super().__init__(
+            f'{description} Fixed, "free" or a range.'.strip(), Formula(), limits, expected, **options
+        )
+
+    def read(self, value: Any) -> Any:
+        if isinstance(value, list):
+            raise self.refusal(value, self.advice_on_list)
+        if isinstance(value, dict) and value.keys() & {"points", "values"}:
+            raise ValidationError(f"A range has only `min` and `max`. {AS_TABLE}")
+        return super().read(value)
+
+
+class _Rows(Value):
+    """Data: a list of numbers, or with `grid` also of such lists. The solver checks its shape and order."""
+
+    expected = "a list of numbers"
+
+    def __init__(self, description: str, *, grid: bool = False, gaps: bool = False) -> None:
+        self.grid, self.gaps = grid, gaps
+        super().__init__(description, required=True)
+
+    def read(self, value: Any) -> list[Any]:
+        if type(value) in (int, float):  # MATLAB and R write a list of one as its item
+            return [float(value)]
+        if not isinstance(value, list):
+            raise self.refusal(value)
+        return [self._row(item, row) for row, item in enumerate(value)]
+
+    def _row(self, item: Any, row: int) -> Any:
+        if item is None and self.gaps:
+            return None
+        cells = item if self.grid and isinstance(item, list) else [item]
+        for cell in cells:
+            if type(cell) not in (int, float):
+                raise ValidationError({row: [f"Row {row + 1} holds {shown(cell)}, where a number belongs."]})
+        return list(map(float, cells)) if cells is item else float(item)
+
+    def json_schema(self, refer: Refer) -> JsonSchema:
+        numbers = {"type": "array", "items": {"type": ["number", "null"] if self.gaps else "number"}}
+        grid = {"type": "array", "items": {"anyOf": [{"type": "number"}, numbers]}}
+        return {"anyOf": [grid if self.grid else numbers, {"type": "number"}]}
 
 
 def _range(of: str) -> dict[str, Value]:
     return {"min": Formula(f"The least {of}."), "max": Formula(f"The greatest {of}.")}
 
 
-def _constraints(name: str, **subjects: Value) -> Value:
-    constraint = form(
-        name, "It has `equals`, or `min`, `max` or both.", **subjects, equals=Formula(), **_range("value")
+def _slope() -> Value:
+    return Part("", form("SlopeLimits", **_range("slope")))
+
+
+def _shared() -> dict[str, Value]:
+    table = form(
+        "DataTable",
+        "A function of one or two arguments. Beyond its ends it holds its end values.",
+        points=_Rows("Rising. For two arguments, a list for each.", grid=True),
+        values=_Rows("One for each point. For two arguments, a row for each point of the first.", grid=True),
+        interpolation=Choice("Default: linear. `cubic` is the natural spline.", INTERPOLATIONS),
     )
-    return Several("", Part("", constraint, blank=False), most=MOST_ENTRIES)
+    constraint = form(
+        "Constraint",
+        "It has `path`, `final` or `integral`; and `equals`, or `min`, `max` or both.",
+        path=Formula("Limited at every knot."),
+        final=Formula("Limited at the end. It may hold other values, such as x(0)."),
+        integral=Formula("An integrand, whose integral is limited."),
+        at=Formula("With `path`: the only time at which it holds."),
+        during=Pair("With `path` or `integral`: the part of the time.", Formula(), "[from, to]"),
+        equals=Formula(),
+        **_range("value"),
+    )
+    parameter = _Setting("", f"{AS_TABLE} {_AS_RANGE}", blank=False)
+    return {
+        "final_cost": Formula("Taken at the end. It may hold other values, such as x(0)."),
+        "constraints": Several("", Part("", constraint, blank=False), most=MOST_ENTRIES),
+        "goal": Choice("Default: minimize.", ["minimize", "maximize", "minimise", "maximise"]),
+        "parameters": Named(
+            "Named constants; the search chooses the free ones.", parameter, most=MOST_ENTRIES
+        ),
+        "definitions": Named("Named formulas, which may use each other.", Formula(), most=MOST_ENTRIES),
+        "tables": Named("Functions of data, by name.", Part("", table, blank=False), most=MOST_ENTRIES),
+    }
 
 
 def _variational() -> dict[str, Value]:
     function = form(
         "Function",
-        "An unknown function of x.",
-        start=Formula("Its value at the interval's start; free if left out."),
-        end=Formula("Its value at the interval's end; free if left out."),
-        **_range("value: a number or a formula in x"),
-        slope=Part("", form("SlopeLimits", **_range("slope"))),
+        "An unknown function. End values that are left out are free.",
+        start=_Setting("Its value at the interval's start."),
+        end=_Setting("Its value at the interval's end."),
+        start_slope=_Setting("Its slope at the start, in a problem with second derivatives."),
+        end_slope=_Setting("Its slope at the end."),
+        **_range("value: a number or a formula in the variable"),
+        slope=_slope(),
         shape=Several("None of them is strict.", Choice("", SHAPES), most=len(SHAPES)),
     )
     return {
-        "lagrangian": Formula("L(x, y, y'), whose integral is the objective.", required=True),
-        "interval": Pair("The ends of x.", Formula(), "[from, to]", required=True),
+        "variable": Text("The independent variable's name. Default: x.", least=1, most=_LONGEST_NAME),
+        "lagrangian": Formula("L(x, y, y', y''), whose integral is the objective.", required=True),
+        "interval": Pair("The variable's ends.", _Setting("", blank=False), "[from, to]", required=True),
         "functions": Named("By name.", Part("", function, blank=False), most=MOST_ENTRIES, required=True),
-        "constraints": _constraints("IntegralConstraint", integral=Formula("The integrand.", required=True)),
         **_shared(),
     }
 
 
-def _control() -> dict[str, Value]:
-    end = Either(
-        "Fixed, or a range within which it is free.",
-        Formula(),
-        form("TimeRange", **_range("final time")),
-        'a number, or a range as in {"min": 0.1, "max": 10}',
-        required=True,
+def _time() -> Value:
+    event = form(
+        "Event",
+        "A named time, strictly between the start and the end.",
+        name=Text("By which formulas use its time.", least=1, most=_LONGEST_NAME, required=True),
+        at=_Setting("Its time.", required=True),
+        jumps=Named("States' new values, from those just before.", Formula(), most=MOST_ENTRIES),
     )
+    time = form(
+        "Time",
+        start=_Setting("Default: 0."),
+        end=_Setting("The final time, `tf`.", required=True),
+        events=Several("In order.", Part("", event, blank=False), most=MOST_ENTRIES),
+    )
+    return Part("", time, required=True)
+
+
+def _control() -> dict[str, Value]:
     state = form(
         "State",
-        initial=Formula("Its value at the start.", required=True),
+        initial=_Setting("Its value at the start.", required=True),
         rate=Formula("Its derivative in t.", required=True),
-        final=Formula("Its value at the end; free if left out."),
+        final=_Setting("Its value at the end; free if left out."),
         **_range("value"),
     )
-    control = form("Control", "Both bounds are needed.", **_range("value"))
+    control = form(
+        "Control",
+        "Every field is optional.",
+        **_range("value"),
+        values=Several("The only values that it may take.", Formula(), most=MOST_ENTRIES, blank=False),
+        slope=_slope(),
+    )
     return {
-        "time": Part("", form("Time", start=Formula("Default: 0."), end=end), required=True),
+        "time": _time(),
         "states": Named("By name.", Part("", state, blank=False), most=MOST_ENTRIES, required=True),
-        "controls": Named("By name.", Part("", control, blank=False), most=MOST_ENTRIES, required=True),
+        "controls": Named("By name.", Part("", control, blank=False), most=MOST_ENTRIES),
         "running_cost": Formula("Integrated over time."),
-        "final_cost": Formula("Taken at the final time."),
-        "constraints": _constraints(
-            "ControlConstraint",
-            path=Formula("Limited at every knot."),
-            final=Formula("Limited at the final time."),
+        "fit": Named(
+            "`t`, and measurements of states or definitions, with null for a missing one. "
+            "The sum of the squared misses is added to the objective.",
+            _Rows("", gaps=True),
+            most=MOST_ENTRIES,
         ),
         **_shared(),
     }

@@ -34,8 +34,8 @@ class Choices:
             self.read(parameters, name, name)
 
     def read(self, holder: Section, key: str, name: str) -> Node:
-        """A value that is fixed, or else free under this name."""
-        if not holder.is_free(key):
+        """A value that is fixed, or else free under this name. One that is left out is free."""
+        if holder.has(key) and not holder.is_free(key):
             return holder.value(key)
         if len(self._values) == MOST_FREE:
             raise holder.refuse(key, f"At most {MOST_FREE} parameters, times and initial values can be free.")

@@ -41,7 +41,7 @@ def _times(fit: Section, statement: Statement) -> tuple[float, ...]:
         row for row, time in enumerate(times) if statement.end.op == "number" and time > statement.end.value
     )
     for row in (0, next(late, len(times) - 1)):
-        detail = f"Row {row + 1} ({times[row]:.12g}) lies outside the {statement.horizon}."
+        detail = f"Row {row + 1} ({times[row]}) lies outside the {statement.horizon}."
         refusal = InvalidRequest.at(f"{place}/{row}", detail)
         statement.within(number(times[row]), f"the measurement at {times[row]:g}", refusal)
     return tuple(map(float, times))

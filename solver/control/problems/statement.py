@@ -35,7 +35,7 @@ class Statement:
         """The first value of `name`. If it is free, it keeps within the `bounds` of the whole path."""
         node = self.choices.read(holder, key, f"#initial {name}")
         for side, bound in bounds.items():
-            if holder.is_free(key) and bound.op == "number":
+            if node.name == f"#initial {name}" and bound.op == "number":
                 refusal = holder.refuse(key, f"This range lies outside the bounds of {name}.")
                 self.choices.demand(Order(*((bound, node) if side == BELOW else (node, bound)), "", refusal))
         return node

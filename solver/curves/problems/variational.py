@@ -5,98 +5,123 @@ from typing import Any
 
 from solver.contracts import ProblemType
 from solver.curves.problems.problem import CurveProblem, Function, Integral
-from solver.errors import InvalidRequest, pointer
+from solver.errors import InvalidRequest
 from solver.fields import check_resolved, in_range
-from solver.formula import Scope, check_name
-from solver.section import ABOVE, BELOW, Section, span
+from solver.formula import check_name
+from solver.section import ABOVE, BELOW, Bounds, Section, span
 
 MOST_FUNCTIONS = 50
 SHAPES = ("increasing", "decreasing", "convex", "concave")
 
 
 def parse(fields: Mapping[str, Any]) -> CurveProblem:
-    names = sorted(fields.get("functions") or {})
+    return curve_problem(read(fields))
+
+
+def read(fields: Mapping[str, Any]) -> Section:
+    """The problem with its names declared, before anything decides how to solve it."""
     problem = Section.unread(fields)
     for key in ("interval", "lagrangian"):
         problem.require(key)
-    problem = problem.with_scope(_variables(names), "x", (problem.part("interval"), "1"))
-    scope = problem.scope
+    if len(fields["interval"]) != 2:
+        raise problem.refuse("interval", f"Give the first and the last {axis_of(problem)}, such as [0, 1].")
+    problem.part("interval").check_end("0")
+    return problem.with_scope(_variables(problem), axis_of(problem), (problem.part("interval"), "1"))
+
+
+def curve_problem(problem: Section) -> CurveProblem:
+    axis = axis_of(problem)
     return CurveProblem(
-        interval=_interval(fields["interval"], scope),
-        functions=tuple(_function(name, problem.part("functions").part(name)) for name in names),
+        interval=_interval(problem.part("interval"), axis),
+        functions=tuple(_function(name, function, axis) for name, function in functions(problem).items()),
         cost=problem.formula("lagrangian"),
-        scope=scope,
+        scope=problem.scope,
         sign=problem.sign(),
         integrals=tuple(map(_integral, problem.constraints())),
+        axis=axis,
     )
 
 
-def _variables(names: Sequence[str]) -> dict[str, str]:
+def axis_of(problem: Section) -> str:
+    return problem.fields.get("variable") or "x"
+
+
+def functions(problem: Section) -> dict[str, Section]:
+    group = problem.part("functions")
+    return {name: group.part(name) for name in sorted(group.fields)}
+
+
+def value_bounds(function: Section, axis: str) -> Bounds:
+    return function.bounds(allowed=[axis, *function.scope.free])
+
+
+def shapes(function: Section) -> Sequence[str]:
+    given = function.fields.get("shape") or []
+    listed = [given] if isinstance(given, str) else given
+    for shape in listed:
+        if shape not in SHAPES:
+            raise function.refuse("shape", f"Unknown shape {shape!r}. The shapes are {', '.join(SHAPES)}.")
+    return listed
+
+
+def _variables(problem: Section) -> dict[str, str]:
     """Each variable, and where it was declared."""
-    if not 1 <= len(names) <= MOST_FUNCTIONS:
+    axis, given = axis_of(problem), functions(problem)
+    if not 1 <= len(given) <= MOST_FUNCTIONS:
         detail = f'Give 1 to {MOST_FUNCTIONS} functions, such as {{"y": {{"start": 0, "end": 1}}}}.'
-        raise InvalidRequest.at("/problem/functions", detail)
-    variables = {"x": "/problem/interval"}
-    for name in names:
-        place = pointer("problem", "functions", name)
-        check_name(name, place)
-        if name == "x":
-            raise InvalidRequest.at(place, "x is the independent variable. Give the function another name.")
-        variables[name] = variables[f"{name}'"] = place
+        raise problem.refuse("functions", detail)
+    variables = {axis: "/problem/variable"}
+    check_name(axis, variables[axis])
+    for name, function in given.items():
+        check_name(name, function.place)
+        if name == axis:
+            other = "s" if axis == "t" else "t"
+            detail = (
+                f'{axis} is the independent variable. Rename the function, or write "variable": "{other}".'
+            )
+            raise InvalidRequest.at(function.place, detail)
+        variables |= dict.fromkeys((name, f"{name}'", f"{name}''"), function.place)
     return variables
 
 
-def _interval(ends: Sequence[Any], scope: Scope) -> tuple[float, float]:
-    place = "/problem/interval"
-    if len(ends) != 2:
-        raise InvalidRequest.at(place, "Give the first and the last x, such as [0, 1].")
-    first, last = (scope.constant(end, f"{place}/{index}") for index, end in enumerate(ends))
+def _interval(ends: Section, axis: str) -> tuple[float, float]:
+    first, last = ends.number("0"), ends.number("1")
     if not first < last:
-        raise InvalidRequest.at(
-            place, f"The interval [{first:g}, {last:g}] is empty: put the smaller x first."
-        )
-    check_resolved(in_range(last - first, place, "interval's length"), first, place)
+        detail = f"The interval [{first:g}, {last:g}] is empty: put the smaller {axis} first."
+        raise InvalidRequest.at(ends.place, detail)
+    check_resolved(in_range(last - first, ends.place, "interval's length"), first, ends.place)
     return first, last
 
 
-def _function(name: str, function: Section) -> Function:
-    shapes, slopes = _shapes(function), function.part("slope").bounds(allowed=())
-    least, most = span(slopes)
-    bounds = function.bounds(allowed=["x"])
-    lower, upper = bounds.get(BELOW), bounds.get(ABOVE)
-    start, end = (function.number(key) if function.has(key) else None for key in ("start", "end"))
+def _function(name: str, function: Section, axis: str) -> Function:
+    shape, bounds = shapes(function), value_bounds(function, axis)
+    least, most = span(function.part("slope").bounds(allowed=()))
+    start, end = (
+        function.value(key).value if function.has(key) and not function.is_free(key) else None
+        for key in ("start", "end")
+    )
     return Function(
         name,
         start=start,
         end=end,
-        lower=lower,
-        upper=upper,
-        min_slope=max(least, 0.0) if "increasing" in shapes else least,
-        max_slope=min(most, 0.0) if "decreasing" in shapes else most,
-        convex="convex" in shapes,
-        concave="concave" in shapes,
+        lower=bounds.get(BELOW),
+        upper=bounds.get(ABOVE),
+        min_slope=max(least, 0.0) if "increasing" in shape else least,
+        max_slope=min(most, 0.0) if "decreasing" in shape else most,
+        convex="convex" in shape,
+        concave="concave" in shape,
     )
 
 
-def _shapes(function: Section) -> Sequence[str]:
-    given = function.fields.get("shape") or []
-    shapes = [given] if isinstance(given, str) else given
-    for shape in shapes:
-        if shape not in SHAPES:
-            raise function.refuse("shape", f"Unknown shape {shape!r}. The shapes are {', '.join(SHAPES)}.")
-    return shapes
-
-
 def _integral(constraint: Section) -> Integral:
-    constraint.require("integral")
-    integrand, bounds = constraint.constraint("integral")
+    integrand, bounds = constraint.constraint(constraint.kind(("integral", "final", "path")))
     return Integral(integrand, *span(bounds))
 
 
 TYPE = ProblemType(
     name="variational",
     title="Your own variational problem",
-    statement="Minimise or maximise ∫ L(x, y, y') dx over one or more functions, with L as a formula. "
-    "Ends may be fixed or free, with bounds, slope limits, shapes and integral constraints.",
+    statement="Minimise or maximise ∫ L(x, y, y', y'') dx over one or more functions, with L as a formula. "
+    "Ends and parameters may be fixed or free, with bounds, slope limits, shapes and integral constraints.",
     parse=parse,
 )

@@ -8,11 +8,13 @@ import pytest
 from solver.errors import InvalidRequest
 from solver.formula import Scope, apply, evaluate, limits, number, substitute, variable, variables, walk
 
-POINT = {"x": 0.5, "y": 2.0, "y'": 3.0}
+POINT = {"x": 0.5, "y": 2.0, "y'": 3.0, "y''": -1.0}
 
 
 def scope():
-    return Scope(POINT, {"g": 9.8, "μ": 0.25, "power": 7}, {"ds": "sqrt(1 + y'^2)", "bump": "1 - x^2"})
+    return Scope(
+        POINT, {"g": 9.8, "μ": 0.25, "power": 7}, {"ds": "sqrt(1 + y'^2)", "bump": "1 - x^2"}, axis="x"
+    )
 
 
 def refusal(action, *args, **options):
@@ -58,6 +60,8 @@ def refusal(action, *args, **options):
         ("where(sqrt(-y) > 1, 1, 2)", math.nan),
         ("max(log(-y), 1)", math.nan),
         ("g * ds * bump", 9.8 * math.sqrt(10) * 0.75),
+        ("y(x) * y'(x) + y″ + y'' + bump(x)", 4.75),
+        ("clip(y, 0, 1) + clip(-y, -1, 1) + clip(x, 0, 1)", 0.5),
         (3, 3),
     ],
 )
@@ -76,17 +80,23 @@ def test_value(text, value):
         ("2xy", 2, "Write x*y"),
         ("9.81 m/s^2", 6, "unit"),
         ("sind(x)", 1, "radians"),
-        ("y(1)^2", 1, "no argument"),
-        ("x + y''", 5, "control"),
-        ("y″^2", 1, "first derivatives"),
+        ("y(1)^2", 1, "only in `final_cost`"),
+        ("y(x - 1)", 1, "Delays are out of scope"),
+        ("y(x, 1)", 1, "Partial differential equations are out of scope"),
+        ("y_zz", 1, "Partial differential equations are out of scope"),
+        ("∇y", 1, "Partial differential equations are out of scope"),
+        ("x + y'''", 5, "control"),
+        ("y_xx", 1, "Write y''"),
+        ("price[floor(x)]", 6, '"interpolation": "constant"'),
+        ("interp1(x)", 1, "`tables`"),
+        ("g(1 + x)", 1, "g*(...)"),
+        ("y0", 1, "y(0)"),
         ("ds'", 1, "y'"),
         ("(x*y)'", 6, "prime"),
         ("dy/dx", 1, "y'"),
         ("ydot^2", 1, "y'"),
         ("ẏ^2", 1, "y'"),
         ("y'^2 dx", 6, "without dx"),
-        ("y(x)", 1, "y alone"),
-        ("y'(x)", 1, "y' alone"),
         ("sin x", 1, "sin(x)"),
         ("sinx", 1, "sin(x)"),
         ("sin^2(x)", 1, "sin(x)^2"),
@@ -123,6 +133,12 @@ def test_refusal_gives_the_field_the_position_and_advice(text, position, advice)
     fault = refusal(scope().parse, text, "/f")
     assert (fault.pointer, fault.position) == ("/f", position)
     assert advice in fault.detail
+
+
+@pytest.mark.parametrize("name", ["T", "t0", "t_f", "x1", "k2", "u_max", "x_ref", "xdot", "dot(x)"])
+def test_advice_never_offers_another_quantity(name):
+    names = Scope(["t", "x", "u"], {"k1": 1}, axis="t", end=(1, "/end"))
+    assert "Did you mean" not in refusal(names.parse, name, "/f").detail
 
 
 def test_a_formula_can_be_confined_to_some_variables():
