@@ -1,6 +1,6 @@
 """The formula language: text becomes a `Node`, which runs as machine code or, independently, on NumPy."""
 
-from solver.formula.evaluation import evaluate, evaluate_all
+from solver.formula.evaluation import beyond_tables, evaluate, evaluate_all
 from solver.formula.machine import Program, compile_program
 from solver.formula.names import check_name
 from solver.formula.nodes import (
@@ -24,6 +24,7 @@ __all__ = [
     "Program",
     "Scope",
     "apply",
+    "beyond_tables",
     "branch_signature",
     "check_name",
     "compile_program",

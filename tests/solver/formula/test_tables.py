@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 from solver.control.problems.algebra import derivatives
 from solver.data import MOST_VALUES, read_tables
 from solver.errors import InvalidRequest
-from solver.formula import Scope, branch_signature, compile_program, evaluate, number
+from solver.formula import Scope, beyond_tables, branch_signature, compile_program, evaluate, number
 
 KINDS = ("constant", "linear", "cubic")
 
@@ -33,7 +33,7 @@ def along(kind, points, values, x):
 def expected(kind, axes, values, point):
     if len(axes) == 2:
         values = np.array([along(kind, axes[1], row, point[1]) for row in values])
-    return along(kind, axes[0], values, point[0])
+    return float(along(kind, axes[0], values, point[0]))
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -96,6 +96,13 @@ def test_the_switches_change_at_each_point_and_nowhere_else():
     x = np.arange(-1.05, 4, 0.1)
     changes = x[1:][np.diff(evaluate(signature, {"x": x})) != 0]
     assert changes == pytest.approx([0.05, 1.05, 3.05])
+
+
+def test_only_reading_beyond_the_ends_gives_a_warning():
+    node = call("2*x", points=[0, 4], values=[0, 1])
+    assert beyond_tables([node], {"x": [0, 2]}) == []
+    (warning,) = beyond_tables([node], {"x": [-0.1, 1, 3]})
+    assert "table f at 6, outside its range of 0 to 4" in warning
 
 
 @pytest.mark.parametrize(
