@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 import weakref
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import cast
@@ -122,12 +122,17 @@ def walk(roots: Iterable[Node]) -> list[Node]:
 
 def substitute(node: Node, replacements: Mapping[str, Node]) -> Node:
     """`node` with variables replaced, all at once."""
+    return substitute_all([node], replacements)[0]
+
+
+def substitute_all(roots: Sequence[Node], replacements: Mapping[str, Node]) -> list[Node]:
     new: dict[Node, Node] = {}
-    for part in walk([node]):
-        if part.variables.isdisjoint(replacements):
+    names = frozenset(replacements)
+    for part in walk(roots):
+        if part.variables.isdisjoint(names):
             new[part] = part
         elif part.op == "variable":
             new[part] = replacements[part.name]
         else:
             new[part] = apply(part.op, *(new[arg] for arg in part.args))
-    return new[node]
+    return [new[root] for root in roots]

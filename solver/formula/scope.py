@@ -12,7 +12,7 @@ from solver.errors import pointer as json_pointer
 from solver.formula import limits
 from solver.formula.functions import FUNCTIONS
 from solver.formula.names import check_name
-from solver.formula.nodes import Node, number, substitute, variable, walk
+from solver.formula.nodes import Node, number, substitute_all, variable, walk
 from solver.formula.parser import Parser
 from solver.formula.tables import DataTable
 from solver.formula.tokens import FormulaError, Token, normalised, tokenize
@@ -30,8 +30,8 @@ class _Allowance:
         self._limit, self._what = limit, what
         self._spent: dict[str, int] = {}
 
-    def spend(self, amount: int, pointer: str) -> None:
-        self._spent[pointer] = amount
+    def spend(self, amount: int, pointer: str, part: str = "") -> None:
+        self._spent[pointer + part] = amount
         if sum(self._spent.values()) > self._limit:
             detail = f"A problem's formulas have at most {self._limit:,} {self._what} in all."
             raise InvalidRequest.at(pointer, detail)
@@ -56,7 +56,7 @@ class Scope:
         events: Iterable[tuple[str, Value, str]] = (),
         end: tuple[Value, str] | None = None,
     ) -> None:
-        self._words = Vocabulary(axis)
+        self._words = Vocabulary(axis, self._count)
         self._names = self._words.names
         self._roles: dict[str, str] = {}
         self._pointers: dict[str, str] = {}
@@ -109,11 +109,11 @@ class Scope:
         self._words.known = known
         found = {name: known(sample.value, sample.time) for name, sample in self.samples.items()}
         settled = {name: node for name, node in found.items() if node is not None}
-        for name in settled:
-            del self._words.samples[name]
-        for name, node in self._names.items():
-            if not node.variables.isdisjoint(settled):
-                self._names[name] = substitute(node, settled)
+        for name, node in settled.items():
+            self._words.read[self._words.samples.pop(name)[:2]] = node
+        self._names.update(
+            zip(list(self._names), substitute_all(list(self._names.values()), settled), strict=True)
+        )
 
     def parse(
         self, formula: Formula, pointer: str, allowed: Collection[str] | None = None, sampled: bool = False
@@ -123,12 +123,15 @@ class Scope:
         It may depend only on `allowed` variables and, if `sampled`, on values at a time.
         """
         node = self._read(formula, self._tokens(formula, pointer), pointer, allowed, sampled)
-        operations = sum(bool(part.args) for part in walk([node]))
-        self._operations.spend(operations, pointer)
+        self._count([node], pointer)
+        return node
+
+    def _count(self, nodes: list[Node], pointer: str, part: str = "") -> None:
+        operations = sum(bool(node.args) for node in walk(nodes))
+        self._operations.spend(operations, pointer, part)
         if operations > limits.OPERATIONS:
             detail = f"With its definitions, this formula has over {limits.OPERATIONS:,} operations."
             raise InvalidRequest.at(pointer, detail)
-        return node
 
     def constant(self, formula: Formula, pointer: str) -> float:
         """The value of a number, or of a formula without variables such as "pi/2"."""

@@ -20,10 +20,14 @@ class Reading(NamedTuple):
 @dataclass
 class Vocabulary:
     axis: str | None  # None where nothing can be read at a time
+    count: Callable[
+        [list[Node], str, str], None
+    ]  # charges formulas to the limits, as a named part of a field
     names: dict[str, Node] = field(default_factory=dict)  # normalised, like the tables'
     tables: dict[str, DataTable] = field(default_factory=dict)
     free: dict[str, None] = field(default_factory=dict)  # variables that are constant along a solution
     samples: dict[str, Reading] = field(default_factory=dict)  # by their variables
+    read: dict[tuple[Node, Node], Node] = field(default_factory=dict)  # what stands for each value and time
     known: Callable[[Node, Node], Node | None] = lambda value, time: None
     pointer: str = ""  # of the formula at hand
 
@@ -31,10 +35,10 @@ class Vocabulary:
         return any(name not in self.free and name not in self.samples for name in node.variables)
 
     def sample(self, spelt: str, value: Node, time: Node, position: int | None = None) -> Node:
-        if (known := self.known(value, time)) is not None:
-            return known
-        for name, sample in self.samples.items():
-            if sample.value is value and sample.time is time:
-                return variable(name)
-        self.samples[f"#{spelt}"] = Reading(value, time, self.pointer, position)
-        return variable(f"#{spelt}")
+        if (value, time) not in self.read:
+            self.count([value, time], self.pointer, spelt)
+            known = self.known(value, time)
+            if known is None:
+                self.samples[f"#{spelt}"] = Reading(value, time, self.pointer, position)
+            self.read[value, time] = known or variable(f"#{spelt}")
+        return self.read[value, time]

@@ -69,6 +69,10 @@ class BriefResult(Answer):
     )
     mesh = part(RefinedMesh, "With `mesh.accuracy`.", optional=True)
     relaxed = part(Relaxed, "With controls that have `values`.", optional=True)
+    bounds = mapping("For a cavity: `upper_bound`, `best_published` and `flat_wall`.", optional=True)
+    paths = several(
+        fields.Dict(), "For a cavity: a few particles' paths, each as `x` and `y`.", optional=True
+    )
     checks = mapping("Evidence on the answer's quality; `summary` says it in sentences.")
     warnings = several(fields.String())
 

@@ -13,6 +13,7 @@ from solver.formula import Node, apply, number, substitute, walk
 from solver.section import ABOVE, BELOW, KEYS, Section
 
 MOST_FREE = 500
+_MOST_NARROWED = 4  # free values in one demand; with more it is only a limit, which keeps reading quick
 
 
 class Order(NamedTuple):
@@ -105,6 +106,8 @@ class Choices:
 def _linear(order: Order) -> tuple[float, dict[str, float]] | None:
     """`second - first` as a constant and a slope for each variable, if it is linear."""
     gap = apply("-", order.second, order.first)
+    if len(gap.variables) > _MOST_NARROWED:
+        return None
     if any(node.op not in ("number", "variable", "+", "-", "neg", "*", "/") for node in walk([gap])):
         return None
     slopes = {name: derivatives([gap], {name: ONE})[0] for name in sorted(gap.variables)}
