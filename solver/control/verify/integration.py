@@ -1,19 +1,22 @@
 """Following a motion through one piece of time: across surfaces, through stiffness, and to a stated failure."""
 
 from collections.abc import Callable, Generator, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import approx_fprime, brentq
+from scipy.optimize import brentq
 
 from solver.contracts import Result, Vector, Work
 from solver.control.verify.motion import Motion, Piece
-from solver.control.verify.steppers import IMPLICIT, PRECISION, Explicit, Implicit
+from solver.control.verify.steppers import Explicit, Implicit, Stepper
 from solver.errors import Unsolvable
 
 _PAUSE_EVERY = 200_000  # operations: about ten milliseconds
 _REVIEW_EVERY = 40  # steps, after which the method may change
-_MANY_STEPS = 100  # still to go on a piece: fewer cost less than starting a stiff method
+_MANY_STEPS = 30  # still to go on a piece: fewer cost less than the implicit method
+_STABILITY_LIMIT = 1.0  # a step times the fastest rate, which accuracy alone would keep far lower
+_DECAY_LIMIT = 0.15  # the same for a decay, which holds the steps back even when it is over
 _MOST_LEAPS = 100  # on one piece
 _SHARES = np.linspace(0, 1, 9)  # of each step, at which the guards are read
 _HUGE = 1e150  # a state whose square is about to overflow
@@ -44,9 +47,8 @@ class Integrator:
         """`floor` is the absolute tolerance of each state, and `budget` the most operations."""
         self._motion, self._floor, self._longest, self._axis = motion, floor, longest, axis
         self._budget, self._paused = motion.operations + budget, motion.operations
-        self._explicit = Explicit(motion, floor, longest)
-        self._implicit: Implicit | None = None
-        self._steps = self._jacobians = 0
+        self._stepper: Stepper = Explicit(motion, floor, longest)
+        self._steps = 0
 
     def follow(
         self, piece: Piece, state: Vector, observe: Callable[[Step], None] | None
@@ -54,8 +56,6 @@ class Integrator:
         """The state at the piece's end. Raises `Unsolvable` if it cannot be reached."""
         self._begin, self._length, self._leaps = piece.begin, piece.end - piece.begin, 0
         self._motion.enter(piece, state)
-        if self._implicit:
-            self._implicit = Implicit(self._motion, self._floor, self._longest, 0)
         time = 0.0
         while time < self._length:
             for step in self._smooth_steps(time, state):
@@ -74,9 +74,7 @@ class Integrator:
 
     def _smooth_steps(self, time: float, state: Vector) -> Iterator[Step | None]:
         """Up to the end, a surface or a change of method. None stands for an attempt that failed."""
-        worthwhile = self._length - time > 1e-9 * self._length
-        stepper = self._implicit if self._implicit and worthwhile else self._explicit
-        self._jacobians = 0
+        stepper = self._stepper
         if not stepper.start(time, state, self._length):
             raise self._failure("undefined", time, "the rates or the running cost are undefined or infinite")
         while stepper.time < self._length:
@@ -96,33 +94,16 @@ class Integrator:
             if self._steps % _REVIEW_EVERY == 0 and self._change_method(stepper):
                 return
 
-    def _change_method(self, stepper: Explicit | Implicit) -> bool:
-        """When stability or rounding limits the steps. LSODA may miss stiffness if the fast states are at rest."""
-        time, state, step = stepper.time, stepper.state, stepper.time - stepper.before
-        if not np.abs(state).max() < _HUGE:
+    def _change_method(self, stepper: Stepper) -> bool:
+        """When stiffness limits the steps."""
+        time, step = stepper.time, stepper.time - stepper.before
+        if not np.abs(stepper.state).max() < _HUGE:
             raise self._failure("divergent", time, "a state or the cost grows without limit")
-        if self._length - time < _MANY_STEPS * step:
+        if isinstance(stepper, Implicit) or self._length - time < _MANY_STEPS * step:
             return False
-        self._motion.charge(state.size**2 + 100)
-        shifts = 1e-7 * np.abs(state) + 1e7 * self._floor
-        jacobian = approx_fprime(
-            state, lambda moved: np.array(self._motion.rates(time, moved.tolist())), shifts
-        )
-        jacobian = np.nan_to_num(jacobian, posinf=0, neginf=0).reshape(state.size, state.size)
-        order = 0
-        if isinstance(stepper, Implicit):
-            memory = np.minimum(_MANY_STEPS * step, 1 / np.abs(jacobian.diagonal()))
-            blur = memory * self._motion.rounding(time, state.tolist())
-            if (blur > 10 * (self._floor + stepper.blur + 10 * PRECISION * np.abs(state))).any():
-                stepper.blur = blur
-                return True
-            switched, self._jacobians = stepper.jacobians > self._jacobians, stepper.jacobians
-            order = len(IMPLICIT) if switched else stepper.order + 1
-        stiff = order < len(IMPLICIT) and np.abs(np.linalg.eigvals(jacobian)).max() * step > (
-            0.3 if order else 1
-        )
-        if stiff:
-            self._implicit = Implicit(self._motion, self._floor, self._longest, order)
+        reach = step * np.linalg.eigvals(stepper.jacobian())
+        if stiff := np.abs(reach).max() > _STABILITY_LIMIT or -reach.real.min() > _DECAY_LIMIT:
+            self._stepper = Implicit(self._motion, self._floor, self._longest)
         return bool(stiff)
 
     def _leap(self, time: float, state: Vector) -> Step:
@@ -133,31 +114,35 @@ class Integrator:
         beyond = state + (later - time) * slope
         if self._leaps <= _MOST_LEAPS and np.allclose(beyond, state, 1e-6, 1e10 * self._floor):
             self._motion.cross(later, beyond)
-            self._implicit, self._explicit.size = None, min(self._length, self._longest)
+            self._stepper = Explicit(self._motion, self._floor, self._longest)
             return Step(time, later, beyond, lambda times: state + (times - time)[:, None] * slope)
         if np.isnan(self._motion.rates(later, beyond.tolist())).any() and np.abs(state).max() < _HUGE:
             raise self._failure("undefined", time, "the rates or the running cost become undefined")
         raise self._failure("divergent", time, "a state or the cost grows without limit")
 
-    def _crossing(self, stepper: Explicit | Implicit) -> float | None:
+    def _crossing(self, stepper: Stepper) -> float | None:
         """A time just past the step's first crossing of a surface."""
 
-        def margin(time: float) -> float:
+        def margins(time: float) -> list[float]:
             self._motion.charge(4)
-            return min(self._motion.margins(time, stepper.curve(np.array([time]))[0].tolist()))
+            return self._motion.margins(time, stepper.curve(np.array([time]))[0].tolist())
 
         grid = stepper.before + (stepper.time - stepper.before) * _SHARES
         grid[-1] = stepper.time
         states, times = [*stepper.curve(grid[:-1]).tolist(), stepper.state.tolist()], grid.tolist()
-        margins = list(map(self._motion.margins, times, states))
-        past = [time for time, row in zip(times[1:], margins[1:], strict=True) if min(row) < 0][:1]
-        past += [time for time in _dips(times, margins) if margin(time) < 0]
-        if not past:
+        rows = list(map(self._motion.margins, times, states))
+        readings = [
+            *zip(times[1:], rows[1:], strict=True),
+            *((time, margins(time)) for time in _dips(times, rows)),
+        ]
+        if not (negative := sorted(reading for reading in readings if min(reading[1]) < 0)):
             return None
-        high = min(past)
-        return _just_past(
-            margin, max(time for time in times if time < high or time == times[0]), high, self._length
-        )
+        bands = self._motion.bands(stepper.before, states[0])
+        for high, row in negative:
+            if crossed := [j for j, band in enumerate(bands) if row[j] < -band]:
+                low = max(time for time in times if time < high or time == times[0])
+                return _just_past(partial(_least, margins, crossed), low, high, self._length)
+        return None
 
     def _failure(self, code: str, time: float, what: str) -> Unsolvable:
         return Unsolvable(
@@ -165,12 +150,16 @@ class Integrator:
         )
 
 
+def _least(margins: Callable[[float], list[float]], guards: list[int], time: float) -> float:
+    return min(map(margins(time).__getitem__, guards))
+
+
 def _dips(times: list[float], margins: list[list[float]]) -> Iterator[float]:
     """Where the parabola through three readings of a margin comes close to 0 between them."""
     for readings in zip(*margins, strict=True):
         for time, a, b, c in zip(times[1:], readings, readings[1:], readings[2:], strict=False):
             bend = a - 2 * b + c
-            if abs(a - c) < 2 * bend and b - (a - c) ** 2 / (8 * bend) < bend / 8:
+            if min(a, b, c) >= 0 and abs(a - c) < 2 * bend and b - (a - c) ** 2 / (8 * bend) < bend / 8:
                 yield time + (times[1] - times[0]) * (a - c) / (2 * bend)
 
 

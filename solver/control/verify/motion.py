@@ -18,6 +18,7 @@ from solver.formula import Node, apply, number, variable, walk
 _BEGIN, _END, _ELAPSED, _JITTER = "#begin", "#end", "#elapsed", "#jitter"
 _CALL = 40  # the work of one evaluation beside its formulas, in operations
 _NUDGE = 1e-13  # of a jittered term: a few hundred roundings, so that their effect can be read off
+_BAND = 2000  # times a guard's rounding: about the error of the states that it is made of
 _TOTAL = frozenset({"+", "-", "*", "neg", "where", "sin", "cos", "exp", "tanh", *KINKS})  # defined everywhere
 
 
@@ -75,7 +76,16 @@ class Motion:
 
     def rounding(self, time: float, state: list[float]) -> Vector:
         """Of each rate. It matters where terms cancel, since no step size resolves what is left of them."""
-        self.charge(30)
+        return self._rounding(time, state)[: self._size]
+
+    def bands(self, time: float, state: list[float]) -> list[float]:
+        """How far below 0 each margin may seem to be, when the state only runs along its surface."""
+        bands = _BAND * self._rounding(time, state)[self._size :]
+        bands[list(self._sliding)] = 0.0
+        return bands.tolist()
+
+    def _rounding(self, time: float, state: list[float]) -> Vector:
+        self.operations += 4 * (self._jittered.size + self._jittered.fixed_size) + 20 * _CALL
         plain, up, down = (
             np.array(self._jittered.bind(*self._inputs, nudge)(self._modes, time, state))
             for nudge in (0.0, _NUDGE, -_NUDGE)
@@ -164,7 +174,7 @@ class Motion:
 
     @cached_property
     def _jittered(self) -> ScalarFormulas:
-        return self._compiled(_jittered(self._rate_nodes), _JITTER)
+        return self._compiled(_jittered([*self._rate_nodes, *self._guard_nodes]), _JITTER)
 
     def _compiled(self, outputs: Sequence[Node], *more: str) -> ScalarFormulas:
         modes = [guard.mode for guard in self.guards]

@@ -10,7 +10,8 @@ import numpy as np
 from solver.contracts import Vector
 from solver.control.model.candidate import Candidate
 from solver.control.problems.problem import TIME, ControlProblem, Limit, Series
-from solver.control.verify.simulation import Trajectory, peaks
+from solver.control.verify.simulation import Trajectory
+from solver.control.verify.sizes import peaks
 from solver.formula import Node, evaluate, evaluate_all, number
 
 Columns = dict[str, Vector]

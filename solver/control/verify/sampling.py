@@ -8,7 +8,8 @@ from solver.contracts import Vector, Work
 from solver.control.problems.problem import TIME, ControlProblem
 from solver.control.verify.integration import Step, quietly
 from solver.control.verify.motion import Piece
-from solver.control.verify.simulation import Dynamics, suggested_sizes
+from solver.control.verify.simulation import Dynamics
+from solver.control.verify.sizes import sizes_along
 from solver.request import Mesh, Table
 
 _BUDGET = 200e6  # operations, about ten seconds: a request is waiting
@@ -43,7 +44,7 @@ def _fill(problem: ControlProblem, mesh: Mesh, table: Table, times: Vector, valu
     )
     controls = np.reshape([table[name] for name in problem.control_names], (held.size, knots.size)).T
     dynamics = Dynamics(problem, free, knots, controls, held)
-    sizes = suggested_sizes(problem, {**table, **free})
+    sizes = sizes_along(problem, table, free)
     integrator, owners = dynamics.integrator(sizes, _BUDGET), np.searchsorted(knots, times) - 1
     values[:, count:] = dynamics.controls(owners, times)
 

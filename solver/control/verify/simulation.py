@@ -1,7 +1,7 @@
 """A candidate's controls, simulated again at tight tolerance."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from solver.control.verify.extremes import Extremes, Watch
 from solver.control.verify.integration import Integrator
 from solver.control.verify.motion import Motion, Piece
 from solver.control.verify.scalar import substituted
+from solver.control.verify.sizes import peaks, sizes_along
 from solver.errors import Unsolvable
 from solver.formula import Node, evaluate_all, number, walk
 from solver.formula.pulses import has_bumps
@@ -24,7 +25,7 @@ _BUDGET_A_PIECE = 50e3
 _MOST_BUDGET = 1.5e9
 _LEAST_STEPS, _WARY_STEPS = 16, 256  # over the whole time; the more where a state may cross a narrow bump
 _FLOOR = 1e-16  # of a state's size: its absolute tolerance
-_UNKNOWN_SIZE = 1e-6
+_LOOSE = 1e-3  # a true size below this share of the one assumed calls for another run
 
 
 class Dynamics:
@@ -53,7 +54,7 @@ class Dynamics:
         """`sizes` are those of the states and the integrals."""
         longest = float(np.ptp(self.times)) / (_WARY_STEPS if self._wary else _LEAST_STEPS)
         budget = budget or min(_BUDGET + _BUDGET_A_PIECE * self._cuts.size, _MOST_BUDGET)
-        floor = np.maximum(_FLOOR * np.where(sizes > 0, sizes, _UNKNOWN_SIZE), 1e-290)
+        floor = np.maximum(_FLOOR * sizes, 1e-290)
         return Integrator(self._motion, floor, longest, budget, self.problem.axis)
 
     def controls(self, segments: NDArray[np.int64], times: Vector) -> Vector:
@@ -86,7 +87,12 @@ class Trajectory:
     arrivals: Vector  # the states as each row is reached. They differ only in a simulation by segment
     totals: Vector  # up to each row: of the running cost, then of the problem's integrals
     extremes: Extremes  # between the rows too
-    failure: Unsolvable | None  # if so, the rows beyond it are NaN
+    failure: Unsolvable | None
+
+    @property
+    def complete(self) -> bool:
+        """If not, it failed or was stopped, and the rows beyond are NaN."""
+        return not np.isnan(self.totals[-1, 0])
 
 
 class Simulation:
@@ -99,19 +105,27 @@ class Simulation:
         for event in (event for event in problem.events if event.jumps):
             self._jumps.setdefault(candidate.row_of(problem, event.time), []).append(event.jumps)
 
-    def run(self, by_segment: bool = False) -> Work[Trajectory]:
-        """The search's states suggest the tolerances. Where they prove far too large, it runs again."""
-        sizes = suggested_sizes(self._problem, self._candidate.table(self._problem) | self._free)
+    def run(self, by_segment: bool = False, leash: Vector | None = None) -> Work[Trajectory]:
+        """It stops at a row where a state is further than its `leash` from the search's.
+
+        The search's states suggest the tolerances. Where they prove far too large, it runs again.
+        """
+        problem, candidate = self._problem, self._candidate
+        sizes = sizes_along(problem, candidate.table(problem), self._free)
         for _ in range(3):
-            trajectory = yield from self._run(sizes, by_segment)
-            found = peaks(np.hstack([trajectory.arrivals, trajectory.totals]))
-            loose = (found > 0) & (found < 1e-3 * np.where(sizes > 0, sizes, _UNKNOWN_SIZE))
-            if trajectory.failure or not loose.any():
+            trajectory = yield from self._run(sizes, by_segment, leash)
+            if not trajectory.complete:
                 break
-            sizes = np.where(found > 0, found, sizes)
+            found = sizes_along(
+                problem, replace(candidate, states=trajectory.arrivals).table(problem), self._free
+            )
+            found[len(problem.states) :] += peaks(trajectory.totals)
+            if (found > _LOOSE * sizes).all():
+                break
+            sizes = found
         return trajectory
 
-    def _run(self, sizes: Vector, by_segment: bool) -> Work[Trajectory]:
+    def _run(self, sizes: Vector, by_segment: bool, leash: Vector | None) -> Work[Trajectory]:
         problem, rows, count = self._problem, self._candidate.times.size, len(self._problem.states)
         integrator = self._dynamics.integrator(sizes)
         extremes = Extremes(problem, self._watches, self._free, self._dynamics.controls)
@@ -129,6 +143,11 @@ class Simulation:
                     observe = partial(extremes.observe, row, piece) if self._watches else None
                     state = yield from integrator.follow(piece, state, observe)
                 reached[row + 1] = state
+                if (
+                    leash is not None
+                    and (np.abs(state[:count] - self._candidate.states[row + 1]) > leash).any()
+                ):
+                    break
         except Unsolvable as error:
             failure = error
         states = reached[:, :count].copy()
@@ -149,16 +168,3 @@ class Simulation:
                 )
             new[problem.state_names.index(name)] = value
         return new
-
-
-def peaks(rows: Vector) -> Vector:
-    """The largest finite size in each column."""
-    return np.where(np.isfinite(rows), np.abs(rows), 0.0).max(axis=0, initial=0.0)
-
-
-def suggested_sizes(problem: ControlProblem, table: Mapping[str, Vector | float]) -> Vector:
-    """Of the states and the integrals along a table; 0 where it does not show them."""
-    integrands = np.column_stack(evaluate_all(problem.integrands[len(problem.states) :], table))
-    typical = np.median(np.where(np.isfinite(integrands), np.abs(integrands), 0.0), axis=0)
-    states = np.column_stack([table[name] for name in problem.state_names])
-    return np.concatenate([peaks(states), typical * np.ptp(table[TIME])])

@@ -1,44 +1,31 @@
-"""Single steps of the integrators: one explicit, and SciPy's two for stiff dynamics.
+"""Single steps of an explicit and of an implicit Runge-Kutta method, both of high order.
 
-The explicit one is SciPy's DOP853 too, from its coefficients. SciPy's own loop spends five times as long on a
-step of a small system, and must be set up anew on each segment.
+The explicit one is SciPy's DOP853, from its coefficients: SciPy's own loop spends five times as long on a step of
+a small system. Its stiff methods lose digits or take hundreds of steps each time that a control jumps.
 """
 
 import math
-import warnings
-from typing import Any
+from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.integrate import DOP853, LSODA, Radau
+from numpy.polynomial import legendre
+from scipy.integrate import DOP853
 
 from solver.contracts import Vector
 from solver.control.verify.motion import Motion
 
-PRECISION = 1e-13  # of each step, so that thousands of them leave 1e-10
-IMPLICIT = (
-    (LSODA, 1e-12),
-    (Radau, 1e-11),
-)  # for ever stiffer dynamics, with the precision that each can reach
-
-_STAGES = DOP853.n_stages  # then one at the step's end, and three more for the curve between
-_NODES = [*DOP853.C.tolist(), 1.0, *DOP853.C_EXTRA.tolist()]
-_WEIGHTS = np.vstack([np.pad(np.vstack([DOP853.A, DOP853.B]), ((0, 0), (0, 4))), DOP853.A_EXTRA])
-_ERRORS = np.vstack([DOP853.E5, 0.1 * DOP853.E3])
-_FIRST, _LAST, _MEAN = np.eye(16)[0], np.eye(16)[_STAGES], _WEIGHTS[_STAGES]
-# The curve's coefficients of s, s(1 - s), s²(1 - s), s²(1 - s)²... (Hairer, Nørsett and Wanner, II.6)
-_CURVE = np.vstack([_MEAN, _FIRST - _MEAN, 2 * _MEAN - _FIRST - _LAST, DOP853.D])
-_RISING, _FALLING = np.arange(2, 9) // 2, np.arange(1, 8) // 2
-_NOISE_EVERY = 16  # attempts on one piece, after which rounding may be what holds the steps back
+_PRECISION = 1e-13  # of each step, so that thousands of them leave 1e-10
+_NOISE_EVERY = 8  # attempts on one piece, after which rounding may be what holds the steps back
+_SHRINK, _GROW = 0.2, 10.0  # the most that one attempt changes the next
 
 
-class Explicit:
+class Stepper(ABC):
     """After an attempt that succeeds, the step ran from `before` to `time`."""
+
+    order: int
 
     def __init__(self, motion: Motion, floor: Vector, longest: float) -> None:
         self._motion, self._floor, self._longest = motion, floor, longest
-        self._rows = np.zeros((17, floor.size))  # the step's first state, then its stages
-        self._scaled = np.ones((16, 17))
-        self._plan = [(i + 1, _NODES[i], self._scaled[i, : i + 1], self._rows[: i + 1]) for i in range(16)]
         self.size = longest
 
     def start(self, time: float, state: Vector, stop: float) -> bool:
@@ -53,26 +40,72 @@ class Explicit:
         return self.size <= 1e-14 * self.time + 1e-30 * self._stop
 
     def attempt(self) -> bool:
-        time, state, rows = self.time, self.state, self._rows
-        count = math.ceil((self._stop - time) / self.size)
-        later = self._stop if count <= 1 else time + (self._stop - time) / count
-        step = later - time
-        rows[0], rows[1] = state, self._slope
-        np.multiply(_WEIGHTS, step, out=self._scaled[:, 1:])
-        self._evaluate(time, step, 1, _STAGES)
-        new = state + self._scaled[_STAGES, 1 : _STAGES + 1].dot(rows[1 : _STAGES + 1])
-        rows[_STAGES + 1] = slope = self._motion.rates(later, new.tolist())
-        error = self._error(step, new)
-        factor = min(10.0, max(0.2, 0.85 * (error + 1e-30) ** -0.125)) if error < math.inf else 0.2
-        self.size = min(self._longest, max(factor * step, self.size if factor > 1 else 0.0))
+        count = math.ceil((self._stop - self.time) / self.size)
+        later = self._stop if count <= 1 else self.time + (self._stop - self.time) / count
+        step = later - self.time
+        self._attempts += 1
+        new, error = self._try(later, step)
+        factor = 0.85 * (error + 1e-30) ** (-1 / self.order) if error < math.inf else _SHRINK
+        self.size = min(self._longest, max(self._next_size(step, factor), self.size if factor > 1 else 0.0))
         if not error <= 1:
             return False
-        self.before, self.time, self.state, self._slope = time, later, new, slope
-        self._curve: Vector | None = None
+        self.before, self.time, self.state = self.time, later, new
+        self._accept()
         return True
 
+    def jacobian(self) -> Vector:
+        shifts = 3e-8 * np.abs(self.state) + 1e7 * self._floor
+        moved = self.state + np.diag(shifts)
+        rates = np.array([self._motion.rates(self.time, row) for row in moved.tolist()])
+        self._motion.charge(shifts.size + 10)
+        slopes = (rates - self._slope).T / (moved.diagonal() - self.state)
+        return np.where(np.isfinite(slopes), slopes, 0.0)
+
+    def _next_size(self, step: float, factor: float) -> float:
+        return step * min(_GROW, max(_SHRINK, factor))
+
+    def _blurred(self, allowed: Vector, memory: float | Vector) -> Vector:
+        """The error allowed, with the rates' rounding over the time for which each state remembers it."""
+        if not self._noisy and self._attempts % _NOISE_EVERY:
+            return allowed
+        noise = memory * self._motion.rounding(self.time, self.state.tolist())
+        self._noisy = bool((noise > allowed).any())
+        return allowed + noise
+
+    @abstractmethod
     def curve(self, times: Vector) -> Vector:
         """A row of states for each time in the last step."""
+
+    @abstractmethod
+    def _try(self, later: float, step: float) -> tuple[Vector, float]:
+        """The state after the step, and its error as a share of that allowed."""
+
+    @abstractmethod
+    def _accept(self) -> None:
+        """Take up the rates at the step's end."""
+
+
+_STAGES = DOP853.n_stages  # then one at the step's end, and three more for the curve between
+_NODES = [*DOP853.C.tolist(), 1.0, *DOP853.C_EXTRA.tolist()]
+_WEIGHTS = np.vstack([np.pad(np.vstack([DOP853.A, DOP853.B]), ((0, 0), (0, 4))), DOP853.A_EXTRA])
+_ERRORS = np.vstack([DOP853.E5, 0.1 * DOP853.E3])
+_FIRST, _LAST, _MEAN = np.eye(16)[0], np.eye(16)[_STAGES], _WEIGHTS[_STAGES]
+# The curve's coefficients of s, s(1 - s), s²(1 - s), s²(1 - s)²... (Hairer, Nørsett and Wanner, II.6)
+_CURVE = np.vstack([_MEAN, _FIRST - _MEAN, 2 * _MEAN - _FIRST - _LAST, DOP853.D])
+_RISING, _FALLING = np.arange(2, 9) // 2, np.arange(1, 8) // 2
+
+
+class Explicit(Stepper):
+    order = 8
+
+    def __init__(self, motion: Motion, floor: Vector, longest: float) -> None:
+        super().__init__(motion, floor, longest)
+        self._rows = np.zeros((17, floor.size))  # the step's first state, then its stages
+        self._scaled = np.ones((16, 17))
+        self._plan = [(i + 1, _NODES[i], self._scaled[i, : i + 1], self._rows[: i + 1]) for i in range(16)]
+        self._curve: Vector | None = None
+
+    def curve(self, times: Vector) -> Vector:
         step = self.time - self.before
         if self._curve is None:
             self._evaluate(self.before, step, _STAGES + 1, 16)
@@ -80,66 +113,96 @@ class Explicit:
         shares = ((times - self.before) / step)[:, None]
         return self._rows[0] + (shares**_RISING * (1 - shares) ** _FALLING).dot(self._curve)
 
+    def _try(self, later: float, step: float) -> tuple[Vector, float]:
+        state, rows = self.state, self._rows
+        rows[0], rows[1] = state, self._slope
+        np.multiply(_WEIGHTS, step, out=self._scaled[:, 1:])
+        self._evaluate(self.time, step, 1, _STAGES)
+        new = state + self._scaled[_STAGES, 1 : _STAGES + 1].dot(rows[1 : _STAGES + 1])
+        rows[_STAGES + 1] = self._motion.rates(later, new.tolist())
+        allowed = self._blurred(self._floor + _PRECISION * np.maximum(np.abs(state), np.abs(new)), step)
+        fifth, third = _ERRORS.dot(rows[1 : _STAGES + 2]) / allowed
+        return new, step * float((fifth * fifth / (np.hypot(fifth, third) + 1e-300)).max())
+
+    def _accept(self) -> None:
+        self._slope, self._curve = self._rows[_STAGES + 1].tolist(), None
+
     def _evaluate(self, time: float, step: float, first: int, last: int) -> None:
         rates, rows = self._motion.rates, self._rows
         for row, node, weights, known in self._plan[first:last]:
             rows[row] = rates(time + node * step, weights.dot(known).tolist())
         self._motion.charge(last - first + 4)
 
-    def _error(self, step: float, new: Vector) -> float:
-        allowed = self._floor + PRECISION * np.maximum(np.abs(self.state), np.abs(new))
-        self._attempts += 1
-        if self._noisy or self._attempts % _NOISE_EVERY == 0:
-            noise = step * self._motion.rounding(self.time, self.state.tolist())
-            self._noisy = bool((noise > allowed).any())
-            allowed += noise
-        fifth, third = _ERRORS.dot(self._rows[1 : _STAGES + 2]) / allowed
-        return step * float((fifth * fifth / (np.hypot(fifth, third) + 1e-300)).max())
+
+def _radau(stages: int) -> tuple[Vector, Vector, Vector]:
+    """Radau IIA: its nodes, its matrix, and the map from its stages to their curve's Chebyshev coefficients."""
+    points = np.append(legendre.legroots([0] * (stages - 1) + [-1, 1])[:-1], 1.0)
+    basis = np.linalg.inv(legendre.legvander(points, stages - 1))
+    matrix = legendre.legvander(points, stages) @ legendre.legint(basis, lbnd=-1) / 2
+    waves = np.cos(np.outer(np.arccos([-1.0, *points]), np.arange(stages + 1)))
+    return (points + 1) / 2, matrix, np.linalg.inv(waves)[:, 1:]
 
 
-class Implicit:
-    """As `Explicit`. `blur` is the rounding that the states cannot be followed below."""
+_DEGREE = 12  # one step then spans twice the time scale of the motion
+_POINTS, _MATRIX, _COEFFICIENTS = _radau(_DEGREE)
+_ROOTS, _MODES = np.linalg.eig(_MATRIX)
+_TO_MODES = np.linalg.inv(_MODES)
+_NEWTON_STEPS = 14
+_SLACK = 30  # times the precision, for the curve's last coefficient: the step's end is far better than that
+_UNRESOLVED = 1e6  # times the error allowed: the step has passed over a transient
 
-    def __init__(self, motion: Motion, floor: Vector, longest: float, order: int) -> None:
-        self._motion, self._floor, self._longest, self.order = motion, floor, longest, order
-        self.blur = 0 * floor
 
-    def start(self, time: float, state: Vector, stop: float) -> bool:
-        rates, (method, precision) = self._motion.rates, IMPLICIT[self.order]
-        self.time, self.state, self.stuck, self.size, self._evaluations = time, state, False, stop - time, 0
-        if not math.isfinite(sum(rates(time, state.tolist()))):
-            return False
-        self._solver = method(
-            lambda time, state: rates(float(time), state.tolist()),
-            *(time, state.copy(), stop),
-            rtol=precision,
-            atol=self._floor + self.blur,
-            max_step=self._longest,
-        )
-        self._motion.charge(100)
-        return True
+class Implicit(Stepper):
+    """For stiff dynamics (Hairer and Wanner, IV.8). The last coefficients of its curve measure its error."""
 
-    @property
-    def jacobians(self) -> int:
-        return int(self._solver.njev)
-
-    def attempt(self) -> bool:
-        solver = self._solver
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                solver.step()
-        except ValueError:  # from a Jacobian that is not finite
-            solver.status = "failed"
-        self._motion.charge(solver.nfev - self._evaluations + 10 + 60 * self.order)
-        self._evaluations, self.size = solver.nfev, float(solver.t) - self.time
-        vanishing = solver.status == "running" and self.size <= 1e-14 * self.time
-        self.stuck = solver.status == "failed" or vanishing or not math.isfinite(sum(solver.y.tolist()))
-        if self.stuck:
-            return False
-        self.before, self.time, self.state = self.time, float(solver.t), solver.y.copy()
-        self._curve: Any = None
-        return True
+    order = _DEGREE
 
     def curve(self, times: Vector) -> Vector:
-        self._curve = self._curve or self._solver.dense_output()
-        return self._curve(times).T
+        angles = np.arccos((2 * (times - self.before) / (self.time - self.before) - 1).clip(-1, 1))
+        return self._origin + np.cos(angles[:, None] * np.arange(_DEGREE + 1)).dot(self._curve)
+
+    def _try(self, later: float, step: float) -> tuple[Vector, float]:
+        jacobian = self.jacobian()
+        self._origin, self._fastest = self.state, float(np.abs(jacobian.diagonal()).max())
+        allowed = 10 * self._floor + _PRECISION * np.abs(self.state)
+        allowed = self._blurred(allowed, step / (1 + step * np.abs(jacobian.diagonal())))
+        changes, self._error = self._collocate(step, jacobian, allowed), math.inf
+        if changes is None:
+            return self.state, math.inf
+        allowed += _PRECISION * np.abs(changes[-1])
+        self._curve = _COEFFICIENTS.dot(changes)
+        tail = np.maximum(np.abs(self._curve[-1]), 0.1 * np.abs(self._curve[-2])) / allowed
+        # What Newton's method leaves in the stages says nothing of how long a step could be.
+        self._error = max(0.0, float(tail.max()) - 0.3) / _SLACK
+        return self.state + changes[-1], self._error
+
+    def _collocate(self, step: float, jacobian: Vector, allowed: Vector) -> Vector | None:
+        """The change of the state at each stage, by Newton's method with one Jacobian."""
+        size, rates = allowed.size, self._motion.rates
+        self._motion.operations += 2000 + 20 * size**2 + size**3
+        try:
+            inverses = np.linalg.inv(np.eye(size) - (step * _ROOTS)[:, None, None] * jacobian)
+        except np.linalg.LinAlgError:
+            return None
+        times, changes, last = (self.time + step * _POINTS).tolist(), np.zeros((_DEGREE, size)), math.inf
+        for count in range(_NEWTON_STEPS):
+            self._motion.charge(_DEGREE + 10)
+            slopes = np.array(list(map(rates, times, (self.state + changes).tolist())))
+            residuals = _TO_MODES.dot(step * _MATRIX.dot(slopes) - changes)
+            correction = _MODES.dot((inverses @ residuals[:, :, None])[:, :, 0]).real
+            changes += correction
+            left = float((np.abs(correction) / (allowed + _PRECISION * np.abs(changes[-1]))).max())
+            if left < 0.3 or (count > 1 and left < 10 and (left * left < 0.03 * last or left > last / 2)):
+                return changes
+            if not left < (last if count > 2 else math.inf):
+                break
+            last = left
+        return None
+
+    def _next_size(self, step: float, factor: float) -> float:
+        size = super()._next_size(step, factor)
+        transient = self._attempts == 1 and self._error > _UNRESOLVED and self._fastest > 0
+        return max(min(size, 2 / self._fastest), 1e-13 * self.time) if transient else size
+
+    def _accept(self) -> None:
+        self._slope = self._motion.rates(self.time, self.state.tolist())

@@ -1,6 +1,7 @@
 """A candidate's verdict. Its states, objective and violation all come from the independent simulation."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,14 +12,17 @@ from solver.control.verify import remarks
 from solver.control.verify.integration import quietly
 from solver.control.verify.misses import ROUNDING, Miss, bound_misses
 from solver.control.verify.reading import Reading
-from solver.control.verify.simulation import Simulation, Trajectory, peaks
+from solver.control.verify.simulation import Simulation, Trajectory
+from solver.control.verify.sizes import peaks
 from solver.errors import Unsolvable
 from solver.formula import evaluate, evaluate_all
 
 _AGREEMENT = 2e-7  # of the objective
 _RUNAWAY = 1e6  # times the largest cost of any trial control
 _TINY_GAP = 1e-8  # of a state's size, between one segment's end and the next one's start
+_LEAST_GAP = 1e-15  # rounding, which even segments that meet exactly hand on
 _VISIBLE_DRIFT = 1e-5  # of a state's size, between one whole run and the search's states
+_STRAYED = 0.1  # the same, at which that run has shown all that it can
 _AMPLIFIED = 1e3  # times the sum of all gaps: stable dynamics drift by no more than about that sum
 _AT_REST = 1e-6  # of a state's typical size: the least that gaps and drift are measured against
 
@@ -76,52 +80,69 @@ class _Verification:
     accuracy: float | None
 
     def run(self) -> Work[Verdict]:
-        simulation = Simulation(self.problem, self.candidate, remarks.watches(self.problem, self.candidate))
-        yield
-        whole = yield from simulation.run()
-        outcome, drift = self._outcome(whole), float(self._distances(whole).max())
-        sound = isinstance(outcome, Verdict) and outcome.feasible and outcome.agreed
-        if drift > (_VISIBLE_DRIFT if sound else 0) and np.isfinite(self.candidate.states).all():
-            yield
-            outcome = self._reconsidered(outcome, drift, (yield from simulation.run(by_segment=True)))
+        outcome = yield from self._simulated()
         if isinstance(outcome, Unsolvable):
             raise self._explained(outcome)
         if outcome.feasible:
             self._check_bounded(outcome)
         return outcome
 
-    def _reconsidered(
-        self, outcome: Verdict | Unsolvable, drift: float, parts: Trajectory
-    ) -> Verdict | Unsolvable:
-        """The whole run's drift is what the dynamics made of the segments' gaps, so their ratio measures them."""
-        gaps = self._distances(parts)
-        growth = drift / (gaps.sum() + gaps.size * np.finfo(float).eps)
-        verdict = self._outcome(parts) if growth > _AMPLIFIED else None
-        if not isinstance(verdict, Verdict):
-            return outcome
-        unstable = f"The dynamics are unstable: they amplify small errors at least {growth:.0e} times"
-        if gaps.max() <= _TINY_GAP:
-            verdict.checks["simulation"] = {"method": "by_segment", "largest_gap": float(gaps.max())}
-            verdict.warnings.append(
-                f"{unstable}, so each segment was verified from the table's own states. "
-                "Replaying these controls needs feedback."
-            )
-            return verdict
-        if isinstance(outcome, Verdict) and verdict.feasible and not outcome.feasible:
+    def _simulated(self) -> Work[Verdict | Unsolvable]:
+        """A whole run that strays far is finished only if need be, since it may go where integration is slow."""
+        simulation = Simulation(self.problem, self.candidate, remarks.watches(self.problem, self.candidate))
+        yield
+        if not np.isfinite(self.candidate.states).all():
+            return self._outcome((yield from simulation.run()))
+        leash = _STRAYED * np.where(self._sizes > 0, self._sizes, np.inf)
+        whole = yield from simulation.run(leash=leash)
+        outcome = self._outcome(whole) if whole.complete else whole.failure
+        sound = isinstance(outcome, Verdict) and outcome.feasible and outcome.agreed
+        drift, doubt = float(self._distances(whole).max()), None
+        if drift > (_VISIBLE_DRIFT if sound else _AMPLIFIED * _LEAST_GAP * self.candidate.times.size):
+            yield
+            parts = yield from simulation.run(by_segment=True, leash=leash / _AMPLIFIED)
+            if isinstance(doubt := self._by_segment(parts, drift), Verdict):
+                return doubt
+        outcome = outcome or self._outcome((yield from simulation.run()))
+        if isinstance(doubt, str) and isinstance(outcome, Verdict) and not outcome.feasible:
             outcome.agreed = False
-            outcome.warnings.insert(
-                0,
-                f"{unstable}, and the search's segments meet only to {gaps.max():.1g} of the states' sizes.",
-            )
+            outcome.warnings.insert(0, doubt)
         return outcome
 
+    def _by_segment(self, parts: Trajectory, drift: float) -> Verdict | str | None:
+        """The verdict; or why there is none, if only the gaps stand in its way.
+
+        The whole run's drift is what the dynamics made of the segments' gaps, so their ratio measures them.
+        """
+        gaps = self._distances(parts)
+        growth = drift / (gaps.sum() + gaps.size * _LEAST_GAP)
+        verdict = self._outcome(parts) if parts.complete and growth > _AMPLIFIED else None
+        if not isinstance(verdict, Verdict):
+            return None
+        unstable = f"The dynamics are unstable: they amplify small errors at least {growth:.0e} times"
+        if gaps.max() > _TINY_GAP:
+            doubt = (
+                f"{unstable}, and the search's segments meet only to {gaps.max():.1g} of the states' sizes."
+            )
+            return doubt if verdict.feasible else None
+        verdict.checks["simulation"] = {"method": "by_segment", "largest_gap": float(gaps.max())}
+        verdict.warnings.append(
+            f"{unstable}, so each segment was verified from the table's own states. "
+            "Replaying these controls needs feedback."
+        )
+        return verdict
+
+    @cached_property
+    def _sizes(self) -> Vector:
+        typical = self.claim.state_sizes
+        return np.maximum(
+            peaks(self.candidate.states), 0.0 if typical is None else _AT_REST * np.fmin(1, typical)
+        )
+
     def _distances(self, trajectory: Trajectory) -> Vector:
-        """From the search's states at each row, as a share of their sizes; 0 where either is missing."""
-        states, typical = self.candidate.states, self.claim.state_sizes
-        least = 0.0 if typical is None else _AT_REST * np.fmin(1, typical)
-        sizes = np.maximum(peaks(states), least)
-        shares = np.abs(trajectory.arrivals - states) / np.where(sizes > 0, sizes, peaks(trajectory.arrivals))
-        return np.nan_to_num(shares).max(axis=1)
+        """From the search's states at each row, as a share of their sizes; 0 beyond the rows reached."""
+        sizes = np.where(self._sizes > 0, self._sizes, peaks(trajectory.arrivals))
+        return np.nan_to_num(np.abs(trajectory.arrivals - self.candidate.states) / sizes).max(axis=1)
 
     def _outcome(self, trajectory: Trajectory) -> Verdict | Unsolvable:
         if trajectory.failure:
