@@ -1,0 +1,1 @@
+"""Control problems with known answers, for the benchmarks and the tests."""
