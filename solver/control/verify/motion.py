@@ -1,7 +1,6 @@
 """The dynamics on one piece of time, with the side of each surface that the state is on or slides along."""
 
 import math
-import random
 from collections.abc import Callable, Collection, Sequence
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -9,17 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.contracts import Vector
-from solver.control.problems.algebra import ONE, ZERO, derivatives, plus, times
-from solver.control.problems.guards import KINKS, TIME, guarded
+from solver.control.problems.algebra import ONE, derivatives, plus, times
+from solver.control.problems.guards import TIME, guarded
 from solver.control.problems.timing import MIDDLE
-from solver.control.verify.scalar import Function, ScalarFormulas, substituted
-from solver.formula import Node, apply, number, variable, walk
+from solver.control.verify.rewriting import branched, rounding_bounds, substituted
+from solver.control.verify.scalar import Function, ScalarFormulas
+from solver.formula import Node, apply, variable
 
-_BEGIN, _END, _ELAPSED, _JITTER = "#begin", "#end", "#elapsed", "#jitter"
+_BEGIN, _END, _ELAPSED = "#begin", "#end", "#elapsed"
 _CALL = 40  # the work of one evaluation beside its formulas, in operations
-_NUDGE = 1e-13  # of a jittered term: a few hundred roundings, so that their effect can be read off
-_BAND = 2000  # times a guard's rounding: about the error of the states that it is made of
-_TOTAL = frozenset({"+", "-", "*", "neg", "where", "sin", "cos", "exp", "tanh", *KINKS})  # defined everywhere
+_BAND = 1000  # times a guard's rounding: about the error of the states that it is made of
 
 
 class Piece(NamedTuple):
@@ -38,7 +36,7 @@ class Motion:
         self, frozen: Sequence[Node], states: Sequence[str], controls: Sequence[str], held: Sequence[bool]
     ) -> None:
         linear = [name for name, kept in zip(controls, held, strict=True) if not kept]
-        rates, self.guards = guarded(_branched(frozen), [*states, TIME, *linear])
+        rates, self.guards = guarded(branched(frozen), [*states, TIME, *linear])
         self._states = [*states, *(f"#total {i}" for i in range(len(rates) - len(states)))]
         self._fixed = [_BEGIN, _END, MIDDLE, *controls, *(f"#last {name}" for name in controls)]
         self._size, self._count = len(rates), len(self.guards)
@@ -85,14 +83,9 @@ class Motion:
         return bands.tolist()
 
     def _rounding(self, time: float, state: list[float]) -> Vector:
-        self.operations += 4 * (self._jittered.size + self._jittered.fixed_size) + 20 * _CALL
-        plain, up, down = (
-            np.array(self._jittered.bind(*self._inputs, nudge)(self._modes, time, state))
-            for nudge in (0.0, _NUDGE, -_NUDGE)
-        )
-        # A nudge may also tip a jump, but only in one direction.
-        change = np.minimum(np.abs(up - plain), np.abs(down - plain))
-        return np.where(np.isfinite(change), change, 0.0) * (4 * math.ulp(1) / _NUDGE)
+        self.operations += self._roundings.size + self._roundings.fixed_size + 4 * _CALL
+        bounds = np.array(self._roundings.bind(*self._inputs)(self._modes, time, state))
+        return np.where(np.isfinite(bounds), bounds, 0.0) * math.ulp(1)
 
     def margins(self, time: float, state: list[float]) -> list[float]:
         """Negative for each guard whose mode no longer holds."""
@@ -173,14 +166,12 @@ class Motion:
         return self._compiled([*self._rate_nodes, *derivatives(self._guard_nodes, self._velocities)])
 
     @cached_property
-    def _jittered(self) -> ScalarFormulas:
-        return self._compiled(_jittered([*self._rate_nodes, *self._guard_nodes]), _JITTER)
+    def _roundings(self) -> ScalarFormulas:
+        return self._compiled(rounding_bounds([*self._rate_nodes, *self._guard_nodes]))
 
-    def _compiled(self, outputs: Sequence[Node], *more: str) -> ScalarFormulas:
+    def _compiled(self, outputs: Sequence[Node]) -> ScalarFormulas:
         modes = [guard.mode for guard in self.guards]
-        return ScalarFormulas(
-            substituted(outputs, self._course), [*self._fixed, *more], modes, _ELAPSED, self._states
-        )
+        return ScalarFormulas(substituted(outputs, self._course), self._fixed, modes, _ELAPSED, self._states)
 
 
 def _sign(value: float) -> float:
@@ -205,44 +196,3 @@ def _course(linear: Sequence[str]) -> tuple[dict[str, Node], dict[str, Node]]:
     slopes = {name: variable(f"#slope {name}") for name in linear}
     values |= {slopes[name].name: apply("/", change, length) for name, change in changes.items()}
     return {TIME: apply("min", plus(begin, elapsed), end), **values}, {TIME: ONE, **slopes}
-
-
-def _branched(roots: Sequence[Node]) -> list[Node]:
-    """Kinks written with `where`, so that a step can run past one smoothly and then be cut back to it.
-
-    Those under a root, a logarithm or the like stay, since their other branch may lie outside its domain.
-    """
-
-    def partial_args(node: Node) -> tuple[Node, ...]:
-        whole_power = node.op == "^" and node.args[1].value > 0 and node.args[1].value.is_integer()
-        return () if node.op in _TOTAL or whole_power else node.args[node.op == "/" :]
-
-    nodes = walk(roots)
-    if not any(node.op in KINKS for node in nodes):
-        return list(roots)
-    kept, new = set(walk(arg for node in nodes for arg in partial_args(node))), dict[Node, Node]()
-    for node in nodes:
-        args = [new[arg] for arg in node.args]
-        if node in kept or not args or node.variables == {TIME}:
-            new[node] = node
-        elif node.op == "abs":
-            new[node] = apply("where", apply("<", args[0], ZERO), apply("neg", args[0]), args[0])
-        elif node.op in KINKS:
-            new[node] = apply("where", apply("<" if node.op == "min" else ">", *args), *args)
-        else:
-            new[node] = apply(node.op, *args)
-    return [new[root] for root in roots]
-
-
-def _jittered(roots: Sequence[Node]) -> list[Node]:
-    """With the two terms of each sum, and the argument of each sine and logarithm, nudged by `_JITTER`."""
-    weights, new = random.Random(0), dict[Node, Node]()
-    for node in walk(roots):
-        args = [new[arg] for arg in node.args]
-        if node.op in ("+", "-", "sin", "cos", "tan", "log"):
-            nudges = (number(sign * weights.uniform(0.5, 1)) for sign in (1, -1 if node.op == "-" else 0))
-            args = [
-                times(a, plus(ONE, times(n, variable(_JITTER)))) for a, n in zip(args, nudges, strict=False)
-            ]
-        new[node] = apply(node.op, *args) if args else node
-    return [new[root] for root in roots]

@@ -86,14 +86,15 @@ def off_tables(reading: Reading) -> list[str]:
 
 def on_bounds(problem: ControlProblem, candidate: Candidate) -> Iterator[str]:
     """Users often invent a bound, and should know when it decides the answer."""
-    idle = problem.idle
+    idle, curve = problem.idle, problem.order == "increasing"
     segments = np.flatnonzero(np.diff(candidate.times) > 0)
     used = np.vstack([candidate.controls[segments], candidate.arriving[segments + 1]])
     for control, values in zip(problem.controls, used.T, strict=True):
         if not control.values and control.name not in idle:
             for word, bound in _rested_on(values, control.lower, control.upper):
+                name = control.name if curve else f"The control {control.name}"
                 yield (
-                    f"The control {control.name} rests on its bound, {word} = {bound:g}, throughout. "
+                    f"{name} rests on its bound, {word} = {bound:g}, throughout. "
                     "If that bound is not a real one, the answer is not either."
                 )
     for free, value in zip(problem.free, candidate.free, strict=True):

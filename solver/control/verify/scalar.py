@@ -4,14 +4,14 @@ The source holds only numbered names and the templates below: no text of the use
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from types import CodeType
 from typing import Any
 
 import numpy as np
 
-from solver.formula import Node, apply, number, walk
+from solver.formula import Node, number, walk
 from solver.formula.operations import COMPARISONS, ELEMENTARY, OPERATIONS
 
 # From the modes, the time and the states to the outputs.
@@ -52,16 +52,6 @@ def _by_numpy(op: str, *args: float) -> float:
 _NAMES = {name: getattr(math, name) for name in (*ELEMENTARY, "atan2", "hypot", "pow", "nan")}
 _TWO = number(2)
 _LOOKUP = 60  # operations that a table is worth
-
-
-def substituted(roots: Sequence[Node], replacements: Mapping[str, Node]) -> list[Node]:
-    new: dict[Node, Node] = {}
-    for node in walk(roots):
-        if node.variables.isdisjoint(replacements):
-            new[node] = node
-        else:
-            new[node] = apply(node.op, *(new[a] for a in node.args)) if node.args else replacements[node.name]
-    return [new[root] for root in roots]
 
 
 class ScalarFormulas:

@@ -14,7 +14,7 @@ from solver.control.problems.timing import Timing
 from solver.control.verify.extremes import Extremes, Watch
 from solver.control.verify.integration import Integrator
 from solver.control.verify.motion import Motion, Piece
-from solver.control.verify.scalar import substituted
+from solver.control.verify.rewriting import substituted
 from solver.control.verify.sizes import peaks, sizes_along
 from solver.errors import Unsolvable
 from solver.formula import Node, evaluate_all, number, walk

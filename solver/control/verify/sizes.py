@@ -28,11 +28,13 @@ def sizes_along(problem: ControlProblem, table: Table, free: Mapping[str, float]
     count, span = len(problem.states), float(np.ptp(table[TIME]))
     states = peaks(np.column_stack([table[name] for name in problem.state_names]))
     rows = np.linspace(0, table[TIME].size - 1, _ROWS).round().astype(int)
-    # No nudge, one of all states each way, and one of each state alone.
+    # No nudge, one of all states and controls each way, and one of each state alone.
+    signs = np.array([0, 1, -1, *[0] * count])[:, None]
     together = np.sqrt(np.arange(1, count + 1) / count)
     nudges = _NUDGE * states * np.vstack([0 * together, together, -together, np.eye(count)])
     points = {name: column[rows] for name, column in table.items()}
     points |= {name: points[name] + nudges[:, [i]] for i, name in enumerate(problem.state_names)}
+    points |= {name: points[name] * (1 + _NUDGE * signs) for name in problem.control_names}
     rates = np.array(evaluate_all(problem.integrands, {**points, **free}))
     changes = np.nan_to_num(np.abs(rates - rates[:, :1]), posinf=0)
     drifts = span * np.minimum(changes[:, 1], changes[:, 2])

@@ -64,11 +64,16 @@ class Stepper(ABC):
     def _next_size(self, step: float, factor: float) -> float:
         return step * min(_GROW, max(_SHRINK, factor))
 
-    def _blurred(self, allowed: Vector, memory: float | Vector) -> Vector:
+    def _blurred(self, allowed: Vector, memory: float | Vector, later: float, new: Vector) -> Vector:
         """The error allowed, with the rates' rounding over the time for which each state remembers it."""
         if not self._noisy and self._attempts % _NOISE_EVERY:
             return allowed
-        noise = memory * self._motion.rounding(self.time, self.state.tolist())
+        # Beside a pole the rounding is huge, and says nothing of the rest of the step.
+        ends = (
+            self._motion.rounding(self.time, self.state.tolist()),
+            self._motion.rounding(later, new.tolist()),
+        )
+        noise = memory * np.minimum(*ends)
         self._noisy = bool((noise > allowed).any())
         return allowed + noise
 
@@ -120,7 +125,8 @@ class Explicit(Stepper):
         self._evaluate(self.time, step, 1, _STAGES)
         new = state + self._scaled[_STAGES, 1 : _STAGES + 1].dot(rows[1 : _STAGES + 1])
         rows[_STAGES + 1] = self._motion.rates(later, new.tolist())
-        allowed = self._blurred(self._floor + _PRECISION * np.maximum(np.abs(state), np.abs(new)), step)
+        allowed = self._floor + _PRECISION * np.maximum(np.abs(state), np.abs(new))
+        allowed = self._blurred(allowed, step, later, new)
         fifth, third = _ERRORS.dot(rows[1 : _STAGES + 2]) / allowed
         return new, step * float((fifth * fifth / (np.hypot(fifth, third) + 1e-300)).max())
 
@@ -165,7 +171,7 @@ class Implicit(Stepper):
         jacobian = self.jacobian()
         self._origin, self._fastest = self.state, float(np.abs(jacobian.diagonal()).max())
         allowed = 10 * self._floor + _PRECISION * np.abs(self.state)
-        allowed = self._blurred(allowed, step / (1 + step * np.abs(jacobian.diagonal())))
+        allowed = self._blurred(allowed, step / (1 + step * np.abs(jacobian.diagonal())), later, self.state)
         changes, self._error = self._collocate(step, jacobian, allowed), math.inf
         if changes is None:
             return self.state, math.inf

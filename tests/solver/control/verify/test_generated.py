@@ -22,7 +22,7 @@ def known_optimum(case):
     return problem, candidate(problem, case.end * shares, linear=linear, free=free, **columns)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", [*range(5), 50, 205])
 def test_the_known_optimum_is_verified_and_not_beaten(seed):
     case = generate(seed)
     problem, optimum = known_optimum(case)

@@ -63,6 +63,11 @@ MOTIONS = {
         math.sqrt(math.pi),
     ),
     "a rate that is only rounding": ({"x": state(0, "sin(t)^2 + cos(t)^2 - 1")}, [0, 0], 0),
+    "a cost kept as a state, near 0": (
+        {"x": state(0, "(v - sin(t))^2 + abs(v - sin(t))"), "v": state(0, "cos(t) + sin(t) - v")},
+        [0, 0],
+        0,
+    ),
     "a root that ends at 0": ({"x": state(0, "sqrt(1 - t)")}, [0], 2 / 3),
 }
 
