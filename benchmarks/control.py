@@ -1,196 +1,225 @@
-"""Success rate and time per success on control problems, beside IPOPT and differential evolution.
+"""Whole control jobs beside one CasADi and IPOPT solve, and how their cost grows with the mesh.
 
-Run: python -m benchmarks.control [--seeds 20] [--peer-seconds 15]
+Run: python -m benchmarks.control [published] [growth] [battery] [--seeds 3] [--only cart-pole]
 
-A run succeeds if it ends feasible and within 1e-4 of the best known objective. Time per success is the
-processor time of all runs over their successes. Ours is the whole search, with all its restarts; "first
-reached" is when its trace came within 1e-4. Neither verification nor model building counts.
-
-The peers' figures assume that one knows the best value, and so when to stop restarting.
-
-IPOPT solves a Radau collocation with exact derivatives. It starts from random controls and the states that
-they give, and is trusted on feasibility. SciPy's differential evolution calls our compiled simulation on
-whole populations, with an exact penalty for constraints and its own final polish.
+All times are processor times. Ours hold everything: parsing, set-up, search, verification and checks. IPOPT's hold
+building and solving (see control_ipopt.py), and it is trusted on its own objective and feasibility.
+benchmarks/problems/published.json names the source of each problem. A best value is that on the mesh given there.
 """
 
-import os
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-os.environ.setdefault("OMP_NUM_THREADS", "1")
-
 import argparse
+import copy
 import json
-import operator
+import multiprocessing
+import resource
 import statistics
-from itertools import pairwise
+import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from time import process_time
+from typing import Any, NamedTuple
 
-import casadi
 import numpy as np
-from scipy.optimize import differential_evolution
+from scipy import sparse
+from scipy.optimize import linprog
 
-from solver.driver import Run, solve
-from solver.formula import walk
+from benchmarks.control_ipopt import Collocation
+from benchmarks.reporting import duration, figure, table
+from solver.driver import solve
 from solver.parsing import parse_request
-from solver.registry import model_for
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
-# The example, its best known objective, the edges of a segment's collocation elements, a share of seeds.
-PROBLEMS = {
-    "Stirred tank (2 optima)": ("control-stirred-tank", 0.135580326, np.linspace(0, 1, 3), 1),
-    "Catalyst blend (25+ optima, stiff)": ("control-catalyst-blend", 10.0941644, [0, 0.01, 0.1, 0.4, 1], 1),
-    "F-8 aircraft (free knots)": ("control-aircraft", 3.78085577, np.linspace(0, 1, 9), 0.25),
-    "Van der Pol (smooth)": ("control-van-der-pol", 1.04780722, [0, 1], 1),
+Document = dict[str, Any]
+PUBLISHED = {
+    case["name"]: case
+    for case in json.loads((Path(__file__).parent / "problems" / "published.json").read_bytes())
 }
-CLOSE, PENALTY, DEGREE = 1e-4, 100, 3
-OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
-OPERATIONS |= {"^": operator.pow, "neg": operator.neg, "exp": casadi.exp, "sqrt": casadi.sqrt}
+SECTIONS = ("published", "growth", "battery")
+GROWING = ("cart-pole", "orbit-raising", "shuttle")
+DISTURBANCE = 0.01  # of what each state changed on the first segment
+EFFICIENCY, POWER, EMPTY, HALF, FULL = 0.92, 25, 10, 50, 90
 
 
-def symbolic(nodes, values):
-    found = {}
-    for node in walk(nodes):
-        if node.args:
-            found[node] = OPERATIONS[node.op](*(found[arg] for arg in node.args))
-        else:
-            found[node] = values[node.name] if node.name else node.value
-    return casadi.vertcat(*(found[node] for node in nodes))
+class Timed(NamedTuple):
+    result: Document | None  # of a job that succeeded
+    seconds: float
 
 
-class Collocation:
-    """The same candidates as ours, with the states at the collocation points as further unknowns."""
-
-    def __init__(self, model, edges):
-        self.model, self.times = model, []
-        problem, layout = model.problem, model.layout
-        self.vector = casadi.SX.sym("vector", layout.size)
-        self.states, self.equations, self.cost = [], [], 0
-        state, time = casadi.DM([each.initial for each in problem.states]), problem.start
-        for segment, width in enumerate(self.widths()):
-            for first, last in pairwise(edges):
-                state, point = self.element(segment, state, time, width, first, last)
-            time += width
-        self.equations.append(symbolic([limit.excess for limit in problem.final_limits], point))
-        cost = problem.sign * (self.cost + symbolic([problem.final_cost], point))
-        program = {
-            "x": casadi.vertcat(self.vector, *self.states),
-            "f": cost,
-            "g": casadi.vertcat(*self.equations),
-        }
-        options = {"print_time": False, "show_eval_warnings": False}
-        options["ipopt"] = {"print_level": 0, "sb": "yes", "max_iter": 500}
-        self.solver = casadi.nlpsol("control", "ipopt", program, options)
-
-    def widths(self):
-        layout, problem = self.model.layout, self.model.problem
-        shares = [
-            self.vector[layout.control_count + i] if layout.free_knots else 1 for i in range(layout.segments)
-        ]
-        duration = (self.vector[-1] if problem.free_end else problem.latest_end) - problem.start
-        return [duration * share / sum(shares) for share in shares]
-
-    def element(self, segment, state, time, width, first, last):
-        problem, nodes = self.model.problem, casadi.collocation_points(DEGREE, "radau")
-        slopes, _, weights = casadi.collocation_coeff(nodes)
-        inner, length = casadi.SX.sym("state", len(problem.states), DEGREE), width * (last - first)
-        self.states.append(casadi.vec(inner))
-        for j, node in enumerate(nodes):
-            share = first + node * (last - first)
-            self.times.append(segment + share)
-            point = {"t": time + share * width, **self.controls(segment, share)}
-            point |= {name: inner[i, j] for i, name in enumerate(problem.state_names)}
-            rates = symbolic([each.rate for each in problem.states], point)
-            self.equations.append(casadi.horzcat(state, inner) @ slopes[:, j] - length * rates)
-            self.cost += length * weights[j] * symbolic([problem.running_cost], point)
-        return inner[:, -1], point
-
-    def controls(self, segment, share):
-        names, linear = self.model.problem.unknowns, self.model.layout.linear
-        first, last = segment * len(names), (segment + linear) * len(names)
-        return {
-            n: (1 - share) * self.vector[first + k] + share * self.vector[last + k]
-            for k, n in enumerate(names)
-        }
-
-    def run(self, seed):
-        model, layout = self.model, self.model.layout
-        start = np.random.default_rng(seed).uniform(layout.lower, layout.upper)
-        table, knots = model.table(start), np.arange(layout.segments + 1)
-        columns = [
-            np.interp(self.times, knots, np.nan_to_num(table[name])) for name in model.problem.state_names
-        ]
-        states = np.column_stack(columns).ravel()
-        free = np.full(states.size, np.inf)
-        bounds = {"lbx": np.r_[layout.lower, -free], "ubx": np.r_[layout.upper, free], "lbg": 0, "ubg": 0}
-        answer = self.solver(x0=np.r_[start, states], **bounds)
-        vector = layout.clip(np.array(answer["x"]).ravel()[: layout.size])
-        return model.score(vector).cost if self.solver.stats()["success"] else np.inf
+class Comparison(NamedTuple):
+    right: int  # of our seeds
+    seconds: float
+    peer_right: bool
+    peer_seconds: float
+    step_seconds: float | None
 
 
-def evolve(model, seed):
-    simulator, layout = model.simulator(model.mesh.segments), model.layout
-    tuning = simulator.tuned((layout.lower + layout.upper) / 2, 1e-6)
-
-    def penalised(columns):
-        work = simulator.outcomes(np.ascontiguousarray(np.atleast_2d(columns.T)), tuning)
-        try:
-            while True:
-                next(work)
-        except StopIteration as end:
-            return np.minimum(end.value[:, -1] + PENALTY * simulator.excess(end.value).sum(axis=1), 1e9)
-
-    bounds = list(zip(layout.lower, layout.upper, strict=True))
-    answer = differential_evolution(penalised, bounds, rng=seed, vectorized=True, updating="deferred")
-    score = model.score(answer.x)
-    return score.cost if score.violation <= 1e-5 else np.inf
+def job(request: Document, **solver: Any) -> Timed:
+    began = process_time()
+    outcome = solve(request | {"solver": solver})
+    return Timed(None if outcome.error else outcome.result, process_time() - began)
 
 
-def peer_runs(run, goal, seconds):
-    began, outcomes = process_time(), []
-    while process_time() - began < seconds and len(outcomes) < 200:
-        outcomes.append(run(len(outcomes)) <= goal)
-    return outcomes, process_time() - began
+def peer(request: Document) -> tuple[float | None, float]:
+    parsed = parse_request(request)
+    began = process_time()
+    return Collocation(parsed.problem, parsed.mesh).solve(), process_time() - began
 
 
-def own_runs(document, sign, goal, seeds):
-    outcomes, seconds, reached = [], 0.0, []
-    for seed in range(seeds):
-        run = Run(parse_request(document | {"solver": {"seed": seed}}))
-        while not run.done:
-            run.advance()
-        outcome, trace = run.outcome(), run.trace()
-        outcomes.append(outcome.error is None and sign * outcome.result["objective"] <= goal)
-        timings = outcome.timings
-        seconds += timings["cpu_seconds"] - timings["verify_seconds"] - timings["setup_seconds"]
-        rows = zip(trace["seconds"], trace["objective"], trace["violation"], strict=True)
-        times = [time for time, value, miss in rows if value and sign * value <= goal and miss <= 1e-6]
-        reached += times[:1]
-    return outcomes, seconds, f"{statistics.median(reached):.3g}" if reached else ""
+def next_step(request: Document, solution: Document) -> Document:
+    """The same problem one segment later, from a state that is not quite the one planned."""
+    request = copy.deepcopy(request)
+    request["problem"]["time"]["start"] = solution["t"][1]
+    end = request["problem"]["time"]["end"]
+    if isinstance(end, dict):
+        end["min"] = max(end["min"], solution["t"][2])
+    for name, state in request["problem"]["states"].items():
+        first, second = solution[name][:2]
+        state["initial"] = second - DISTURBANCE * (second - first)
+    request["mesh"]["segments"] -= 1
+    return request
 
 
-def report(title, solver, outcomes, seconds, reached=""):
-    each = f"{seconds / sum(outcomes):.3g}" if any(outcomes) else f"none in {seconds:.0f}"
-    rate = f"{sum(outcomes)} of {len(outcomes)} ({sum(outcomes) / len(outcomes):.0%})"
-    print(f"| {title} | {solver} | {rate} | {each} | {reached} |", flush=True)
+def compare(case: Document, seeds: int) -> Comparison:
+    request, best, close = case["request"], case["best"], case["tolerance"] * abs(case["best"])
+    sign = -1 if request["problem"].get("goal") == "maximize" else 1
+    jobs, peers = zip(*((job(request, seed=seed), peer(request)) for seed in range(seeds)), strict=True)
+    right = [result for result, _ in jobs if result and sign * (result["objective"] - best) <= close]
+    # An unverified value that beats the best is the error of its collocation.
+    peer_right = peers[0][0] is not None and abs(peers[0][0] - best) <= close
+    steps = []
+    if right:
+        later, start = next_step(request, right[0]["solution"]), {"table": right[0]["solution"]}
+        steps = [job(later, seed=seed, start=start, restarts=0) for seed in range(seeds)]
+    step_seconds = median_seconds(steps) if steps and all(step.result for step in steps) else None
+    return Comparison(len(right), median_seconds(jobs), peer_right, median_seconds(peers), step_seconds)
 
 
-def main():
+def median_seconds(runs: Any) -> float:
+    return statistics.median(seconds for _, seconds in runs)
+
+
+def published(names: list[str], seeds: int) -> None:
+    rows, found = [], [compare(PUBLISHED[name], seeds) for name in names]
+    for name, each in zip(names, found, strict=True):
+        ours = [f"{each.right} of {seeds}", duration(each.seconds)]
+        theirs = ["yes" if each.peer_right else "no", duration(each.peer_seconds)]
+        ratio = figure(each.seconds / each.peer_seconds) if each.right and each.peer_right else ""
+        rows.append(
+            [name, *ours, *theirs, ratio, duration(each.step_seconds) if each.step_seconds else "none"]
+        )
+    table(["Problem", "Extremal right", "Time", "IPOPT right", "Time", "Ratio", "Warm step"], *rows)
+    both = [each for each in found if each.right == seeds and each.peer_right]
+    print(
+        f"Of {len(found)} problems, Extremal is right with every seed on {sum(each.right == seeds for each in found)} "
+        f"and IPOPT on {sum(each.peer_right for each in found)}."
+    )
+    for what, ratios in (
+        ("A whole job", [each.seconds / each.peer_seconds for each in both]),
+        ("A warm step", [each.step_seconds / each.peer_seconds for each in both if each.step_seconds]),
+    ):
+        if ratios:
+            median = figure(statistics.median(ratios))
+            print(
+                f"{what} takes {median} times IPOPT's build and solve, at the median of {len(ratios)} where both are right."
+            )
+    print(flush=True)
+
+
+def _measured(request: Document) -> tuple[float | None, float, float]:
+    warm_up()
+    result, seconds = job(request, max_seconds=600)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return result["objective"] if result else None, seconds, peak
+
+
+def alone(request: Document) -> tuple[float | None, float, float]:
+    """The objective, the seconds and the peak memory in MB of a job in a process of its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(_measured, request).result()
+
+
+def growth(names: list[str], sizes: list[int]) -> None:
+    rows = []
+    for name in names:
+        request = PUBLISHED[name]["request"]
+        runs = [alone(request | {"mesh": request["mesh"] | {"segments": size}}) for size in sizes]
+        for size, (objective, seconds, peak) in zip(sizes, runs, strict=True):
+            value = "failed" if objective is None else f"{objective:.8g}"
+            rows.append(
+                [name, f"{size:,}", value, duration(seconds), figure(seconds / runs[0][1]), figure(peak)]
+            )
+    table(["Problem", "Segments", "Objective", "Time", "Growth", "Peak memory (MB)"], *rows)
+
+
+def hourly_prices(hours: int) -> np.ndarray:
+    """With a daily and a half-daily swing. All are above 0, so charging and discharging at once never pays."""
+    angles = 2 * np.pi * np.arange(hours) / 24
+    noise = np.random.default_rng(0).uniform(-15, 15, hours)
+    return (85 - 40 * np.sin(angles) - 20 * np.sin(2 * angles) + noise).round(1)
+
+
+def battery_request(prices: np.ndarray) -> Document:
+    rate = f"where(p > 0, -p/{EFFICIENCY}, -p*{EFFICIENCY})"
+    price = {"points": list(range(prices.size)), "values": prices.tolist(), "interpolation": "constant"}
+    problem = {
+        "type": "control",
+        "time": {"end": prices.size},
+        "states": {"E": {"initial": HALF, "rate": rate, "min": EMPTY, "max": FULL}},
+        "controls": {"p": {"min": -POWER, "max": POWER}},
+        "tables": {"price": price},
+        "goal": "maximize",
+        "running_cost": "price(t)*p",
+    }
+    return {"problem": problem, "mesh": {"segments": prices.size}}
+
+
+def battery_optimum(prices: np.ndarray) -> float:
+    """By a linear programme in each hour's sale, purchase and final charge."""
+    hours, one = prices.size, sparse.eye(prices.size)
+    balance = sparse.hstack([one / EFFICIENCY, -EFFICIENCY * one, one - sparse.eye(hours, k=-1)])
+    bounds = [(0, POWER)] * (2 * hours) + [(EMPTY, FULL)] * hours
+    cost, given = np.concatenate([-prices, prices, 0 * prices]), np.append(HALF, np.zeros(hours - 1))
+    return -linprog(cost, A_eq=balance, b_eq=given, bounds=bounds).fun
+
+
+def battery(horizons: list[int]) -> None:
+    rows = []
+    for hours in horizons:
+        prices = hourly_prices(hours)
+        objective, seconds, peak = alone(battery_request(prices))
+        short = "failed" if objective is None else f"{1 - objective / battery_optimum(prices):.1e}"
+        rows.append([f"{hours:,}", short, duration(seconds), duration(seconds / hours), figure(peak)])
+    table(
+        ["Battery, hours", "Short of the linear programme", "Time", "For each hour", "Peak memory (MB)"],
+        *rows,
+    )
+
+
+def warm_up() -> None:
+    """Loads the libraries and the kernels."""
+    job(PUBLISHED["beam"]["request"])
+    peer(PUBLISHED["beam"]["request"])
+
+
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--peer-seconds", type=float, default=15)
-    arguments = parser.parse_args()
-    print("| Problem | Solver | Successes | Seconds per success | First reached (median, s) |")
-    print("|---|---|---|---|---|")
-    for title, (name, best, edges, share) in PROBLEMS.items():
-        document = json.loads((EXAMPLES / f"{name}.json").read_text(encoding="utf-8"))
-        solve(document | {"solver": {"restarts": 0}})  # loads the kernels
-        request = parse_request(document)
-        model, sign = model_for(request), request.problem.sign
-        goal, seconds = sign * best + CLOSE * abs(best), arguments.peer_seconds
-        report(title, "Extremal", *own_runs(document, sign, goal, max(1, round(share * arguments.seeds))))
-        report("", "IPOPT, random starts", *peer_runs(Collocation(model, edges).run, goal, seconds))
-        report("", "Differential evolution", *peer_runs(lambda seed, m=model: evolve(m, seed), goal, seconds))
+    parser.add_argument(
+        "sections", nargs="*", metavar="SECTION", help=f"{', '.join(SECTIONS)} (default: all)"
+    )
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--only", nargs="+", choices=PUBLISHED, metavar="PROBLEM")
+    parser.add_argument("--segments", type=int, nargs="+", default=[200, 2000])
+    parser.add_argument("--hours", type=int, nargs="+", default=[168, 720, 8760])
+    options = parser.parse_args()
+    sections = options.sections or SECTIONS
+    if unknown := [name for name in sections if name not in SECTIONS]:
+        parser.error(f"there is no section '{unknown[0]}'; choose from {', '.join(SECTIONS)}")
+    if "published" in sections:
+        warm_up()
+        published(options.only or list(PUBLISHED), options.seeds)
+    if "growth" in sections:
+        growth(options.only or list(GROWING), options.segments)
+    if "battery" in sections:
+        battery(options.hours)
 
 
 if __name__ == "__main__":
