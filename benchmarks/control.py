@@ -117,9 +117,9 @@ def published(names: list[str], seeds: int) -> None:
         ("A warm step", [each.step_seconds / each.peer_seconds for each in both if each.step_seconds]),
     ):
         if ratios:
-            median = figure(statistics.median(ratios))
             print(
-                f"{what} takes {median} times IPOPT's build and solve, at the median of {len(ratios)} where both are right."
+                f"{what} takes {figure(statistics.median(ratios))} times IPOPT's build and solve, "
+                f"at the median of {len(ratios)} where both are right."
             )
     print(flush=True)
 

@@ -134,6 +134,7 @@ class Simulation:
         state[:count] = evaluate_all([variable.initial for variable in problem.states], self._free)
         reached[0] = state
         try:
+            self._check_defined(state, 0, "initial value")
             for row, pieces in enumerate(self._dynamics.pieces(np.arange(rows - 1))):
                 if by_segment and row:
                     state[:count] = self._candidate.states[row]
@@ -161,10 +162,14 @@ class Simulation:
         point = dict(zip(problem.state_names, state, strict=False)) | self._free | {TIME: time}
         point |= dict(zip(problem.control_names, self._candidate.arriving[row], strict=True))
         for (name, _), value in zip(jumps, evaluate_all([value for _, value in jumps], point), strict=True):
-            if not np.isfinite(value):
-                where = f"{problem.axis} = {time:.6g}"
-                raise Unsolvable(
-                    "undefined", f"With the best controls found, the jump of {name} at {where} is undefined."
-                )
             new[problem.state_names.index(name)] = value
+        self._check_defined(new, row, "jump")
         return new
+
+    def _check_defined(self, state: Vector, row: int, what: str) -> None:
+        for name, value in zip(self._problem.state_names, state, strict=False):
+            if not np.isfinite(value):
+                where = f"{name} at {self._problem.axis} = {self._candidate.times[row]:.6g}"
+                raise Unsolvable(
+                    "undefined", f"With the best controls found, the {what} of {where} is undefined."
+                )

@@ -206,6 +206,14 @@ def test_a_candidate_without_a_value_says_why(rate, more, claim, code, words):
     assert caught.value.code == code
 
 
+@pytest.mark.parametrize(("a", "words"), [(-1, "initial value of x at t = 0"), (4, "jump of x at t = 1")])
+def test_an_undefined_start_or_jump_is_named(a, words):
+    events = [{"name": "drop", "at": 1, "jumps": {"x": "log(1 - x)"}}]
+    problem = stated(2, {"x": state("sqrt(a)", 0)}, None, events, parameters={"a": "free"})
+    with pytest.raises(Unsolvable, match=words):
+        verdict(problem, candidate(problem, [0, 1, 1, 2], free=[a]))
+
+
 def test_only_a_fixed_start_that_breaks_a_limit_is_refused_at_once():
     limit = {"path": "x", "min": 0.5}
     check_start(stated(2, {"x": state("free", "u")}, U, constraints=[limit]), 1e-6)
