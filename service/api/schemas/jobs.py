@@ -18,6 +18,7 @@ from service.api.schemas.answers import (
 
 
 class Progress(Answer):
+    phase = text("`searching`, `refining` the mesh, or `verifying`.", optional=True)
     generation = count(optional=True)
     evaluations = number(optional=True)
     objective = number("The best so far, not yet verified.", null=True, optional=True)
