@@ -24,6 +24,7 @@ class TranslatedProblem(ControlProblem):
 
     functions: tuple[str, ...] = ()
     smooth: frozenset[str] = frozenset()
+    singular: bool = False  # an integrand is infinite at the start, and no knot may come too near it
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -53,6 +54,12 @@ class TranslatedProblem(ControlProblem):
                 f"This curve is {kind} between its knots; only control problems choose their interpolation."
             )
             raise InvalidRequest.at("/mesh/interpolation", detail)
+        if self.singular and (asked.free or asked.accuracy is not None):
+            detail = (
+                "The integrand is infinite at the start. With free values, second derivatives or a cost at the "
+                "ends, that needs uniform knots: give `segments` alone."
+            )
+            raise InvalidRequest.at("/mesh/knots" if asked.free else "/mesh/accuracy", detail)
         return replace(super().mesh(replace(asked, interpolation=None)), interpolation=None)
 
     def internal_mesh(self, mesh: Mesh) -> Mesh:

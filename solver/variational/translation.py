@@ -12,6 +12,7 @@ from solver.curves.problems import variational
 from solver.formula import Node, substitute, variable
 from solver.section import ABOVE, BELOW, Bounds, Section, span
 from solver.variational.problem import TranslatedProblem, swapped
+from solver.variational.singular import with_regular_start
 
 
 def translate(problem: Section, smooth: Collection[str]) -> TranslatedProblem:
@@ -56,7 +57,7 @@ def translate(problem: Section, smooth: Collection[str]) -> TranslatedProblem:
         functions=tuple(functions),
         smooth=frozenset(smooth),
     )
-    return _substituted(translated, {axis: variable(TIME), TIME: variable(axis)})
+    return with_regular_start(_substituted(translated, {axis: variable(TIME), TIME: variable(axis)}))
 
 
 def _slopes(function: Section) -> Bounds:
