@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from solver.control.model.field import (
+from solver.control.model.simulation.field import (
     AFTER,
     BEFORE,
     CROSSED,
@@ -19,7 +19,7 @@ from solver.control.model.field import (
     margin,
     rates,
 )
-from solver.control.model.steppers import error_ratio, explicit_step, stiff_step, stiffness
+from solver.control.model.simulation.steppers import error_ratio, explicit_step, stiff_step, stiffness
 from solver.kernels.jit import inner
 
 STIFF_EFFORT = 4  # a stiff step costs about this many explicit ones

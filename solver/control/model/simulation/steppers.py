@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from solver.control.model.field import (
+from solver.control.model.simulation.field import (
     END_RATES,
     ERROR,
     FLOOR,

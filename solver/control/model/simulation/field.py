@@ -21,13 +21,12 @@ class Programs(NamedTuple):
     prepare: int
     rates: int
     directional: int
-    path: int
-    final: int
+    jumps: int = 0
 
 
 class System(NamedTuple):
     programs: Programs
-    size: int  # the states, the cost and s
+    size: int  # the states, the integrals and s
     controls: int
     point: Floats  # the programs' inputs
     work: Floats

@@ -1,1 +1,0 @@
-"""The descent to the nearest optimum."""
