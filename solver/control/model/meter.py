@@ -1,6 +1,5 @@
 """Counts a search's work, and lets code that cannot yield, such as IPOPT, be run in slices."""
 
-import math
 from collections.abc import Callable
 from time import perf_counter
 from typing import Any
@@ -16,17 +15,13 @@ class Meter:
     """Budgets go by `effort`, which is roughly seconds but counted. The clock only decides where slices end."""
 
     def __init__(self) -> None:
-        self.generations = self.evaluations = 0
-        self.effort = 0.0
-        self.pause_at = math.inf  # in generations
-        self.sigma = math.nan  # of the latest CMA generation
+        self.evaluations, self.effort = 0, 0.0
         self._due = 0.0
 
-    def spend(self, effort: float, evaluations: int = 0, generations: int = 0) -> None:
+    def spend(self, effort: float, evaluations: int = 0) -> None:
         self.effort += effort
         self.evaluations += evaluations
-        self.generations += generations
-        if (generations and self.generations >= self.pause_at) or perf_counter() >= self._due:
+        if perf_counter() >= self._due:
             self.pause()
 
     def pause(self) -> None:

@@ -51,6 +51,7 @@ class Control:
     values: tuple[float, ...] = ()
     min_slope: float = -math.inf
     max_slope: float = math.inf
+    held: bool = False  # from each row to the next, even among linear controls
 
     @property
     def sloped(self) -> bool:

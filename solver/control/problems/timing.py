@@ -87,6 +87,21 @@ def separation(start: float, end: float) -> float:
     return _SAME * (end - start) + 4 * math.ulp(max(abs(start), abs(end)))
 
 
+def steps_apart(roots: Sequence[Node]) -> tuple[list[Node], dict[str, Node]]:
+    """Frozen formulas with each comparison at `MIDDLE` made a variable, and those comparisons by name."""
+    new: dict[Node, Node] = {}
+    steps: dict[str, Node] = {}
+    for node in walk(roots):
+        if not node.args or MIDDLE not in node.variables:
+            new[node] = node
+        elif node.op in _JUMPS and (pair := compared(node)) and variable(MIDDLE) in sides(*pair)[:2]:
+            steps[name := f"#step {len(steps)}"] = node
+            new[node] = variable(name)
+        else:
+            new[node] = apply(node.op, *(new[arg] for arg in node.args))
+    return [new[root] for root in roots], steps
+
+
 def _at_middle(node: Node) -> Node:
     return substitute(node, {TIME: variable(MIDDLE)})
 

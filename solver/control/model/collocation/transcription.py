@@ -1,0 +1,245 @@
+"""A control problem on given rows, written as a programme by three-point Radau collocation."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.contracts import Vector
+from solver.control.model import meshes
+from solver.control.model.candidate import Candidate
+from solver.control.model.collocation.edges import Edges
+from solver.control.model.collocation.grid import POINTS, SLOPES, Grid
+from solver.control.model.collocation.programme import DATUM, Affine, Programme, stacked
+from solver.control.model.collocation.smoothing import crossed_kinks
+from solver.control.problems import timing
+from solver.control.problems.algebra import minus, times
+from solver.control.problems.problem import TIME, ControlProblem, Limit
+from solver.control.problems.timing import MIDDLE
+from solver.formula import Node, apply, evaluate_all, substitute, variable
+
+_LENGTH, _MEASURED = variable("#length"), variable("#measured")
+_NARROWEST_FREE = 1e-6  # a segment between free knots, as a share of the mean
+
+
+class Freedom(NamedTuple):
+    knots: bool = False  # they are variables
+    between: bool = False  # path inequalities also hold at the collocation points
+    listed: bool = True  # controls with a list of values take any in between; else they keep the rows' own
+
+
+class Transcription:
+    """Only the structure of `rows` counts: its marks and jumps, its times' shares, and any controls that are kept."""
+
+    def __init__(self, problem: ControlProblem, rows: Candidate, cuts: Vector, freedom: Freedom) -> None:
+        self.problem, self.rows, self.freedom, self.grid = problem, rows, freedom, Grid(rows, cuts)
+        self.programme = programme = Programme()
+        self._moving = freedom.knots or meshes.times_move(problem)
+        rates = [state.rate for state in problem.states]
+        self.edges = Edges(programme, crossed_kinks(self._frozen(rates), (*problem.state_names, TIME)))
+        self.free = {value.name: programme.symbols(1, value.lower, value.upper) for value in problem.free}
+        self.states, self.controls = self._states(), self._controls()
+        self.named = self._named_times()
+        self.times = self._times()
+        self.totals = [programme.symbols(1) for _ in problem.integrals]
+        # Data that shift each interval's end, and each integral, by what a simulation shows them to lack.
+        self.shifts = [programme.symbols(self.grid.intervals.size, kind=DATUM) for _ in problem.states]
+        self.total_shifts = programme.symbols(len(problem.integrals), kind=DATUM)
+        self._start()
+        self._path_limits()
+        self._finish()
+        self._collocate()
+        self._jump()
+        self._fit()
+        self._slope_limits()
+
+    def candidate(self, point: Vector) -> Candidate:
+        def columns(values: Sequence[Affine], rows: np.ndarray) -> Vector:
+            return np.array([value[rows].at(point) for value in values]).reshape(-1, rows.size).T
+
+        free = np.array([value.at(point)[0] for value in self.free.values()])
+        times = self.times.at(point)
+        times[self.rows.marks] = np.where(self._exact, meshes.named_times(self.problem, free), times[self.rows.marks])
+        times[1:][self.rows.jumps] = times[:-1][self.rows.jumps]
+        states, controls = columns(self.states, self.grid.row_nodes), columns(self.controls, np.arange(times.size))
+        return replace(self.rows, times=times, states=states, controls=controls, free=free)
+
+    def _states(self) -> list[Affine]:
+        """At each node. Both sides of a jump share their variables unless an event changes the states there."""
+        shared = self.rows.jumps.copy()
+        shared[[self.rows.row_of(self.problem, event.time) for event in self.problem.events if event.jumps]] = False
+        new = np.ones(self.grid.positions.size, bool)
+        new[self.grid.row_nodes[1:][shared]] = False
+        return [self.programme.symbols(int(new.sum()))[new.cumsum() - 1] for _ in self.problem.states]
+
+    def _controls(self) -> list[Affine]:
+        """At each row."""
+        found, owners = [], meshes.control_rows(self.problem, self.rows)
+        for k, control in enumerate(self.problem.controls):
+            own, places = np.unique(owners[:, k], return_inverse=True)
+            if control.values and not self.freedom.listed:
+                found.append(Affine.of(self.rows.controls[:, k]))
+            else:
+                found.append(self.programme.symbols(own.size, control.lower, control.upper)[places])
+        return found
+
+    def _named_times(self) -> Affine:
+        found = []
+        for time in self.problem.named_times:
+            if time.args:
+                found.append(self.programme.symbols(1))
+                self.programme.require(found[-1] - self.edges.apply([time], self.free)[0])
+            else:
+                found.append(self.free[time.name] if time.name else Affine.of(time.value))
+        self._exact = np.array([not time.args for time in self.problem.named_times])
+        return stacked(found)
+
+    def _times(self) -> Affine:
+        """Of each row. Rows keep their order, so the named times do too."""
+        rows, spans = self.rows, meshes.Spans.of(self.rows)
+        if not self._moving:
+            return Affine.of(rows.times)
+        found = self.named[spans.left] * (1 - spans.share) + self.named[spans.right] * spans.share
+        ordered, least = np.unique(rows.marks), meshes.NARROWEST
+        if self.freedom.knots:
+            ordered, least = np.flatnonzero(np.append(True, ~rows.jumps)), _NARROWEST_FREE / rows.jumps.size
+            loose = np.setdiff1d(ordered, rows.marks)
+            self.knots = loose, self.programme.symbols(loose.size)
+            places = np.arange(rows.times.size)
+            places[loose] = places.size + np.arange(loose.size)
+            places[1:][rows.jumps] = places[:-1][rows.jumps]
+            found = stacked([found, self.knots[1]])[places]
+        widths = found[ordered[1:]] - found[ordered[:-1]] - (found[-1] - found[0]) * least
+        self.programme.require(widths[self.programme.varies(widths)], 0.0, np.inf)
+        return found
+
+    def _frozen(self, formulas: Sequence[Node]) -> list[Node]:
+        return self.problem.timing.frozen(formulas, named_only=self._moving)
+
+    def _prepared(
+        self, formulas: Sequence[Node], inputs: dict[str, Affine]
+    ) -> tuple[list[Node], dict[str, Affine]]:
+        """Jumps in time are settled by the rows' order, so they become given numbers."""
+        roots, steps = timing.steps_apart(self._frozen(formulas))
+        free = dict(zip(self.problem.free_names, self.rows.free, strict=True))
+        values = evaluate_all(list(steps.values()), {MIDDLE: inputs[MIDDLE].offset, **free})
+        given = {name: Affine.of(value) for name, value in zip(steps, values, strict=True)}
+        return self.edges.prepared(roots, inputs | self.free | given)
+
+    def _apply(self, formulas: Sequence[Node], inputs: dict[str, Affine]) -> list[Affine]:
+        """At rows or points, where a formula is read as written."""
+        return self.programme.apply(*self._prepared(formulas, inputs))
+
+    def _at_rows(self, rows: np.ndarray, arriving: np.ndarray | bool = True) -> dict[str, Affine]:
+        problem, before = self.problem, np.maximum(rows - arriving, 0)
+        inputs = {TIME: self.times[rows], MIDDLE: Affine.of(self.rows.times[rows])}
+        inputs |= {name: x[self.grid.row_nodes[rows]] for name, x in zip(problem.state_names, self.states, strict=True)}
+        for name, control, held in zip(problem.control_names, self.controls, self.rows.held, strict=True):
+            inputs[name] = control[before if held else rows]
+        return inputs
+
+    def _at_points(self) -> dict[str, Affine]:
+        grid, problem = self.grid, self.problem
+
+        def between(values: Affine) -> Affine:
+            return values[grid.segment] * (1 - grid.share) + values[grid.segment + 1] * grid.share
+
+        middle = meshes.interpolated(self.rows.times, grid.segment + grid.middle)
+        inputs = {TIME: between(self.times), MIDDLE: Affine.of(middle)}
+        inputs |= {name: x[grid.point_nodes] for name, x in zip(problem.state_names, self.states, strict=True)}
+        for name, control, held in zip(problem.control_names, self.controls, self.rows.held, strict=True):
+            inputs[name] = control[grid.segment] if held else between(control)
+        return inputs
+
+    def _start(self) -> None:
+        for state, values in zip(self.problem.states, self.states, strict=True):
+            if state.initial.variables:
+                self.programme.require(values[0] - self.edges.apply([state.initial], self.free)[0])
+            else:
+                self.programme.lower[values.places[0]] = self.programme.upper[values.places[0]] = state.initial.value
+
+    def _collocate(self) -> None:
+        problem, grid, inputs = self.problem, self.grid, self._at_points()
+        interval, point = np.divmod(np.arange(grid.point_nodes.size), POINTS.size)
+        inputs[_LENGTH.name] = (self.times[grid.segment + 1] - self.times[grid.segment]) * grid.length
+        for name, shift in zip(problem.state_names, self.shifts, strict=True):
+            inputs[name] -= shift[interval] * (point == POINTS.size - 1)
+        formulas = [times(_LENGTH, integrand) for integrand in problem.integrands]
+        smooth, self.inputs = self._prepared(formulas, inputs)
+        # The objective's gradient need not wait for the rates.
+        count = len(problem.states)
+        self.integrands = [*self.programme.apply(smooth[:count], self.inputs), *self.programme.apply(smooth[count:], self.inputs)]
+        self.smooth_integrands = smooth
+        for name, nodes, rate in zip(problem.state_names, self.states, self.integrands, strict=False):
+            slope = nodes[grid.first_nodes[interval]] * SLOPES[point, 0]
+            for k in range(POINTS.size):
+                slope += inputs[name][POINTS.size * interval + k] * SLOPES[point, k + 1]
+            self.programme.require(slope - rate)
+        self.programme.minimise(self.integrands[count] * (problem.sign * grid.weights))
+        for k, (total, integrand) in enumerate(zip(self.totals, self.integrands[count + 1 :], strict=True)):
+            self.programme.require((integrand * grid.weights).sums(1) + self.total_shifts[k] - total)
+
+    def _jump(self) -> None:
+        for event in (event for event in self.problem.events if event.jumps):
+            row, jumps = self.rows.row_of(self.problem, event.time), dict(event.jumps)
+            formulas = [jumps.get(name, variable(name)) for name in self.problem.state_names]
+            for values, new in zip(self.states, self._apply(formulas, self._at_rows(np.array([row]))), strict=True):
+                self.programme.require(values[self.grid.row_nodes[row + 1]] - new)
+
+    def _path_limits(self) -> None:
+        for limit in self.problem.path_limits:
+            self._impose(limit, self._at_rows(*meshes.limit_points(self.problem, self.rows, limit)))
+            if self.freedom.between and limit.side:
+                during = np.isin(self.grid.segment, self.rows.segments_during(self.problem, limit.during))
+                during &= (self.grid.share < 1 - 1e-9) | (self._frozen([limit.excess]) != [limit.excess])
+                self._impose(limit, {name: value[during] for name, value in self._at_points().items()})
+
+    def _impose(self, limit: Limit, inputs: dict[str, Affine]) -> None:
+        """A plain limit on a state becomes its variable's bound. One that no variable can affect is left out."""
+        programme, affected = self.programme, np.zeros(len(inputs[TIME]), bool)
+        for name in limit.excess.variables:
+            affected |= programme.varies((inputs | self.free)[name])
+        inputs = {name: value[affected] for name, value in inputs.items()}
+        if not affected.any():
+            return
+        if limit.value.name in self.problem.state_names and limit.bound.op == "number":
+            places = inputs[limit.value.name].places
+            bound = np.clip(limit.bound.value, programme.lower[places], programme.upper[places])
+            if (bound == limit.bound.value).all() and limit.side:
+                (programme.lower if limit.side < 0 else programme.upper)[places] = bound
+                return
+        programme.require(self._apply([limit.excess], inputs)[0], -np.inf if limit.side else 0.0, optional=True)
+
+    def _finish(self) -> None:
+        """The final cost and limits, with each sample written out in the inputs of its own row."""
+        problem, inputs = self.problem, self._at_rows(np.array([self.rows.jumps.size]))
+        inputs |= {integral.name: total for integral, total in zip(problem.integrals, self.totals, strict=True)}
+        samples = {}
+        for sample in problem.samples:
+            row = self._at_rows(np.array([self.rows.row_of(problem, sample.time)]))
+            inputs |= {f"{name} of {sample.name}": value for name, value in row.items()}
+            samples[sample.name] = substitute(sample.value, {name: variable(f"{name} of {sample.name}") for name in row})
+        for limit in problem.final_limits:
+            if limit.value.name in problem.state_names and limit.bound.op == "number" and not limit.side:
+                # Bounds that the final value meets would only leave IPOPT without room.
+                place = inputs[limit.value.name].places
+                if self.programme.lower[place] <= limit.bound.value <= self.programme.upper[place]:
+                    self.programme.lower[place], self.programme.upper[place] = -np.inf, np.inf
+            self._impose(replace(limit, value=substitute(limit.value, samples), bound=substitute(limit.bound, samples)), inputs)
+        self.programme.minimise(self._apply([substitute(problem.final_cost, samples)], inputs)[0] * problem.sign)
+
+    def _fit(self) -> None:
+        for series in (series for series in self.problem.fit if series.times):
+            inputs = self._at_rows(meshes.rows_at(self.problem, self.rows, series.times))
+            miss = minus(series.value, _MEASURED)
+            (squares,) = self._apply([apply("*", miss, miss)], inputs | {_MEASURED.name: Affine.of(series.measured)})
+            self.programme.minimise(squares * self.problem.sign)
+
+    def _slope_limits(self) -> None:
+        for control, values in zip(self.problem.controls, self.controls, strict=True):
+            for side, bound in ((-1, control.min_slope), (1, control.max_slope)):
+                if np.isfinite(bound):
+                    excess = (values[1:] - values[:-1] - (self.times[1:] - self.times[:-1]) * bound) * side
+                    distinct = (values.symbols[1:] != values.symbols[:-1]).any(axis=1)
+                    self.programme.require(excess[distinct], -np.inf, 0.0)
