@@ -1,16 +1,22 @@
-"""The `Model` that the driver sees: a discretisation, with its verification and evidence."""
+"""Control problems as the driver sees them: their type, their model and their strategies."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from solver.contracts import Evidence, Family, Vector, Verdict, Work
-from solver.control.evidence import perturbation
+from solver.control.evidence.mesh_error import check_zigzags, mesh_error
+from solver.control.evidence.perturbation import perturb
+from solver.control.model.candidate import Candidate
 from solver.control.model.discrete import Discretisation
+from solver.control.model.meshes import tidied
+from solver.control.model.meter import sliced
 from solver.control.problems import control
 from solver.control.problems.problem import ControlProblem
 from solver.control.search import auto, cma
-from solver.control.verify import verification
+from solver.control.verify import sampling, verification
+from solver.optima import COARSE
 from solver.request import Mesh, Table
 
 
@@ -20,21 +26,41 @@ class ControlModel(Discretisation):
         super().__init__(problem, mesh, tolerance)
 
     def verify(self, vector: Vector) -> Work[Verdict]:
-        return verification.verify(self, vector)
+        candidate, sizes = Candidate.of(vector), self.sizes
+        score = yield from sliced(self.assess, candidate)
+        claim = verification.Claim(score.cost, score.feasible, sizes.limits, self.resolution, sizes.largest_cost, self.mesh.free)
+        return (yield from verification.verify(self.problem, candidate, claim, self.tolerance, self.mesh.accuracy))
 
     def examine(self, vector: Vector, seed: int) -> Work[Evidence]:
-        return perturbation.examine(self, vector, seed)
+        return sliced(self._examine, Candidate.of(vector), seed)
 
     def sampled_objective(self, curve: Callable[[Vector], Table], vector: Vector) -> float | None:
-        """Of the known controls, read at the knots or, if they are constant on a segment, at its middle."""
-        knots = self.layout.knots(vector)
-        known = curve(knots if self.layout.linear else (knots[:-1] + knots[1:]) / 2)
-        if not all(name in known for name in self.problem.unknowns):
+        """Of the known controls, read at the knots or, if they are held on a segment, at its middle."""
+        found, names = Candidate.of(vector), self.problem.control_names
+        at_knots, at_middles = curve(found.times), curve((found.times + np.append(found.times[1:], found.times[-1])) / 2)
+        if not names or not all(name in at_knots for name in names):
             return None
-        sampled = vector.copy()
-        self.layout.controls(sampled)[:] = np.column_stack([known[name] for name in self.problem.unknowns])
-        cost = self.score(sampled).cost
+        controls = [(at_middles if held else at_knots)[name] for name, held in zip(names, found.held, strict=True)]
+        cost = self.assess(self.simulated(replace(found, controls=tidied(found, np.column_stack(controls))))).cost
         return self.problem.sign * cost if np.isfinite(cost) else None
 
+    def _examine(self, optimum: Candidate, seed: int) -> Evidence:
+        self.meter.effort, cost, evidence = 0.0, self.assess(optimum).cost, Evidence()
+        if not np.isfinite(cost):
+            return evidence
+        with np.errstate(all="ignore"):
+            probe = evidence.checks["perturbation"] = perturb(self, optimum, seed)
+            if probe["improved"]:
+                evidence.warnings.append(f"A small change improves the objective by {probe['largest_gain']:.2g}.")
+            if self.mesh.accuracy is None:
+                check_zigzags(self, optimum, seed)
+                error = evidence.checks["mesh_error"] = mesh_error(self, optimum, cost)
+                if (error["estimate"] or 0) > COARSE * (abs(cost) + 1e-4 * self.sizes.least_cost):
+                    evidence.warnings.append(
+                        f"The mesh's own error is about {error['estimate']:.2g}. "
+                        "Ask for `mesh.accuracy` to get the continuous problem's optimum."
+                    )
+        return evidence
 
-FAMILY = Family(ControlProblem, (control.TYPE,), ControlModel, (auto.STRATEGY, cma.STRATEGY))
+
+FAMILY = Family(ControlProblem, (control.TYPE,), ControlModel, (auto.STRATEGY, cma.STRATEGY), sample=sampling.sample)

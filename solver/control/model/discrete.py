@@ -1,23 +1,29 @@
-"""A control problem on a mesh, as a search sees it: its simulators, and what counts as feasible."""
+"""A control problem on a mesh, as a search sees it: its simulator, its programmes, and what counts as feasible."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from solver.contracts import UNDEFINED, Score, Vector
-from solver.control.model import angles, joints
-from solver.control.model.equations import Equations
-from solver.control.model.layout import Layout
-from solver.control.model.simulator import Simulator
-from solver.control.model.sizes import measure
-from solver.control.problems.guards import break_points
-from solver.control.problems.problem import TIME, ControlProblem
-from solver.formula import switches, walk
+from solver.control.model import meshes, tables
+from solver.control.model.candidate import Candidate
+from solver.control.model.collocation.settings import Freedom
+from solver.control.model.meter import Meter
+from solver.control.model.simulation.outcomes import Observer
+from solver.control.model.simulation.simulator import Precision, Simulator, batch_of
+from solver.control.model.sizes import control_bounds, free_bounds, limit_sizes, measure
+from solver.control.problems.problem import ControlProblem
 from solver.request import Mesh, Table
 
-# The search keeps well within the tolerance: the independent integration must agree, and no optimum should
-# owe its value to the slack.
-_SHARE_OF_TOLERANCE = 0.02
+if TYPE_CHECKING:
+    from solver.control.model.collocation.discretised import Collocation
+
+# The search keeps well within what verification allows, since two integrations differ.
+_SHARE_OF_TOLERANCE = 0.3
+_ROUNDING = 3e-10  # of a limit's size
+_GAP = 3e-9  # of a state's size, between the end of one segment and the start of the next
+_KEPT = 6  # programmes, and observers
 
 
 class Discretisation:
@@ -25,105 +31,108 @@ class Discretisation:
 
     def __init__(self, problem: ControlProblem, mesh: Mesh, tolerance: float) -> None:
         self.problem, self.mesh, self.tolerance, self.fineness = problem, mesh, tolerance, 0
-        self._equations = Equations(problem, mesh.interpolation == "linear")
-        self._floors = np.zeros(0)
-        self.sizes = measure(self._new_simulator(min(mesh.segments, 8)), self._new_simulator(12, True))
-        self._floors = 1e-15 * self.sizes.least_states
-        self._simulators: dict[tuple[int, bool], Simulator] = {}
-        # Progress reports come at any moment, so they must not touch a simulator that a search is using.
-        self.scorer = self._new_simulator(mesh.segments)
-        self.layout = self.scorer.layout
-        allowed = _SHARE_OF_TOLERANCE * tolerance * np.minimum(1, self.sizes.limits)
-        rounding = self.sizes.least_limits * 1e-13
-        allowed = np.maximum(allowed, np.clip(0.5 * tolerance, 0.04 * rounding, rounding))
-        states = self.sizes.least_states[:-1]
-        self._allowances = np.append(allowed, 1e-8 * np.where(states > 0, states, 1.0))
+        self.meter = Meter()
+        self.simulator = Simulator(problem, mesh.interpolation != "constant", self.meter)
+        with np.errstate(all="ignore"):
+            self.sizes = measure(problem, mesh, self.simulator)
+        self.simulator.floors = 1e-3 * self.sizes.states
         self.resolution = 1e-9 * self.sizes.least_cost
-        formulas = [*problem.integrands, problem.final_cost, *(limit.value for limit in problem.limits)]
-        self.smooth = not switches(formulas, [*problem.columns, *[TIME] * (problem.free_end or mesh.free)])
-        self.jumps = not self.smooth and any(
-            node.op in ("where", "sign", "floor", "ceil") for node in walk(formulas)
-        )
-        self.breaks = [break_points(formulas, name) for name in problem.unknowns]
-        self.periods = [angles.period(problem, formulas, control) for control in problem.controls]
+        self._observers: dict[bytes, Observer] = {}
+        self._programmes: dict[tuple[object, ...], Collocation] = {}
 
-    @property
-    def precision(self) -> float:
-        """The search's relative tolerance of integration. Large units and instability need more digits."""
-        needed = 0.0 if self.sizes.unstable else 0.1 * self.tolerance / self.sizes.limits.max(initial=1.0)
-        return max(min(max(needed, 1e-12), 1e-9) * 0.01**self.fineness, 1e-14)
+    def precision(self, candidate: Candidate, tolerance: float | None = None) -> Precision:
+        """By default that of the last word: large units need more digits to meet an absolute tolerance."""
+        needed = np.clip(0.01 * self.tolerance / self.sizes.limits.max(initial=1.0), 1e-13, 1e-11)
+        tolerance = tolerance or max(needed * 0.03**self.fineness, 1e-14)
+        peaks = np.abs(np.nan_to_num(candidate.states)).max(axis=0) * (self.fineness == 0)
+        return Precision(float(tolerance), np.append(peaks, np.zeros(1 + len(self.problem.integrals))))
 
-    def simulator(self, segments: int, jointed: bool = False) -> Simulator:
-        if (segments, jointed) not in self._simulators:
-            self._simulators[segments, jointed] = self._new_simulator(segments, jointed)
-        return self._simulators[segments, jointed]
+    def observer(self, rows: Candidate) -> Observer:
+        key = _structure(rows)
+        if key not in self._observers:
+            self._observers = dict(list(self._observers.items())[-_KEPT:]) | {key: Observer(self.problem, rows)}
+        return self._observers[key]
 
-    def simulator_of(self, vector: Vector, segments: int) -> Simulator:
-        """A candidate's size tells whether it has joints."""
-        return self.simulator(segments, vector.size > self.simulator(segments).layout.size)
+    def collocation(self, rows: Candidate, cuts: Vector, freedom: Freedom) -> "Collocation":
+        """Building a programme costs as much as several iterations, so starts with the same rows share one."""
+        from solver.control.model.collocation.discretised import Collocation  # CasADi is for solver processes only
 
-    def moved(self, vector: Vector, segments: int, onto: int, jointed: bool = False) -> Vector:
-        """The nearest candidate on a mesh of another size, or with or without joints."""
-        source, layout = self.simulator_of(vector, segments), self.simulator(onto, jointed).layout
-        if source.layout is layout:
-            return vector
-        if segments == onto:
-            moved = layout.pack(source.layout.controls(vector), source.layout.widths(vector), vector[-1])
-        else:
-            moved = self._resampled(source.layout.schedule(vector), layout)
-        if jointed:
-            table, times = source.table(vector, source.untuned(self.precision)), layout.knots(moved)
-            for column, state in zip(layout.joints(moved).T, self.problem.states, strict=True):
-                values = np.nan_to_num(table[state.name], nan=state.initial)
-                column[:] = np.interp(times[layout.joint_knots], table[TIME], values)
-        return layout.clip(moved)
+        moving = meshes.times_move(self.problem)
+        times = b"" if freedom.knots else (meshes.Spans.of(rows).share if moving else rows.times).tobytes()
+        kept = b"" if freedom.listed else rows.controls[:, [bool(c.values) for c in self.problem.controls]].tobytes()
+        key = (_structure(rows), times, cuts.tobytes(), freedom, kept)
+        found = self._programmes.pop(key, None) or Collocation(self.problem, rows, cuts, freedom, self.meter)
+        room = _KEPT if cuts.size < 2000 else 0
+        self._programmes = dict(list(self._programmes.items())[::-1][:room][::-1]) | {key: found}
+        return found
 
-    def unstable(self, vector: Vector, segments: int, growth: float = joints.UNSTABLE) -> bool:
-        """Whether a disturbance of this candidate grows so much that a search near it needs joints."""
-        jointed = self.moved(vector, segments, segments, jointed=True)
-        return joints.growth(self.simulator(segments, jointed=True), jointed) > growth
+    def allowances(self, candidate: Candidate, values: dict[str, Vector]) -> Vector:
+        """The excess that counts as feasible, for each limit and then each control's slope."""
+        own = np.append(limit_sizes(self.problem, values), np.abs(candidate.controls).max(axis=0))
+        sizes = np.maximum(own, np.append(self.sizes.limits, self.sizes.amplitudes))
+        return np.maximum(_SHARE_OF_TOLERANCE * self.tolerance * np.minimum(1, sizes), _ROUNDING * own)
 
-    def allowances(self, simulator: Simulator) -> Vector:
-        """The excess that counts as feasible, for each row of an outcome."""
-        return self._allowances[simulator.row_limits]
-
-    def row_scales(self, simulator: Simulator, slopes: Vector) -> Vector:
-        """One for all the rows of a limit: an early knot, hard to reach, weighs no more for that."""
-        scales = np.append(1e-6 * self.sizes.least_limits, np.zeros(len(self.problem.states)))
-        np.maximum.at(scales, simulator.row_limits, np.linalg.norm(slopes, axis=1))
-        return np.where(scales > 0, scales, 1.0)[simulator.row_limits]
-
-    def standing(self, simulator: Simulator, outcome: Vector) -> Score:
+    def assess(self, candidate: Candidate, relaxed: bool = False) -> Score:
+        """By a simulation of each segment from its own first row, which unstable dynamics cannot carry away."""
+        with np.errstate(all="ignore"):
+            arrived = self.simulator.arrivals(candidate, self.precision(candidate), True)
+            observer, batch = self.observer(candidate), batch_of(candidate)
+            (outcome,) = observer.outcomes(batch, arrived[None])
         if not np.isfinite(outcome[-1]):
             return UNDEFINED
-        excess = simulator.excess(outcome)
-        feasible = (excess <= self.allowances(simulator)).all()
-        return Score(float(outcome[-1]), float(excess.max(initial=0)), bool(feasible))
+        excess, values = observer.excess(outcome), observer.named(observer.points(batch, arrived[None])[0])
+        arrived[0, : len(self.problem.states)] = meshes.initial_states(self.problem, candidate.free)
+        gaps = np.abs(arrived[:, : len(self.problem.states)] - candidate.states).max(axis=0)
+        sizes = np.maximum(np.abs(candidate.states).max(axis=0), self.simulator.floors[: gaps.size])
+        broken = max(self.outside(candidate, relaxed), gaps[gaps > _GAP * sizes].max(initial=0))
+        feasible = not broken and (excess <= self.allowances(candidate, values)[observer.owners]).all()
+        return Score(float(outcome[-1]), float(max(excess.max(initial=0), broken)), bool(feasible))
+
+    def outside(self, candidate: Candidate, relaxed: bool = False) -> float:
+        """How far the controls and the free values are from those allowed."""
+        distances = [
+            np.abs(candidate.controls - candidate.controls.clip(*control_bounds(self.problem))),
+            np.abs(candidate.free - candidate.free.clip(*free_bounds(self.problem))),
+        ]
+        for control, values in zip(self.problem.controls, candidate.controls.T, strict=True):
+            if control.values and not relaxed:
+                distances.append(np.abs(values[:, None] - control.values).min(axis=1))
+        return max(float(each.max(initial=0)) for each in distances)
+
+    def simulated(self, candidate: Candidate) -> Candidate:
+        """With the states of one precise run from the start."""
+        with np.errstate(all="ignore"):
+            return self.simulator.whole(candidate, self.precision(candidate))
+
+    def remeshed(self, candidate: Candidate, segments: int, knots: Vector | None = None) -> Candidate:
+        """The nearest candidate on even segments or on these knots. Free knots keep their places as far as they can."""
+        problem = self.problem
+        if knots is None and self.mesh.free and self.mesh.accuracy is None:
+            knots = tables.fitted_knots(candidate.times, candidate.controls, candidate.held, segments)
+        rows = meshes.blank(problem, replace(self.mesh, segments=segments), candidate.free, knots)
+        if np.array_equal(rows.times, candidate.times):
+            return replace(candidate, marks=rows.marks)
+        controls = meshes.resampled_controls(candidate.times, candidate.controls, candidate.held, rows)
+        states = self.simulator.states_at(candidate, meshes.positions_in(candidate.times, rows))
+        return replace(rows, states=states, controls=controls.clip(*control_bounds(problem)))
 
     def score(self, vector: Vector) -> Score:
-        outcome = self.scorer.outcome(vector, self.scorer.tuned(vector, self.precision))
-        score, outside = self.standing(self.scorer, outcome), self.outside(vector)
-        return Score(score.cost, max(score.violation, outside), False) if outside else score
-
-    def outside(self, vector: Vector) -> float:
-        """How far a user's start breaks the bounds of the controls and the final time."""
-        distances = np.abs(vector - self.layout.clip(vector))
-        final = distances[-1] if self.problem.free_end else 0.0
-        return float(max(self.layout.controls(distances).max(), final))
+        return self.assess(Candidate.of(vector))
 
     def encode(self, table: Table) -> Vector:
-        return self.layout.encode(table)
+        """The table's own states are kept where a simulation runs away from them, as with unstable dynamics."""
+        given = tables.candidate_from(self.problem, self.mesh, table, self.sizes)
+        simulated = self.simulated(given)
+        with np.errstate(all="ignore"):
+            drift = np.abs(simulated.states - given.states).max(axis=0)
+            near = (drift <= np.abs(given.states).max(axis=0)).all()
+        if np.isfinite(given.states).all() and (not near or self.assess(given).feasible):
+            return given.vector()
+        return simulated.vector()
 
     def table(self, vector: Vector) -> Table:
-        return self.scorer.table(vector, self.scorer.tuned(vector, 1e-6))
+        return self.problem.present(Candidate.of(vector).table(self.problem))
 
-    def _resampled(self, schedule: dict[str, Vector], layout: Layout) -> Vector:
-        for name, turn in zip(self.problem.unknowns, self.periods, strict=True):
-            schedule[name] = angles.unwound(schedule[name], turn)
-        vector = layout.encode(schedule)
-        angles.rewind(layout, self.periods, vector)
-        return vector
 
-    def _new_simulator(self, segments: int, jointed: bool = False) -> Simulator:
-        mesh = replace(self.mesh, segments=segments)
-        return Simulator(self.problem, mesh, self._equations, self._floors, jointed)
+def _structure(rows: Candidate) -> bytes:
+    return b"".join(part.tobytes() for part in (rows.marks, rows.jumps, rows.held))

@@ -19,6 +19,7 @@ from solver.request import Mesh
 
 Indices = NDArray[np.int64]
 NARROWEST = 1e-8  # a segment that can shrink, as a share of the whole time
+_GRAIN = 2.0**-45  # of a share: the same mesh over another length of time has the very same shares
 _MERGED = 1e-6  # of a uniform segment: a knot this near a named time gives way to it
 
 
@@ -35,7 +36,8 @@ class Spans(NamedTuple):
         span = np.searchsorted(rows, np.arange(candidate.times.size), "right") - 1
         following = np.minimum(span + 1, rows.size - 1)
         first, last = candidate.times[rows[span]], candidate.times[rows[following]]
-        return cls(names[span], names[following], (candidate.times - first) / np.where(last > first, last - first, 1))
+        share = (candidate.times - first) / np.where(last > first, last - first, 1)
+        return cls(names[span], names[following], np.round(share / _GRAIN) * _GRAIN)
 
     def times(self, named: Vector) -> Vector:
         first = named[..., self.left]

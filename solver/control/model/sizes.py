@@ -1,97 +1,149 @@
-"""A problem's units, learnt from a few trial controls so that the user need not state them."""
+"""A problem's units, learnt from trial controls so that the user need not state them.
+
+Bounds say little: users give ±1e6, or none. A control's amplitude is instead the least that has a marked effect.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solver.contracts import Vector
-from solver.control.model.joints import UNSTABLE, growth, straight
-from solver.control.model.layout import Layout
-from solver.control.model.simulator import Simulator
-from solver.control.problems.problem import ControlProblem
+from solver.control.model import meshes
+from solver.control.model.candidate import Candidate
+from solver.control.model.simulation.outcomes import Observer
+from solver.control.model.simulation.simulator import ROUGH, Simulator
+from solver.control.model.simulation.trajectory import Batch
+from solver.control.problems.problem import ControlProblem, FreeValue
 from solver.formula import evaluate_all
-from solver.request import Table
+from solver.request import Mesh
 
-_AMPLITUDES = (1.0, 1e-3, 0.3, 1.0, 0.03, 1.0, 0.1, 1e-5, 1.0)
-_EFFORT = 100e6
+_TRIAL_SEGMENTS = 8
+_LADDER = 10.0 ** np.arange(-8, 1)  # shares of a control's range
+_OPEN_RANGE = 1e8  # stands in for the range of a control without bounds
+_NEARLY_ALL = 30  # a range at most this many amplitudes wide is taken at its word
+_TRIALS = 8
 
 
 @dataclass(frozen=True)
 class Sizes:
-    """Bounds may be far wider than the optimum needs, so only the least sizes are safe as floors."""
-
-    least_states: Vector  # the cost's integral comes last
-    least_limits: Vector
+    free: Vector  # plain values, for a first guess
+    rest: Vector  # each control's value nearest 0
+    amplitudes: Vector
+    states: Vector  # typical peaks; the integrals follow, the running cost's first
     limits: Vector  # typical
     least_cost: float
     largest_cost: float
-    unstable: bool = False  # on the straight way from the initial to the final states
 
 
-def trial(layout: Layout, random: np.random.Generator, amplitude: float, steady: bool = False) -> Vector:
-    """A random candidate. Its controls reach this share of the way from rest to their bounds."""
-    lower, upper = layout.controls(layout.lower), layout.controls(layout.upper)
-    rest = np.where((lower <= 0) & (upper >= 0), 0.0, (lower + upper) / 2)
-    shares = random.random(lower.shape[1] if steady else lower.shape)
-    problem, share = layout.problem, random.random()
-    shortest, longest = problem.earliest_end - problem.start, problem.latest_end - problem.start
-    evenly, in_ratio = shortest + share * (longest - shortest), shortest * (longest / shortest) ** share
-    duration = evenly if random.random() < 0.6 else in_ratio
-    controls = rest + amplitude * (lower + shares * (upper - lower) - rest)
-    widths = 0.5 if steady else random.uniform(0.05, 1, layout.segments)
-    return layout.clip(layout.pack(controls, widths, problem.start + duration))
+def control_bounds(problem: ControlProblem) -> tuple[Vector, Vector]:
+    return np.array([c.lower for c in problem.controls], float), np.array([c.upper for c in problem.controls], float)
 
 
-def limit_sizes(problem: ControlProblem, table: Table) -> Vector:
-    """How large each limit's bound is, or its formula becomes along a table."""
-    values = evaluate_all([limit.value for limit in problem.limits], table)
-    peaks = [np.abs(value[np.isfinite(value)]).max(initial=0) for value in values]
-    return np.maximum(peaks, [abs(limit.bound) for limit in problem.limits])
+def free_bounds(problem: ControlProblem) -> tuple[Vector, Vector]:
+    return np.array([v.lower for v in problem.free], float), np.array([v.upper for v in problem.free], float)
 
 
-def measure(plain: Simulator, jointed: Simulator) -> Sizes:
-    """Where the dynamics are unstable every plain trial runs away, and says nothing of the optimum's sizes."""
-    sizes, resting = _sampled(plain), straight(jointed, trial(jointed.layout, np.random.default_rng(0), 0.0))
-    if growth(jointed, resting) < UNSTABLE:
-        return sizes
-    held = _sampled(jointed)
-    return replace(
-        sizes,
-        least_states=_least([sizes.least_states, held.least_states]),
-        least_limits=_least([sizes.least_limits, held.least_limits]),
-        least_cost=float(_least([sizes.least_cost, held.least_cost])),
-        unstable=True,
-    )
+def drawn_free(problem: ControlProblem, random: np.random.Generator | None) -> Vector:
+    """Free values at random, or middling ones, with the events among them in order."""
+    free = np.array([_drawn(problem, value, random) for value in problem.free], float)
+    timed = [problem.free_names.index(t.name) for t in (*(e.time for e in problem.events), problem.end) if t.name]
+    lower, upper = free_bounds(problem)
+    if len(timed) > 1:
+        free[timed] = np.sort(free[timed])
+        free[timed] *= 1 + 0.1 * np.sign(free[timed]) * np.arange(1 - len(timed), 1) * (random is None) / len(timed)
+    return free.clip(lower, upper)
 
 
-def _sampled(simulator: Simulator) -> Sizes:
-    problem, random = simulator.layout.problem, np.random.default_rng(0)
-    tuning = simulator.untuned(1e-4)
-    states, limits, costs = [], [], []
-    for amplitude in _AMPLITUDES:
-        vector = straight(simulator, trial(simulator.layout, random, amplitude))
-        if np.isfinite(cost := simulator.record(vector, tuning)[-1]):
-            states.append(simulator.peaks())
-            limits.append(limit_sizes(problem, simulator.table(vector, tuning)))
-            costs.append(abs(cost))
-        if simulator.effort > _EFFORT:
-            break
-    if not costs:
-        bounds = np.array([abs(limit.bound) for limit in problem.limits])
-        return Sizes(
-            np.zeros(len(problem.states) + 1), bounds, np.where(bounds > 0, bounds, 1.0), 0.0, np.inf
-        )
-    typical = np.median(limits, axis=0)
-    return Sizes(
-        _least(states)[:-1],
-        _least(limits),
-        np.where(typical > 0, typical, 1.0),
-        float(_least(costs)),
-        max(costs),
-    )
+def _drawn(problem: ControlProblem, value: FreeValue, random: np.random.Generator | None) -> float:
+    """Evenly, or on a logarithmic scale of distance from 0 or, for a time, from the start."""
+    is_time = any(time.name == value.name for time in problem.named_times)
+    origin = problem.start.value if is_time else 0.0
+    lower, upper = value.lower - origin, value.upper - origin
+    near, far = abs(np.clip(0, lower, upper)), max(abs(lower), abs(upper))
+    narrow = far <= _NEARLY_ALL * (near or 10)
+    if random is None and narrow:
+        return origin + lower + 0.55 * (upper - lower)
+    if random is not None and np.isfinite(far) and random.random() < (0.7 if narrow else 0.3):
+        return origin + random.uniform(lower, upper)
+    decades = 2 if random is None or random.random() < 0.7 else 5
+    least = near or min(10.0**-decades, 1e-3 * far)
+    most = far if np.isfinite(far) else max(near, 1) * 10.0**decades
+    share, positive = (0.5, upper > 0) if random is None else (random.random(), lower >= 0 or (upper > 0 and random.random() < 0.5))
+    return origin + (1 if positive else -1) * least * (most / least) ** share
 
 
-def _least(samples: list[Vector] | list[float]) -> Vector:
-    """The smallest that is not 0, in each column."""
-    least = np.where(np.array(samples) > 0, samples, np.inf).min(axis=0)
-    return np.where(np.isfinite(least), least, 0.0)
+def known_sizes(problem: ControlProblem, free: Vector) -> Vector:
+    """The size of each state that its initial and final values and its measurements show, or 0."""
+    sizes = np.abs(np.nan_to_num([meshes.initial_states(problem, free), final_states(problem, free)])).max(axis=0)
+    for series in problem.fit:
+        if series.value.name in problem.state_names and series.measured:
+            k = problem.state_names.index(series.value.name)
+            sizes[k] = max(sizes[k], np.abs(series.measured).max())
+    return sizes
+
+
+def final_states(problem: ControlProblem, free: Vector) -> Vector:
+    """The nearest to the initial states that meet the plain final limits. NaN for a state without one."""
+    initial = meshes.initial_states(problem, free)
+    final = np.full(initial.size, np.nan)
+    for limit in problem.final_limits:
+        if limit.value.name in problem.state_names and limit.bound.variables <= set(problem.free_names):
+            k, (bound,) = problem.state_names.index(limit.value.name), meshes.constants(problem, [limit.bound], free)
+            if not limit.side or limit.side * (initial[k] - bound) > 0:
+                final[k] = bound
+    return final
+
+
+def limit_sizes(problem: ControlProblem, values: dict[str, Vector]) -> Vector:
+    """The largest of each limit's terms, along the last axis of the values."""
+    terms = [limit.terms for limit in problem.limits]
+    found = iter(evaluate_all([term for each in terms for term in each], values))
+    peaks = [np.max([np.abs(np.nan_to_num(next(found), posinf=0, neginf=0)).max(axis=-1) for _ in each], axis=0) for each in terms]
+    return np.array(peaks).T.reshape(*values["t"].shape[:-1], len(terms))
+
+
+def measure(problem: ControlProblem, mesh: Mesh, simulator: Simulator) -> Sizes:
+    random, (lower, upper) = np.random.default_rng(0), control_bounds(problem)
+    free, rest = drawn_free(problem, None), np.clip(0.0, lower, upper)
+    rows = meshes.blank(problem, replace(mesh, segments=_TRIAL_SEGMENTS), free)
+    known = known_sizes(problem, free)
+    # States start afresh on a straight line in each segment, since unstable ones would say nothing of the optimum.
+    initial, final = meshes.initial_states(problem, free), final_states(problem, free)
+    share = (rows.times[:, None] - rows.times[0]) / np.ptp(rows.times)
+    rows = replace(rows, states=initial + share * np.nan_to_num(final - initial))
+    amplitudes = _amplitudes(problem, rows, simulator, rest, known)
+    shares = random.uniform(-1, 1, (_TRIALS, *rows.controls.shape)) * np.geomspace(0.03, 1, _TRIALS)[:, None, None]
+    shares = np.where(rest == lower, np.abs(shares), np.where(rest == upper, -np.abs(shares), shares))
+    batch = _batch(rows, (rest + amplitudes * shares).clip(lower, upper))
+    observer, arrived = Observer(problem, rows), simulator.batch(rows, batch, ROUGH, ~rows.jumps)
+    costs = np.abs(observer.outcomes(batch, arrived)[:, -1])
+    costs = costs[np.isfinite(costs) & (costs > 0)]
+    peaks = np.median(np.abs(np.nan_to_num(arrived, posinf=0, neginf=0)).max(axis=1), axis=0)
+    peaks[: known.size] = np.where(known > 0, known, peaks[: known.size])
+    limits = np.median(limit_sizes(problem, observer.named(observer.points(batch, arrived))), axis=0)
+    least, largest = (float(costs.min()), float(costs.max())) if costs.size else (0.0, np.inf)
+    return Sizes(free, rest, amplitudes, np.where(peaks > 0, peaks, 1.0), np.where(limits > 0, limits, 1.0), least, largest)
+
+
+def _batch(rows: Candidate, controls: Vector) -> Batch:
+    times, free, states = (np.broadcast_to(a, (len(controls), *a.shape)) for a in (rows.times, rows.free, rows.states))
+    return Batch(times, controls, free, states)
+
+
+def _amplitudes(problem: ControlProblem, rows: Candidate, simulator: Simulator, rest: Vector, known: Vector) -> Vector:
+    """The least steady value of each control that moves some state by its known size, or spoils the trajectory."""
+    (lower, upper), amplitudes = control_bounds(problem), []
+    for k, room in enumerate(np.maximum(upper - rest, rest - lower)):
+        rungs = _LADDER * room if np.isfinite(room) else np.append(_LADDER / 10, _LADDER * _OPEN_RANGE)
+        controls = np.tile(rest, (rungs.size + 1, rows.times.size, 1))
+        controls[..., k] += np.append(rungs[0] / 10, rungs)[:, None] * (1 if upper[k] - rest[k] == room else -1)
+        arrived = simulator.batch(rows, _batch(rows, controls), ROUGH, ~rows.jumps)[..., : known.size]
+        with np.errstate(all="ignore"):
+            moved = np.abs(arrived[1:] - arrived[0])[:, np.isfinite(arrived[0]).all(axis=1)].sum(axis=1)
+        marked = (~(moved[:, known > 0] < 0.3 * known[known > 0])).any(axis=1)
+        if marked.any():
+            amplitude = 3 * rungs[marked.argmax()]
+        else:
+            amplitude = room if np.isfinite(room) else max(1.0, abs(rest[k]))
+        amplitudes.append(room if room < _NEARLY_ALL * amplitude or problem.controls[k].values else amplitude)
+    return np.array(amplitudes, float)

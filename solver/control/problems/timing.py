@@ -5,7 +5,7 @@ so it is smooth up to both ends of the piece, and costs nothing however many ste
 """
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from solver.contracts import Vector
 from solver.control.problems.guards import TIME, compared, sides
 from solver.errors import Unsolvable
-from solver.formula import Node, apply, evaluate, substitute, variable, walk
+from solver.formula import Node, apply, evaluate, number, substitute, variable, walk
 from solver.formula.operations import COMPARISONS
 from solver.formula.pulses import pulse_flanks
 
@@ -32,15 +32,20 @@ class Timing:
         self._timed = any(TIME in formula.variables for formula in formulas)
         self._within = lru_cache(maxsize=64)(self._locate)
 
-    def frozen(self, roots: Sequence[Node], named_only: bool = False) -> list[Node]:
-        """The roots with their jumps in time read at `MIDDLE`; with `named_only`, just those at named times."""
+    def frozen(
+        self, roots: Sequence[Node], named_only: bool = False, named: Mapping[Node, float] | None = None
+    ) -> list[Node]:
+        """The roots with their jumps in time read at `MIDDLE`; with `named_only`, just those at named times.
+
+        If the `named` times' values are given, the jumps at them no longer depend on the free values.
+        """
         new: dict[Node, Node] = {}
         for node in walk(roots):
             if not node.args or TIME not in node.variables:
                 new[node] = node
-            elif node.op in _JUMPS and (
-                self._is_named(node) or (node.variables == {TIME} and not named_only)
-            ):
+            elif node.op in _JUMPS and (step := self._at_named_time(node, named or {})):
+                new[node] = step
+            elif node.op in _JUMPS and node.variables == {TIME} and not named_only:
                 new[node] = _at_middle(node)
             elif node.op == "table" and node.args[0].table.interpolation == "constant" and not named_only:
                 held = (_at_middle(arg) if arg.variables == {TIME} else new[arg] for arg in node.args)
@@ -64,10 +69,15 @@ class Timing:
         times = np.insert(knots, after[inside], breaks[inside])
         return times, np.arange(knots.size) + np.searchsorted(after[inside], np.arange(knots.size), "right")
 
-    def _is_named(self, node: Node) -> bool:
-        pair = compared(node)
-        a, b, _ = sides(*pair) if pair else (node, node, 0)
-        return any(one is variable(TIME) and other in self._named for one, other in ((a, b), (b, a)))
+    def _at_named_time(self, node: Node, values: Mapping[Node, float]) -> Node | None:
+        """The node read at `MIDDLE`, if it compares the time with a named one."""
+        a, b, sign = sides(*pair) if (pair := compared(node)) else (node, node, 0)
+        if b is variable(TIME):
+            a, b, sign = b, a, -sign
+        if a is not variable(TIME) or b not in self._named:
+            return None
+        pair = (variable(MIDDLE), number(values[b]) if b in values else b)
+        return apply("sign", apply("-", *pair[::sign])) if node.op == "sign" else apply(node.op, *pair[::sign])
 
     def _locate(self, low: float, high: float) -> Vector:
         plain = [
@@ -85,21 +95,6 @@ class Timing:
 def separation(start: float, end: float) -> float:
     """Times closer than this are the same."""
     return _SAME * (end - start) + 4 * math.ulp(max(abs(start), abs(end)))
-
-
-def steps_apart(roots: Sequence[Node]) -> tuple[list[Node], dict[str, Node]]:
-    """Frozen formulas with each comparison at `MIDDLE` made a variable, and those comparisons by name."""
-    new: dict[Node, Node] = {}
-    steps: dict[str, Node] = {}
-    for node in walk(roots):
-        if not node.args or MIDDLE not in node.variables:
-            new[node] = node
-        elif node.op in _JUMPS and (pair := compared(node)) and variable(MIDDLE) in sides(*pair)[:2]:
-            steps[name := f"#step {len(steps)}"] = node
-            new[node] = variable(name)
-        else:
-            new[node] = apply(node.op, *(new[arg] for arg in node.args))
-    return [new[root] for root in roots], steps
 
 
 def _at_middle(node: Node) -> Node:

@@ -1,373 +1,210 @@
-"""`auto` for control problems: CMA-ES finds a basin on a coarse mesh, and a local model descends it.
+"""`auto` for control problems: an evolution strategy proposes starts, and collocation descends from each.
 
-Descents differ in their first mesh, step size, population and patience, as no one choice suits every problem.
-Once several optima have shown up, each descent also hops between basins before it moves to finer meshes.
+A generation is one start and its descent. A restart is a fresh start and then, once several optima have shown up,
+basin hopping from the best. Descents run on a coarse mesh, and only the promising ones go on to the requested one.
 """
 
 import math
+import os
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from solver.checkpoint import nested, part
-from solver.cma import default_offspring
-from solver.contracts import UNDEFINED, Evidence, Score, State, Strategy, Vector
+from solver.checkpoint import nested, part, scalars_from_array, scalars_to_array
+from solver.contracts import UNDEFINED, Evidence, Score, State, Strategy
+from solver.control.model import meshes
+from solver.control.model.candidate import Candidate
 from solver.control.model.discrete import Discretisation
-from solver.control.model.joints import UNSTABLE
-from solver.control.search.archive import Atlas
-from solver.control.search.exploration import Spread
-from solver.control.search.stages import EFFORT, NUMBER, ControlSearch, Move, Origin, Stage, as_score
+from solver.control.search import shooting
+from solver.control.search.basins import Basins
+from solver.control.search.descent import RANKING, SCOUTING, Descent
+from solver.control.search.finishing import Answer, descended, finished
+from solver.control.search.mutations import hop
+from solver.control.search.resumable import Resumable, score_from
+from solver.control.search.starts import Starts
+from solver.optima import SAME, distinct_optima
 from solver.request import Options
 
-_EXPLORING, _LANDING, _ROUGH = 1e-4, 1e-5, 1e-7  # tolerances of integration
-_WARY = 1e-2  # times the first two, once a descent has owed its cost to their errors
-_MEETING = 32  # segments at most: descents hop on this mesh, and one that repeats another is recognised there
-_ZOOM = 4
-_SLIGHTLY_UNSTABLE = 20.0  # a growth that is blamed only where the local model stalls for no other reason
-_CHEAP = 40  # variables: up to here, even an unpromising descent is taken to its end
-_BUDGET = 1.3e9  # of effort, after which no descent begins unless the evidence is thin
-_EXPLORE, _SCOUT, _RELAY = range(3)  # how a cold descent opens
-_UNNEEDED, _SUSPECTED, _PROVED = range(3)  # what is known of the need for joints
+AGREEING = 3  # descents from different starts, below which the result warns
+_COARSE = 14  # segments
+_LEAST_RESTARTS = 6
+_RESTARTS_PER_OPTIMUM = 5
+_MOST_RESTARTS = 60
+_TRIES = 6  # starts that a restart makes while nothing is feasible
+_HOPS = 2
+_EFFORT = 2.5  # roughly seconds; twice that while few descents agree, and more while nothing is feasible
+_MISLEADING = 0.05  # a coarse mesh that changes the cost by this share is too coarse to rank basins
+DEBUG = os.environ.get("DBG")
 
 
-class Recipe(NamedTuple):
-    segments: int
-    sigma: float
-    crowd: int  # times the usual population
-    generations: int
-    origin: Origin
+@dataclass
+class Progress:
+    segments: int  # of the coarse mesh
+    intervals: int = 0  # that collocation needed there
+    generations: int = 0
+    starts: int = 0
+    effort: float = 0.0
+    relaxed: float = math.inf
+    warm_cost: float = math.nan
+    # Of the restart at hand:
+    warm: bool = False
+    tries: int = 0
+    hops: int = -1  # still to come; -1 before its start has been descended
 
 
-_RECIPES = (
-    Recipe(10, 0.3, 1, 80, Origin(1.0, True)),
-    Recipe(6, 0.3, 2, 40, Origin(1.0, False)),
-    Recipe(12, 0.1, 1, 15, Origin(1.0, True)),
-    Recipe(16, 0.02, 1, 20, Origin(0.03, True)),
-    Recipe(24, 0.3, 2, 120, Origin(0.3, True)),
-    Recipe(8, 0.05, 1, 5, Origin(1.0, False)),
-    Recipe(12, 0.3, 4, 80, Origin(1.0, False)),
-    Recipe(64, 0.2, 1, 100, Origin(1.0, False)),
-)
-
-
-class Auto(ControlSearch):
-    name = "cma"
+class Auto:
+    name, sigma = "cma", math.nan
 
     def __init__(self, model: Discretisation, options: Options) -> None:
-        super().__init__(model, options)
-        self._zoom = 1  # how many times finer than usual the coarse meshes are
-        self._atlas = Atlas(model.resolution)
-        self._opening, self._scouts = _EXPLORE, 0  # of this descent, and the scouts that it has left to send
-        self._joints = _SUSPECTED if model.sizes.unstable else _UNNEEDED
-        self._fooled = self._wary = False  # the second follows the first from one descent to the next
-        self._jointed_cost = math.inf  # the best with joints, which one simulation may fail to reproduce
-        self._warm_since = math.nan  # the effort spent when a start was last given
-        self._anchor, self._anchor_score, self._misses = np.zeros(0), UNDEFINED, 0  # the best while hopping
+        self.model, self._options, self.score = model, options, UNDEFINED
+        self._progress, self._basins = Progress(self._coarse_segments()), Basins()
+        self._best: Answer | None = None
 
-    @property
-    def _meeting(self) -> int:
-        segments, most = self.model.mesh.segments, _MEETING * self._zoom
-        return segments if segments <= most else most * 3 // 4
+    def begin(self, number: int, start: Candidate | None) -> None:
+        progress = self._progress
+        progress.warm, progress.tries, progress.hops = start is not None, 0, -1
+        if start is not None and number:  # integration is finer now, and earlier values do not compare
+            self._basins, self._best = Basins(), None
+        if start is None and self._best is None:
+            start = Starts(self.model, self.model.mesh.segments, self._options, self._random(), None).straight()
+        self.champion, self.score = start or self._best.candidate, UNDEFINED
 
-    @property
-    def _spent(self) -> float:
-        """In budgets, since the last start that was given."""
-        return float(self.counts[EFFORT] - np.nan_to_num(self._warm_since)) / _BUDGET
+    def generation(self) -> bool:
+        progress, random = self._progress, self._random()
+        if progress.hops > 0:
+            self._hop(random)
+            progress.hops -= 1
+        else:
+            self._restart(random)
+        progress.generations += 1
+        progress.effort += self.model.meter.effort
+        return progress.hops == 0
 
-    def origin(self, number: int) -> Origin:
-        if self._opening == _RELAY:
-            return Origin((0.03, 0.3, 0.003)[number % 3], True)
-        return _RECIPES[number % len(_RECIPES)].origin
+    def _restart(self, random: np.random.Generator) -> None:
+        progress, feasible = self._progress, self._best is not None and self._best.score.feasible
+        if progress.warm and not progress.tries and np.isfinite(self.champion.states).all():
+            found = self._descend(self.champion, self.model.mesh.segments, random, warm=True)
+            progress.warm_cost = found.score.cost if found.score.feasible else math.nan
+        else:
+            # What a coarse mesh cannot meet, the requested one may.
+            stuck = not feasible and progress.starts > 2 and progress.starts % 2
+            segments = min(self.model.mesh.segments, 8 * _COARSE) if stuck else progress.segments
+            best = self._best.candidate if feasible else None
+            start = Starts(self.model, segments, self._options, random, best).number(progress.starts)
+            if DEBUG: print("start", progress.starts, start.free)
+            found, progress.starts = self._descend(start, segments, random), progress.starts + 1
+        self._offer(found)
+        progress.tries += 1
+        if self._best.score.feasible or progress.tries == _TRIES or progress.effort > 3 * _EFFORT:
+            progress.hops = _HOPS * (self._basins.count > 1)
 
-    def plan(self, number: int, warm: bool) -> list[Stage]:
-        model, sigma = self.model, self.options.sigma
-        mesh = (model.mesh.segments, model.precision)
-        final = Stage("final", *mesh, 200 + 4 * model.layout.size, 20e9)
-        project = Stage("project", *mesh, 12, 5e9)
-        polish = Stage("polish", *mesh, 3000, 0.3e9, self._spread(mesh[0], 0.01, 1e-7))
-        steady = final._replace(role="steady", effort=2e9, jointed=True)
-        settle = Stage("settle", *mesh, 8, 1e9, reach=1e-3)
-        finish = [final, project, polish, final._replace(role="again"), project]
-        finish += [steady._replace(precision=_ROUGH), steady, settle]
-        if not warm:
-            return [*self._approach(_RECIPES[number % len(_RECIPES)]), *finish]
-        wander = (
-            [polish._replace(role="explore", spread=self._spread(mesh[0], sigma, sigma / 100))]
-            if sigma
-            else []
-        )
-        return wander + finish
+    def _hop(self, random: np.random.Generator) -> None:
+        """A hop that only finds its way back is no agreement, so it counts only if it gains."""
+        best, fine = self._best, random.random() < 0.3 and self.model.mesh.segments <= 8 * _COARSE
+        segments = self.model.mesh.segments if fine else self._progress.segments
+        if DEBUG: print("hop", segments)
+        start = hop(self.model, self.model.remeshed(best.candidate, segments), random)
+        found = self._descend(start, segments, random, warm=random.random() < 0.7)
+        if found.score.feasible and found.score.cost < best.score.cost - SAME * abs(best.score.cost):
+            self._offer(found)
 
-    def begin(self, number: int, start: Vector | None) -> None:
-        if start is not None:  # what is remembered may rest on a coarser integration
-            self._atlas, self._warm_since = Atlas(self.model.resolution), self.counts[EFFORT]
-        elif self._coarse_meshes_mislead():
-            self._zoom = _ZOOM
-            self._atlas.forget_optima()
-        self._anchor, self._anchor_score, self._misses = np.zeros(0), UNDEFINED, 0
-        self._wary = self._fooled
-        self._opening = self._opening_of(number) if start is None else _EXPLORE
-        self._scouts = (5 if self.model.layout.free_knots else 2) if self._opening == _SCOUT else 0
-        super().begin(number, start)
+    def _descend(self, start: Candidate, segments: int, random: np.random.Generator, warm: bool = False) -> Answer:
+        model, progress, basins = self.model, self._progress, self._basins
+        coarse = descended(model, start, segments, SCOUTING, warm, progress.intervals)
+        if not coarse.feasible:
+            return self._failed(start, coarse, random)
+        if (known := basins.ending(segments, coarse.cost, coarse.scale)) is not None and not self._rounds():
+            return self._worse(known)
+        leader = self._best.score if self._best is not None and self._best.score.feasible else None
+        if leader is not None and (estimate := basins.hopeless(segments, coarse.cost, leader.cost)) is not None:
+            return self._worse(basins.add(segments, coarse.cost, estimate, finished=False))
+        first, fine = coarse.cost, coarse
+        if segments != model.mesh.segments:
+            fine = descended(model, coarse.candidate, model.mesh.segments, RANKING, True, coarse.intervals)
+        if not fine.feasible or not fine.reach(RANKING):
+            return self._failed(start, fine, random)
+        if leader is not None and fine.cost > leader.cost + 1e-4 * fine.scale and not fine.blurs_a_jump:
+            return self._worse(basins.add(segments, first, fine.cost))
+        answer = finished(model, fine, random, again=leader is not None)
+        progress.relaxed = min(progress.relaxed, answer.relaxed)
+        if answer.score.feasible:
+            basins.add(segments, first, answer.score.cost)
+            if leader is None or answer.score.beats(leader):
+                progress.intervals = coarse.intervals if segments == progress.segments != model.mesh.segments else progress.intervals
+                if abs(first - fine.cost) > _MISLEADING * min(abs(fine.cost), fine.scale) and segments == progress.segments:
+                    progress.segments = self._coarse_segments(2 * segments) if segments < 4 * _COARSE else segments
+        if DEBUG: print("  answer", answer.score)
+        return answer
 
-    def cold_start(self, number: int, stage: Stage) -> Vector:
-        vector = super().cold_start(number, stage)
-        return self._scouting_from(vector) if self._opening == _SCOUT else vector
+    def _rounds(self) -> bool:
+        return any(control.values for control in self.model.problem.controls)
 
-    def following(self, done: Stage, best: Vector, standing: Score) -> Move | None:
-        if done.role in ("explore", "land") and not self._fooled:
-            self._fooled = self._owed_to_error(done, best, standing)
-        if done.role in ("meet", "land"):
-            return self._after_meeting(done, best, standing)
-        if done.role == "rough":
-            will_hop = self.ahead("meet") and self._atlas.optima > 1
-            return self.onward(best) if will_hop else self._after_rough(standing, self.onward(best))
-        if done.role == "relay":
-            return self._after_relay(done, best, standing)
-        if done.role in ("final", "again", "project"):
-            return self._after_final(done, best, standing)
-        if done.role == "steady" and done.precision == self.model.precision:
-            self._note_joints(standing)
-        return super().following(done, best, standing)
+    def _worse(self, cost: float) -> Answer:
+        """An ending that is known to be no better than the best, and so needs no candidate of its own."""
+        return Answer(self._best.candidate, Score(max(cost, self._best.score.cost), self._best.score.violation, True))
 
-    def conclude(self) -> None:
-        self._atlas.note_end(np.concatenate([self.score, self.champion]))
+    def _failed(self, start: Candidate, descent: Descent, random: np.random.Generator) -> Answer:
+        """Until something is feasible, the nearest miss is kept, and the simulation is searched now and then."""
+        model = self.model
+        if self._best is not None and self._best.score.feasible:
+            return Answer(self._best.candidate, UNDEFINED)
+        usable = [each for each in (descent.candidate, start) if (np.diff(each.times) >= 0).all() and np.isfinite(each.vector()).all()]
+        tries = [model.simulated(model.remeshed(each, model.mesh.segments)) for each in usable]
+        answers = [Answer(each, model.assess(each)) for each in tries] or [Answer(self.champion, UNDEFINED)]
+        nearest = min(answers, key=lambda answer: (not answer.score.feasible, answer.score.violation))
+        if nearest.score.feasible or self._progress.starts % 5 == 3:
+            return Answer(*shooting.polished(model, nearest.candidate, random, 0.3))
+        return nearest
+
+    def _offer(self, found: Answer) -> None:
+        if self._best is None or found.score.beats(self._best.score):
+            self._best = found
+        if found.score.beats(self.score) or not math.isfinite(self.score.cost):
+            self.champion, self.score = found.candidate, found.score
 
     def enough(self, endings: Sequence[Score]) -> bool:
-        warm, runs = not math.isnan(self._warm_since), len(endings)
-        spent = self._spent
-        costs = np.sort([ending.cost for ending in endings if ending.feasible])
-        if not costs.size:
-            return spent > 2 or runs >= 64 or (runs >= 16 and _same_miss(endings))
-        apart = np.diff(costs) > 1e-5 * np.abs(costs[1:]) + 10 * self.model.resolution
-        hits, optima = 1 + int(np.append(apart, True).argmax()), max(1 + int(apart.sum()), self._atlas.optima)
-        if warm and endings[0].feasible and endings[0].cost <= costs[hits - 1]:
-            return runs >= 3 or spent > 0.1
-        if optima == 1 and hits >= 0.75 * runs:
-            return runs >= 16 or (hits >= len(_RECIPES) and spent > 0.15) or (runs >= 3 and spent > 1)
-        if hits >= 8 and runs >= 8 * optima:
+        progress, optima = self._progress, distinct_optima(endings, self.model.resolution)
+        if not optima:
+            return progress.starts >= 5 * _TRIES or progress.effort > 3 * _EFFORT
+        if len(endings) >= AGREEING and progress.warm_cost <= optima[0][0] + SAME * abs(optima[0][0]):
             return True
-        if runs < 3 or (hits < 3 and self._atlas.rugged):
-            return spent > 3
-        return spent > (2 if hits < 3 or (hits < 6 and self._atlas.rugged) else 1)
+        agreed, failures = optima[0][1] >= AGREEING, sum(not ending.feasible for ending in endings)
+        wanted = _LEAST_RESTARTS + _RESTARTS_PER_OPTIMUM * (self._basins.count - 1) + failures
+        spent = progress.effort > _EFFORT * (1 if agreed else 2)
+        return (agreed and len(endings) >= wanted) or spent or len(endings) >= _MOST_RESTARTS
 
     def remarks(self) -> Evidence:
-        method = "CMA-ES on coarse meshes, then steps of a local model fitted to each generation's offspring"
-        return Evidence(
-            {"search": super().remarks().checks["search"] | {"method": method, "local_model": True}},
-            self._instability_warnings(),
-        )
+        checks = {"local_model": True, "projected": False, "local_solver": "ipopt", "starts": self._progress.generations}
+        fields = {}
+        if self._best is not None and self._best.score.feasible and math.isfinite(self._progress.relaxed):
+            relaxed = min(self._progress.relaxed, self._best.score.cost)
+            fields["relaxed"] = {"objective": self.model.problem.sign * relaxed, "gap": self._best.score.cost - relaxed}
+        return Evidence({"search": checks}, fields=fields)
 
     def save(self) -> State:
-        own = {
-            "anchor": self._anchor,
-            "auto": np.array(
-                [*self._anchor_score, self._misses, self._warm_since, self._zoom, self._jointed_cost]
-            ),
-            "opening": np.array([self._opening, self._scouts, self._joints]),
-            "wariness": np.array([self._fooled, self._wary]),
-        }
-        return super().save() | own | nested("atlas", self._atlas.save())
+        state = {"progress": scalars_to_array(self._progress), "champion": self.champion.vector(), "score": np.array(self.score)}
+        if self._best is not None:
+            state |= {"best": self._best.candidate.vector(), "best_score": np.array(self._best.score)}
+        return state | nested("basins", self._basins.save())
 
     def load(self, state: State) -> None:
-        self._zoom, self._jointed_cost = int(state["auto"][5]), float(state["auto"][6])
-        self._opening, self._scouts, self._joints = state["opening"].tolist()
-        self._fooled, self._wary = state["wariness"].tolist()
-        super().load(state)
-        self._atlas.load(part("atlas", state))
-        self._anchor, self._anchor_score = state["anchor"], as_score(state["auto"])
-        self._misses, self._warm_since = int(state["auto"][3]), float(state["auto"][4])
+        scalars_from_array(self._progress, state["progress"])
+        self.champion, self.score = Candidate.of(state["champion"]), score_from(state["score"])
+        if "best" in state:
+            self._best = Answer(Candidate.of(state["best"]), score_from(state["best_score"]))
+        self._basins.load(part("basins", state))
 
-    def _instability_warnings(self) -> list[str]:
-        cost, problem = self._jointed_cost, self.model.problem
-        if (
-            not min(self._atlas.leader, self.score.cost if self.score.feasible else math.inf)
-            > cost + 1e-4 * abs(cost) + 100 * self.model.resolution
-        ):
-            return []
-        return [
-            f"Simulated in short legs, other controls reach {problem.sign * cost:.6g}. The dynamics are too unstable "
-            "for one simulation to follow them: shorten the time, or put a stabilising feedback into the rates."
-        ]
+    def _random(self) -> np.random.Generator:
+        return np.random.default_rng([self._options.seed, self._progress.generations])
 
-    def _coarse_meshes_mislead(self) -> bool:
-        """The best descent so far owed much to the finer meshes, as when the controls must oscillate."""
-        if self._zoom > 1 or self._meeting == self.model.mesh.segments or not self._anchor.size:
-            return False
-        cost = self.score.cost
-        leads = self.score.feasible and cost <= self._atlas.leader
-        return leads and self._atlas.optima > 1 and abs(self._anchor_score.cost - cost) > 0.25 * abs(cost)
-
-    def _owed_to_error(self, done: Stage, best: Vector, standing: Score) -> bool:
-        """As when long steps carry a concentration below 0 and past a pole."""
-        simulator = self.model.simulator(done.segments)
-        cost = simulator.outcome(best, simulator.tuned(best, _ROUGH))[-1]
-        return bool(cost - standing.cost > 0.02 * abs(standing.cost) + 1e5 * self.model.resolution)
-
-    def _coarse(self, tolerance: float) -> float:
-        return _WARY * tolerance if self._wary else tolerance
-
-    def _opening_of(self, number: int) -> int:
-        if self._meeting > 1 and (
-            (self._joints == _PROVED and number % 4) or (self._joints == _SUSPECTED and number % 8 == 1)
-        ):
-            return _RELAY
-        scouts = (2, 3, 5, 7) if self.model.layout.free_knots else (5,)
-        return _SCOUT if number % len(_RECIPES) in scouts else _EXPLORE
-
-    def _scouting_from(self, vector: Vector) -> Vector:
-        """Scouts try to undercut the best final time so far."""
-        leader = self._atlas.leading_vector
-        return (
-            np.append(vector[:-1], leader[-1])
-            if leader is not None and self.model.problem.free_end
-            else vector
-        )
-
-    def _approach(self, recipe: Recipe) -> list[Stage]:
-        """From the first mesh by way of the meeting one to within a factor of six of the requested one."""
-        meeting = self._meeting
-        land = self._rough("land", meeting)._replace(precision=self._coarse(_LANDING), effort=0.3e9)
-        hopping = [self._rough("meet", meeting), Stage("hop", meeting, _EXPLORING, 1, math.inf), land]
-        if self._opening == _SCOUT:
-            stages = [Stage("scout", meeting, _EXPLORING, 1, math.inf), land, *hopping]
-        elif self._opening == _RELAY:
-            stages = [self._rough("relay", meeting)._replace(jointed=True, effort=0.3e9), *hopping]
-        else:
-            stages = self._exploration(recipe)
-            stages += hopping if stages[0].segments <= meeting or recipe.segments <= 12 else []
-        while 6 * stages[-1].segments < self.model.mesh.segments:
-            stages.append(self._rough("rough", 4 * stages[-1].segments))
-        return stages
-
-    def _exploration(self, recipe: Recipe) -> list[Stage]:
-        model, segments = self.model, self.model.mesh.segments
-        # A few free knots get in each other's way, so some descents have spare ones and then drop them.
-        spare = model.mesh.free and recipe.segments <= 12
-        first = recipe.segments if spare else min(recipe.segments * self._zoom, segments)
-        spread = self._spread(first, self.options.sigma or recipe.sigma, recipe.sigma / 100, recipe.crowd)
-        stages = [
-            Stage(
-                "explore",
-                first,
-                self._coarse(_EXPLORING),
-                recipe.generations * (2 - model.smooth),
-                0.3e9,
-                spread,
-            )
-        ]
-        return stages if first == self._meeting else [*stages, self._rough("rough", first)]
-
-    def _size(self, segments: int) -> int:
-        return self.model.layout.size * segments // self.model.mesh.segments
-
-    def _rough(self, role: str, segments: int) -> Stage:
-        return Stage(role, segments, _ROUGH, 60 + 3 * self._size(segments), 0.5e9)
-
-    def _spread(self, segments: int, first: float, last: float, crowd: int = 1) -> Spread:
-        return Spread(
-            min(first, 1.0), last, self.options.offspring or crowd * default_offspring(self._size(segments))
-        )
-
-    def _after_meeting(self, done: Stage, best: Vector, standing: Score) -> Move | None:
-        """A landing is too rough to compare closely, so one that gains is refined before it counts."""
-        before = self._anchor_score
-        if not self._anchor.size and self._stalled_by_instability(done, best, standing):
-            return Move("steady", best, done.segments)
-        gained = standing.feasible and (
-            not before.feasible or standing.cost < before.cost - 2e-5 * abs(before.cost)
-        )
-        if gained and done.role == "land":
-            return Move("meet", best, done.segments)
-        if standing.feasible:
-            self._atlas.place(standing.cost, not self.stalled)
-        self._misses = 0 if gained or self._scouts or not self._anchor.size else self._misses + 1
-        if not self._anchor.size or (standing.beats(before) and (done.role == "meet" or not before.feasible)):
-            self._anchor, self._anchor_score = best, standing
-        return self._from_anchor()
-
-    def _stalled_by_instability(self, done: Stage, best: Vector, standing: Score) -> bool:
-        return self.stalled and standing.feasible and self.model.unstable(best, done.segments)
-
-    def _from_anchor(self) -> Move | None:
-        """Hop on from the best optimum so far, the longer the better it is and the more optima there are."""
-        if self._scouts > 1:
-            self._scouts -= 1
-            return Move("scout", self._scouting_from(self._anchor), self._meeting)
-        self._scouts = 0
-        if self._misses < self._patience():
-            return Move("hop", self._anchor, self._meeting)
-        if not self._anchor_score.feasible and self._atlas.leader < math.inf:
-            return None
-        role = "rough" if 6 * self._meeting < self.model.mesh.segments else "final"
-        return self._after_rough(self._anchor_score, Move(role, self._anchor, self._meeting), met=True)
-
-    def _patience(self) -> int:
-        if not self._anchor_score.feasible or self._atlas.optima < 2:
-            return 0
-        ahead = self._atlas.ahead_of(self._anchor_score.cost)
-        if ahead and self._atlas.optima == 2:
-            return 0  # so that the result lists this optimum
-        if self.options.restarts is None and self._spent > 3:
-            return 0
-        return math.ceil(min(self._atlas.optima, 16) / (1 + ahead) ** 0.5)
-
-    def _after_rough(self, standing: Score, onward: Move, met: bool = False) -> Move | None:
-        if not standing.feasible:
-            return onward
-        end = self._atlas.end_after(onward.segments, standing.cost)
-        if end is not None:
-            if as_score(end).beats(self.score):
-                self.champion, self.score = end[3:], as_score(end)
-            return None
-        costly = self.model.layout.size > _CHEAP and (met or not self.ahead("meet"))
-        if costly and self._atlas.trails(onward.segments, standing.cost):
-            return onward._replace(role="project")
-        return onward
-
-    def _after_relay(self, done: Stage, best: Vector, standing: Score) -> Move | None:
-        """A stable trajectory goes on without its joints."""
-        if standing.feasible and self.model.unstable(best, done.segments):
-            return self._after_rough(standing, Move("steady", best, done.segments), met=True)
-        return self.onward(best)
-
-    def _after_final(self, done: Stage, best: Vector, standing: Score) -> Move | None:
-        if self.needs_projection(done, standing):
-            return self.onward(best)
-        growth = (
-            _SLIGHTLY_UNSTABLE if self.stalled and self.score.feasible and self.model.smooth else UNSTABLE
-        )
-        if math.isfinite(self.score.cost) and self.model.unstable(self.champion, done.segments, growth):
-            self._joints = max(self._joints, _SUSPECTED)
-            if self.score.feasible or self._atlas.leader == math.inf:
-                return Move("steady", self.champion, done.segments)
-        if self.ahead("polish") and self._worth_polishing():
-            return Move("polish", self.champion, done.segments)
-        return None
-
-    def _note_joints(self, standing: Score) -> None:
-        """They have proved their worth if a descent that began with them is as good as any."""
-        self._joints = max(self._joints, _SUSPECTED)
-        if standing.feasible:
-            self._jointed_cost = min(self._jointed_cost, standing.cost)
-            if self._opening == _RELAY and standing.cost - 1e-5 * abs(standing.cost) < self._atlas.leader:
-                self._joints = _PROVED
-
-    def _worth_polishing(self) -> bool:
-        """A kink can stop the local model short of the optimum; CMA needs no smoothness."""
-        leader, cost = self._atlas.leader, self.score.cost
-        if not self.score.feasible:
-            due = self.counts[NUMBER] % 4 == 0
-            return due and not self.model.smooth and leader == math.inf and math.isfinite(cost)
-        contends = cost < leader + 1e-3 * abs(leader) and abs(cost - leader) > 1e-6 * abs(cost)
-        return contends and (not self.model.smooth or self.stalled)
+    def _coarse_segments(self, segments: int = _COARSE) -> int:
+        """A mesh that is hardly finer, or whose size the breaks in time decide, is searched as it is."""
+        model = self.model
+        start, end = meshes.named_times(model.problem, model.sizes.free)[:2]
+        breaks = model.problem.timing.breaks(float(start), float(end))
+        fixed = np.count_nonzero(breaks < end) + len(model.problem.named_times)
+        return model.mesh.segments if 1.5 * max(segments, fixed) >= model.mesh.segments else segments
 
 
-def _same_miss(endings: Sequence[Score]) -> bool:
-    """Most descents miss the limits by about the same amount, or none has a finite value."""
-    misses = np.array([ending.violation for ending in endings])
-    return bool(np.median(misses) <= 1.3 * misses.min())
-
-
-STRATEGY = Strategy("auto", Auto)
+STRATEGY = Strategy("auto", lambda model, options: Resumable(Auto(model, options)))

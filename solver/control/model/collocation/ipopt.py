@@ -8,10 +8,10 @@ from scipy.sparse import csc_array
 
 from solver.contracts import Vector
 from solver.control.model.collocation.programme import DATUM, OUTPUT, Affine, Block, Programme, stacked
+from solver.control.model.collocation.settings import COLD, HOT, WARM, Scaling, Solution
 from solver.control.model.collocation.symbolic import element
 from solver.control.model.meter import Meter
 
-COLD, WARM, HOT = "cold", "warm", "hot"  # from anywhere; from near an optimum; with its multipliers too
 _OPTIONS = {
     **{"print_level": 0, "sb": "yes", "max_iter": 100_000, "nlp_scaling_method": "none"},
     **{"bound_relax_factor": 0, "diverging_iterates_tol": 1e8, "check_derivatives_for_naninf": "yes"},
@@ -27,23 +27,6 @@ _STARTS: dict[str, dict[str, Any]] = {
     | {f"warm_start_slack_bound_{name}": 1e-12 for name in ("push", "frac")},
 }
 _HAIR = 1e-11  # by which surplus equalities are loosened, in their own scale
-
-
-class Scaling(NamedTuple):
-    """The size of a change that matters: in each symbol, each constraint and the objective."""
-
-    symbols: Vector
-    rows: Vector
-    objective: float
-
-
-class Solution(NamedTuple):
-    point: Vector  # a value for each symbol; those of the outputs mean nothing
-    cost: float
-    violation: float  # in the constraints' own scales
-    converged: bool
-    multipliers: tuple[Vector, Vector]  # of the bounds and the constraints, without scaling
-    scaling: Scaling
 
 
 class _Watch(ca.Callback):
@@ -94,7 +77,7 @@ class Nlp:
 
     def scaling(self, point: Vector, sizes: Vector) -> Scaling:
         """From the derivatives at a point, and the sizes of the variables."""
-        origin, plain = np.zeros(self._own.size), self._parameters(point, Scaling(sizes, np.ones(self._lower.size), 1))
+        origin, plain = np.zeros(self._own.size), self._parameters(point, Scaling(sizes, np.ones(self._lower.size), self._weight))
         values, jacobian = self._derivatives["jac_g"](origin, plain)
         values = _array(values)
         rows = np.nan_to_num(np.abs(values - values.clip(self._lower, self._upper)), posinf=0) / 30
@@ -105,7 +88,7 @@ class Nlp:
         cost, gradient = self._derivatives["grad_f"](origin, plain)
         curvature = self._derivatives["hess_lag"](origin, plain, 1, 0 * values).nonzeros()
         terms = [np.abs(_array(gradient)), 0.03 * np.abs(curvature), [1e-6 * abs(float(cost))]]
-        change = np.nan_to_num(np.concatenate(terms), posinf=0).sum() / self._weight
+        change = np.nan_to_num(np.concatenate(terms), posinf=0).sum()
         return Scaling(sizes, rows, change or 1.0)
 
     def solve(

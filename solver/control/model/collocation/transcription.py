@@ -11,9 +11,9 @@ from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
 from solver.control.model.collocation.edges import Edges
 from solver.control.model.collocation.grid import POINTS, SLOPES, Grid
+from solver.control.model.collocation.settings import Freedom
 from solver.control.model.collocation.programme import DATUM, Affine, Programme, stacked
 from solver.control.model.collocation.smoothing import crossed_kinks
-from solver.control.problems import timing
 from solver.control.problems.algebra import minus, times
 from solver.control.problems.problem import TIME, ControlProblem, Limit
 from solver.control.problems.timing import MIDDLE
@@ -21,12 +21,6 @@ from solver.formula import Node, apply, evaluate_all, substitute, variable
 
 _LENGTH, _MEASURED = variable("#length"), variable("#measured")
 _NARROWEST_FREE = 1e-6  # a segment between free knots, as a share of the mean
-
-
-class Freedom(NamedTuple):
-    knots: bool = False  # they are variables
-    between: bool = False  # path inequalities also hold at the collocation points
-    listed: bool = True  # controls with a list of values take any in between; else they keep the rows' own
 
 
 class Transcription:
@@ -115,21 +109,13 @@ class Transcription:
         return found
 
     def _frozen(self, formulas: Sequence[Node]) -> list[Node]:
-        return self.problem.timing.frozen(formulas, named_only=self._moving)
-
-    def _prepared(
-        self, formulas: Sequence[Node], inputs: dict[str, Affine]
-    ) -> tuple[list[Node], dict[str, Affine]]:
-        """Jumps in time are settled by the rows' order, so they become given numbers."""
-        roots, steps = timing.steps_apart(self._frozen(formulas))
-        free = dict(zip(self.problem.free_names, self.rows.free, strict=True))
-        values = evaluate_all(list(steps.values()), {MIDDLE: inputs[MIDDLE].offset, **free})
-        given = {name: Affine.of(value) for name, value in zip(steps, values, strict=True)}
-        return self.edges.prepared(roots, inputs | self.free | given)
+        """Jumps in time that fall on the ends of intervals, however the rows move, become given numbers."""
+        named = self.problem.named_times
+        values = {time: self.rows.times[self.rows.marks[k]] for time, k in named.items() if time.variables}
+        return self.problem.timing.frozen(formulas, self._moving, values)
 
     def _apply(self, formulas: Sequence[Node], inputs: dict[str, Affine]) -> list[Affine]:
-        """At rows or points, where a formula is read as written."""
-        return self.programme.apply(*self._prepared(formulas, inputs))
+        return self.edges.apply(self._frozen(formulas), inputs | self.free)
 
     def _at_rows(self, rows: np.ndarray, arriving: np.ndarray | bool = True) -> dict[str, Affine]:
         problem, before = self.problem, np.maximum(rows - arriving, 0)
@@ -166,7 +152,7 @@ class Transcription:
         for name, shift in zip(problem.state_names, self.shifts, strict=True):
             inputs[name] -= shift[interval] * (point == POINTS.size - 1)
         formulas = [times(_LENGTH, integrand) for integrand in problem.integrands]
-        smooth, self.inputs = self._prepared(formulas, inputs)
+        smooth, self.inputs = self.edges.prepared(self._frozen(formulas), inputs | self.free)
         # The objective's gradient need not wait for the rates.
         count = len(problem.states)
         self.integrands = [*self.programme.apply(smooth[:count], self.inputs), *self.programme.apply(smooth[count:], self.inputs)]

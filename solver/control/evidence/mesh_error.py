@@ -1,0 +1,62 @@
+"""What a mesh costs, from the optimum on another; and whether finer meshes gain without end."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from solver.control.model.candidate import Candidate
+from solver.control.model.discrete import Discretisation
+from solver.control.model.sizes import control_bounds
+from solver.control.search import listed
+from solver.control.search.descent import RANKING, Descent
+from solver.control.search.finishing import descended, freedom_of
+from solver.errors import Unsolvable
+
+_DOUBLED_UP_TO = 24  # segments; larger meshes are compared with a coarser one
+_MOST_SEGMENTS = 4000
+_DOUBLINGS = 3
+_QUICKENING = 1.3  # a gain that grows by this factor with each doubling has no limit
+
+
+def mesh_error(model: Discretisation, optimum: Candidate, cost: float) -> dict[str, Any]:
+    """Extrapolates, taking the objective's error to fall as the width squared."""
+    segments, problem = model.mesh.segments, model.problem
+    other = 2 * segments if segments <= _DOUBLED_UP_TO else (segments + 1) // 2
+    value = _cost_on(model, optimum, other) if segments <= _MOST_SEGMENTS else None
+    if value is None:
+        return {"estimate": None, "segments": other, "objective": None}
+    estimate = abs(cost - value) / abs(1 - (segments / other) ** 2)
+    return {"estimate": estimate, "segments": other, "objective": problem.sign * value}
+
+
+def _cost_on(model: Discretisation, optimum: Candidate, segments: int) -> float | None:
+    descent = descended(model, optimum, segments, RANKING, warm=True)
+    if descent.feasible and any(control.values for control in model.problem.controls):
+        score = listed.settled(model, listed.rounded(model, descent.candidate), freedom_of(model))[1]
+        return score.cost if score.feasible else None
+    return descent.cost if descent.feasible else None
+
+
+def check_zigzags(model: Discretisation, optimum: Candidate, seed: int) -> None:
+    """Raises `Unsolvable` if ever finer meshes gain ever more, as by zigzags of a control without bounds.
+
+    Only the changes of the cost count, so an added constant hides nothing.
+    """
+    lower, upper = control_bounds(model.problem)
+    if np.isfinite(upper - lower).all() or optimum.jumps.size > _MOST_SEGMENTS // 2**_DOUBLINGS:
+        return
+    random, gain, cost = np.random.default_rng(seed), 0.0, model.assess(optimum).cost
+    for _ in range(_DOUBLINGS):
+        knots = np.unique(optimum.times)
+        finer = model.remeshed(optimum, 0, np.union1d(knots, (knots[1:] + knots[:-1]) / 2))
+        peaks = np.abs(optimum.controls).max(axis=0)
+        swing = (-1.0) ** np.arange(finer.times.size)[:, None] * peaks * random.uniform(0.5, 1, finer.controls.shape)
+        descent = Descent(model, replace(finer, controls=(finer.controls + swing).clip(lower, upper)), freedom_of(model)._replace(knots=False), warm=False)
+        growing = descent.reach(RANKING) and (np.abs(descent.candidate.controls).max(axis=0) > _QUICKENING * peaks).any()
+        zigzags = np.abs(np.diff(descent.candidate.controls, axis=0)).mean(axis=0) > 0.2 * peaks
+        if not growing or not zigzags.any() or cost - descent.cost <= max(_QUICKENING * gain, 1e-3 * descent.scale):
+            return
+        optimum, gain, cost = descent.candidate, cost - descent.cost, descent.cost
+    way = "below" if model.problem.sign > 0 else "above"
+    raise Unsolvable("unbounded", f"The objective appears to be unbounded {way}: ever finer zigzags gain ever more.")

@@ -1,0 +1,105 @@
+"""One transcription with its solver: from candidates to points of the programme, and back."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.contracts import Vector
+from solver.control.model import meshes
+from solver.control.model.candidate import Candidate
+from solver.control.model.collocation.grid import POINTS
+from solver.control.model.collocation.ipopt import Nlp
+from solver.control.model.collocation.settings import Floors, Freedom
+from solver.control.model.collocation.transcription import Transcription
+from solver.control.model.meter import Meter
+from solver.control.model.simulation.simulator import Precision, Simulator
+from solver.control.problems.problem import ControlProblem
+from solver.formula import evaluate_all
+
+
+class Defects(NamedTuple):
+    """What a simulation of each interval arrives at, less what collocation does."""
+
+    states: Vector
+    integrals: Vector  # the running cost's comes first
+    totals: Vector  # the integrals of the absolute values
+
+
+class Collocation(Transcription):
+    def __init__(self, problem: ControlProblem, rows: Candidate, cuts: Vector, freedom: Freedom, meter: Meter) -> None:
+        super().__init__(problem, rows, cuts, freedom)
+        self.nlp = Nlp(self.programme, max(rows.jumps.size, 10), meter)
+
+    def point(self, candidate: Candidate, node_states: Vector) -> Vector:
+        point = np.zeros(self.programme.kinds.size)
+        named = candidate.times[candidate.marks]
+        given = [*zip(self.states, node_states.T, strict=True), *zip(self.controls, candidate.controls.T, strict=True)]
+        given += [(self.named[k], named[k]) for k, time in enumerate(self.problem.named_times) if time.args]
+        given += zip(self.free.values(), candidate.free, strict=True)
+        if self.freedom.knots:
+            given.append((self.knots[1], candidate.times[self.knots[0]]))
+        for symbols, values in given:
+            if symbols.symbols.size:
+                point[symbols.places] = values
+        return point
+
+    def sizes(self, point: Vector, floors: Floors) -> Vector:
+        """Each variable's scale: how much it varies along the trajectory, or a part of its size."""
+        sizes = np.ones(point.size)
+        for group, least in zip((self.states, self.controls, self.free.values()), floors, strict=True):
+            for symbols, floor in zip(group, least, strict=True):
+                values = symbols.at(point)
+                if symbols.symbols.size:
+                    share = 0.1 if group is self.states else 1.0
+                    room = (self.programme.upper - self.programme.lower)[symbols.places].max()
+                    sizes[symbols.places] = min(max(np.ptp(values), share * np.abs(values).max(), floor), room or 1.0)
+        duration = abs(np.ptp(self.times.at(point))) or 1.0
+        for k, time in enumerate(self.problem.named_times):
+            if time.variables:
+                sizes[self.named[k].places] = duration
+        if self.freedom.knots:
+            sizes[self.knots[1].places] = duration
+        return sizes
+
+    def place_totals(self, point: Vector, sizes: Vector, afresh: bool) -> None:
+        """The integrals' variables. The edges must be placed first."""
+        if self.totals:
+            parts, moved = (self._quadrature(each)[:, 1:] for each in (point, self._nudged(point, sizes)))
+            scales = np.nan_to_num(np.abs(parts).sum(axis=0) + 0.1 * np.abs(moved - parts).sum(axis=0), posinf=0)
+            for total, value, scale in zip(self.totals, parts.sum(axis=0), scales, strict=True):
+                sizes[total.places] = scale or 1.0
+                if afresh:
+                    point[total.places] = np.nan_to_num(value, posinf=0, neginf=0)
+
+    def dense(self, point: Vector) -> Candidate:
+        """With a row at the end of every interval."""
+        states = np.column_stack([state[self.grid.cut_nodes].at(point) for state in self.states])
+        return replace(meshes.subdivided(self.candidate(point), self.grid.cuts), states=states)
+
+    def defects(self, point: Vector, simulator: Simulator, precision: Precision) -> Defects:
+        dense, count, intervals = self.dense(point), len(self.states), self.grid.intervals
+        arrived, parts = simulator.arrivals(dense, precision, True), self._quadrature(point)
+        integrals = np.diff(arrived[:, count:], axis=0)[intervals] - parts
+        return Defects((arrived[1:, :count] - dense.states[1:])[intervals], integrals, np.abs(parts).sum(axis=0))
+
+    def shifted(self, point: Vector, defects: Defects) -> Vector:
+        """With the defects added to the programme's data, so that its solution obeys the simulation."""
+        point = point.copy()
+        for shift, defect in zip(self.shifts, defects.states.T, strict=True):
+            point[shift.places] += defect
+        point[self.total_shifts.places] = defects.integrals[:, 1:].sum(axis=0)
+        return point
+
+    def _nudged(self, point: Vector, sizes: Vector) -> Vector:
+        moved = point.copy()
+        for symbols in (*self.states, *self.controls):
+            if symbols.symbols.size:
+                moved[symbols.places] += sizes[symbols.places]
+        return moved
+
+    def _quadrature(self, point: Vector) -> Vector:
+        """Each integral over each interval."""
+        values = {name: value.at(point) for name, value in self.inputs.items()}
+        parts = np.array(evaluate_all(self.smooth_integrands[len(self.states) :], values)) * self.grid.weights
+        return parts.reshape(len(parts), -1, POINTS.size).sum(axis=2).T

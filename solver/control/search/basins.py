@@ -1,0 +1,48 @@
+"""The optima that descents have reached, so that later ones need not repeat their work."""
+
+import numpy as np
+
+from solver.contracts import State
+
+_SAME = 3e-5  # of the objective's scale: what a coarse descent can tell apart
+_MARGIN = 3.0  # times the most that a finer mesh has changed a cost
+_SEGMENTS, _FIRST, _ENDING, _FINISHED = range(4)
+
+
+class Basins:
+    """A row for each: the segments on which it was found, its cost there, its cost in the end, and whether that is known."""
+
+    def __init__(self) -> None:
+        self._rows = np.zeros((0, 4))
+
+    @property
+    def count(self) -> int:
+        endings = np.sort(self._rows[:, _ENDING])
+        return int(endings.size and 1 + np.count_nonzero(np.diff(endings) > 1e-6 * np.abs(endings[1:])))
+
+    def add(self, segments: int, first: float, ending: float, finished: bool = True) -> float:
+        self._rows = np.vstack([self._rows, (segments, first, ending, finished)])
+        return ending
+
+    def ending(self, segments: int, first: float, scale: float) -> float | None:
+        """Of an earlier descent through the same optimum."""
+        rows = self._rows[self._rows[:, _SEGMENTS] == segments]
+        distances = np.abs(rows[:, _FIRST] - first)
+        if not rows.size or distances.min() > _SAME * min(scale, abs(first) + 0.03 * scale):
+            return None
+        return float(rows[distances.argmin(), _ENDING])
+
+    def hopeless(self, segments: int, first: float, best: float) -> float | None:
+        """The likely ending, if no finer mesh can be expected to make up for this optimum's lag."""
+        rows = self._rows[(self._rows[:, _SEGMENTS] == segments) & (self._rows[:, _FINISHED] > 0)]
+        if not rows.size:
+            return None
+        changes = rows[:, _ENDING] - rows[:, _FIRST]
+        nearest = changes[rows[:, _ENDING].argmin()]
+        return float(first + nearest) if first - _MARGIN * abs(nearest) - 2e-3 * abs(first) > best else None
+
+    def save(self) -> State:
+        return {"rows": self._rows}
+
+    def load(self, state: State) -> None:
+        self._rows = state["rows"]

@@ -1,0 +1,211 @@
+"""The gradient solver's part: from a start to the nearest optimum, by collocation and IPOPT."""
+
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from solver.contracts import Vector
+from solver.control.model.candidate import Candidate
+from solver.control.model.collocation import grid
+from solver.control.model.collocation.settings import COLD, HOT, WARM, Floors, Freedom, Solution
+from solver.control.model.discrete import Discretisation
+from solver.errors import Unsolvable
+
+if TYPE_CHECKING:
+    from solver.control.model.collocation.discretised import Collocation, Defects
+
+_LEAST_INTERVALS = 16
+_MOST_INTERVALS = 1500  # unless the mesh itself needs more
+_FEASIBLE = 1e-5  # in the constraints' own scales; the simulation has the last word
+_SHARPNESS = (1e-2, 1e-3, 3e-5, 1e-6, 3e-8)  # the widths of rounded kinks, as shares of their arguments' ranges
+_OUT_OF_SCALE = 30.0
+_RUNAWAYS = 4  # solves in a row, each ending far out of scale at a better value, show that there is no optimum
+_BUILD_EFFORT = 3e-3
+DEBUG = os.environ.get("DBG")
+
+
+@dataclass(frozen=True)
+class Goal:
+    tolerance: float  # IPOPT's
+    defect: float  # the most by which an interval may differ from its simulation, as a share of a state's scale
+    sharpness: float
+    iterations: int  # of one solve
+    subdivisions: int
+
+
+SCOUTING = Goal(1e-6, 1e-3, 1e-3, 150, 3)
+RANKING = Goal(1e-8, 1e-5, 3e-5, 300, 4)
+FINISHING = Goal(1e-9, 1e-6, 0.0, 300, 5)
+
+
+class Descent:
+    """After `reach`, `candidate` is the last point that was found, and `feasible` says whether it is an optimum."""
+
+    def __init__(self, model: Discretisation, start: Candidate, freedom: Freedom, warm: bool, intervals: int = 0) -> None:
+        self._model, self._freedom, self._sharpness = model, freedom, 0
+        self.candidate, self.cost, self.feasible, self.scale = start, np.inf, False, 1.0
+        self._cuts = grid.first_cuts(model.problem, start, max(intervals, _LEAST_INTERVALS))
+        self._dense, self._dense_cuts = start, np.arange(start.times.size, dtype=float)
+        self._start: str = WARM if warm else COLD
+        self.collocation: Collocation | None = None
+        self.solution: Solution
+
+    @property
+    def intervals(self) -> int:
+        return self._cuts.size - 1
+
+    @property
+    def blurs_a_jump(self) -> bool:
+        found, solution = self.collocation, self.solution
+        return found is not None and found.edges.has_jumps and found.edges.blurs(solution.point, solution.scaling.symbols)
+
+    def reach(self, goal: Goal) -> bool:
+        """Solve, sharpen what was rounded off, and subdivide until a simulation agrees. Returns `feasible`."""
+        with np.errstate(all="ignore"):
+            for remaining in range(goal.subdivisions, -1, -1):
+                if not self._solve_in_scale(goal):
+                    break
+                self._sharpen(goal)
+                if not remaining or not self._subdivide(goal):
+                    break
+        return self.feasible
+
+    def correct(self) -> None:
+        """Shift each interval by its defect and solve again, until the simulation meets the limits as well."""
+        assert self.collocation is not None
+        worst = np.inf
+        with np.errstate(all="ignore"):
+            for _ in range(8):
+                defects = self._defects(None)
+                drift = self._drift(defects)
+                if not drift < 0.7 * worst or drift < 30 * self._model.precision(self.candidate).tolerance:
+                    return
+                worst, before = drift, self.solution
+                point = self.collocation.shifted(before.point, defects)
+                found = self.collocation.nlp.solve(point, before.scaling, HOT, FINISHING.tolerance, 40, before)
+                if DEBUG: print("   correct", drift, found.cost, found.violation, found.converged)
+                if found.violation > max(1e-9, before.violation):
+                    return
+                self._accept(found)
+
+    def _solve_in_scale(self, goal: Goal) -> bool:
+        """The scales come from the guess. Where the solution has others, solve again in those."""
+        runaways = 0
+        for _ in range(_RUNAWAYS + 2):
+            before = self.cost
+            if not self._solve(goal):
+                return False
+            used, (point, sizes) = self.solution.scaling, self._placed(self.solution.point, False)
+            assert self.collocation is not None
+            change = self.collocation.nlp.scaling(point, sizes).objective / used.objective
+            grown = (sizes / used.symbols).max() > _OUT_OF_SCALE
+            if not grown and 1 / _OUT_OF_SCALE < change < _OUT_OF_SCALE:
+                break
+            runaways = runaways + 1 if grown and self.cost < before - 1e-3 * min(used.objective, self.scale * change) else 0
+            if runaways == _RUNAWAYS:
+                way = "below" if self._model.problem.sign > 0 else "above"
+                raise Unsolvable(
+                    "unbounded",
+                    f"The objective appears to be unbounded {way}, or to have no optimum: it improves for as long as "
+                    f"{self._largest(sizes / used.symbols)} grows. Add the bound or the cost that limits it.",
+                )
+        return self.feasible
+
+    def _solve(self, goal: Goal) -> bool:
+        model = self._model
+        if self.collocation is None:
+            self.collocation = model.collocation(self.candidate, self._cuts, self._freedom)
+            model.meter.spend(_BUILD_EFFORT + 3 * self.collocation.nlp.effort)
+            places = np.interp(self.collocation.grid.positions, self._dense_cuts, np.arange(self._dense_cuts.size))
+            point = self.collocation.point(self.candidate, model.simulator.states_at(self._dense, places))
+            point, sizes = self._placed(point, True)
+            previous = None
+        else:
+            previous = self.solution
+            point, sizes = self._placed(previous.point, False)
+        nlp = self.collocation.nlp
+        scaling = nlp.scaling(point, sizes)
+        e0 = model.meter.evaluations
+        found = nlp.solve(point, scaling, self._start, goal.tolerance, goal.iterations, previous if self._start == HOT else None)
+        if not found.converged and self._start == HOT:
+            found = nlp.solve(point, scaling, WARM, goal.tolerance, goal.iterations)
+        if DEBUG: print(f"   {self._start} seg {self.candidate.jumps.size} int {self.intervals} sharp {self._sharpness} its {model.meter.evaluations - e0} cost {found.cost:.10g} viol {found.violation:.1e} conv {found.converged} F {scaling.objective:.2g} free {self.collocation.candidate(found.point).free}")
+        self._start = WARM
+        if found.violation > _FEASIBLE and previous is not None and self.feasible:
+            return False
+        self._accept(found)
+        return self.feasible or bool((np.abs(found.point - point) > 1e6 * sizes).any())
+
+    def _accept(self, solution: Solution) -> None:
+        assert self.collocation is not None
+        self.solution, self.cost, self.scale = solution, solution.cost, solution.scaling.objective
+        self.candidate = self.collocation.candidate(solution.point)
+        self.feasible = solution.violation <= _FEASIBLE and bool((np.diff(self.candidate.times) >= 0).all())
+
+    def _placed(self, point: Vector, afresh: bool) -> tuple[Vector, Vector]:
+        """The point with the widths of its edges, and the variables' scales. A cold guess says little of those."""
+        assert self.collocation is not None
+        known, point, share = self._model.sizes, point.copy(), 0.1 if self._start == COLD else 1e-5
+        floors = Floors(share * known.states[: len(self._model.problem.states)], share * known.amplitudes, share * np.minimum(np.abs(known.free), 1))
+        sizes = self.collocation.sizes(point, floors)
+        sharpness = _SHARPNESS[self._sharpness]
+        self.collocation.edges.place(point, sizes, 5 * sharpness if self._start == COLD else sharpness, afresh)
+        self.collocation.place_totals(point, sizes, afresh)
+        return point, sizes
+
+    def _sharpen(self, goal: Goal) -> None:
+        assert self.collocation is not None
+        edges, last = self.collocation.edges, sum(width >= goal.sharpness for width in _SHARPNESS) - 1
+        while self._sharpness < last:
+            before = self.cost
+            if edges.blurs(self.solution.point, self.solution.scaling.symbols):
+                self._sharpness += 1
+            elif edges.rounds:
+                self._sharpness = last
+            else:
+                return
+            self._start = HOT if not edges.blurs(self.solution.point, self.solution.scaling.symbols) else WARM
+            if not self._solve(goal) or abs(self.cost - before) < 1e-9 * self.scale:
+                return
+
+    def _subdivide(self, goal: Goal) -> bool:
+        assert self.collocation is not None
+        defects = self._defects(max(1e-2 * goal.defect, 1e-9))
+        excess = np.zeros(self.intervals)
+        excess[self.collocation.grid.intervals] = self._errors(defects) / goal.defect
+        if (excess <= 1).all():
+            return False
+        cuts = grid.refined(self.candidate, self._cuts, excess)
+        if cuts.size > max(_MOST_INTERVALS, 2 * self.candidate.times.size + self._cuts.size // 2):
+            return False
+        self._dense, self._dense_cuts = self.collocation.dense(self.solution.point), self._cuts
+        self._cuts, self.collocation = cuts, None
+        return True
+
+    def _defects(self, tolerance: float | None) -> "Defects":
+        assert self.collocation is not None
+        precision = self._model.precision(self.candidate, tolerance)
+        return self.collocation.defects(self.solution.point, self._model.simulator, precision)
+
+    def _errors(self, defects: "Defects") -> Vector:
+        """Each interval's worst defect, in scale."""
+        assert self.collocation is not None
+        scales = [self.solution.scaling.symbols[state.places[-1]] for state in self.collocation.states]
+        totals = defects.totals + np.append(self.scale, np.full(len(defects.totals) - 1, 1e-300))
+        return np.abs(np.hstack([defects.states / scales, defects.integrals / totals])).max(axis=1)
+
+    def _drift(self, defects: "Defects") -> float:
+        assert self.collocation is not None
+        collocation, point = self.collocation, self.solution.point
+        sizes = np.maximum(np.abs(self.candidate.states).max(axis=0), self._model.simulator.floors[: len(collocation.states)])
+        missing = (defects.integrals[:, 1:].sum(axis=0) - collocation.total_shifts.at(point)) / (defects.totals[1:] + 1e-300)
+        return float(max((np.abs(defects.states).sum(axis=0) / sizes).max(), np.abs(missing).max(initial=0)))
+
+    def _largest(self, growth: Vector) -> str:
+        assert self.collocation is not None
+        problem, found = self._model.problem, self.collocation
+        names = (*problem.control_names, *(value.label for value in problem.free), *problem.state_names)
+        grown = [growth[s.symbols].max(initial=0) for s in (*found.controls, *found.free.values(), *found.states)]
+        return next(name for name, factor in zip(names, grown, strict=True) if factor >= min(max(grown), _OUT_OF_SCALE))

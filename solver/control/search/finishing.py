@@ -1,0 +1,75 @@
+"""From a promising optimum to an answer on the requested mesh, which the simulation confirms."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.contracts import Score
+from solver.control.model import meshes
+from solver.control.model.candidate import Candidate
+from solver.control.model.collocation.settings import Freedom
+from solver.control.model.discrete import Discretisation
+from solver.control.model.sizes import free_bounds
+from solver.control.search import listed, shooting
+from solver.control.search.descent import FINISHING, Descent, Goal
+
+_POLISH_EFFORT = 0.6
+_MOST_REMESHES = 12
+
+
+class Answer(NamedTuple):
+    candidate: Candidate
+    score: Score
+    relaxed: float = math.inf  # the cost without the lists of values
+
+
+def freedom_of(model: Discretisation) -> Freedom:
+    return Freedom(knots=model.mesh.free and model.mesh.accuracy is None)
+
+
+def descended(
+    model: Discretisation, start: Candidate, segments: int, goal: Goal, warm: bool, intervals: int = 0
+) -> Descent:
+    """Where named times move, the optimum may call for other rows than the start had, or for another order."""
+    descent = Descent(model, model.remeshed(start, segments), freedom_of(model), warm, intervals)
+    if not descent.reach(goal) or len(model.problem.named_times) == 2 or not meshes.times_move(model.problem):
+        return descent
+    for attempt in range(_MOST_REMESHES):
+        passed = _passed(model, start, descent.candidate)
+        start, moved = descent.candidate, model.remeshed(passed or descent.candidate, segments)
+        if np.array_equal(moved.marks, start.marks) or (passed is None and attempt > 1):
+            break
+        other = Descent(model, moved, freedom_of(model), True, intervals)
+        if not other.reach(goal) or (passed is not None and other.cost >= descent.cost):
+            break
+        descent = other
+    return descent
+
+
+def _passed(model: Discretisation, start: Candidate, end: Candidate) -> Candidate | None:
+    """A little further on the same way, if a free time has come up against a named one that it may pass."""
+    named, required = end.times[end.marks], set(meshes.required_order(model.problem))
+    order = np.argsort(end.marks, kind="stable")
+    touching = (np.diff(named[order]) < 1e-5 * np.ptp(named)) & (np.diff(end.marks[order]) > 0)
+    if all((a, b) in required for a, b in zip(order[:-1][touching], order[1:][touching], strict=True)):
+        return None
+    way = end.free - start.free
+    step = 1e-3 * np.ptp(named) / (np.abs(meshes.named_times(model.problem, start.free) - named).max() or 1.0)
+    return replace(end, free=(end.free + step * way).clip(*free_bounds(model.problem)))
+
+
+def finished(model: Discretisation, descent: Descent, random: np.random.Generator, again: bool = False) -> Answer:
+    """`again` asks for another rounding than the nearest."""
+    if descent.reach(FINISHING):
+        descent.correct()
+    found = descent.candidate
+    if any(control.values for control in model.problem.controls):
+        relaxed = model.assess(found, relaxed=True)
+        offset = random.uniform(-0.5, 0.5) * again
+        return Answer(*listed.switched(model, found, freedom_of(model), random, offset), relaxed.cost if relaxed.feasible else math.inf)
+    score = model.assess(found)
+    if score.feasible and not descent.blurs_a_jump:
+        return Answer(found, score)
+    return Answer(*shooting.polished(model, found, random, _POLISH_EFFORT))

@@ -1,0 +1,152 @@
+"""Where descents begin: in the space of controls, through a simulation, or directly in the space of states.
+
+A simulation never finds a trajectory that rests on an unstable equilibrium, and states that are simply drawn may be
+far from any that the controls can follow. So starts take turns in both.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from solver.contracts import Vector
+from solver.control.model import meshes
+from solver.control.model.candidate import Candidate
+from solver.control.model.discrete import Discretisation
+from solver.control.model.simulation.simulator import ROUGH
+from solver.control.model.sizes import control_bounds, drawn_free, final_states
+from solver.control.search.evolution import Evolution, Spread
+from solver.control.search.genome import Genome
+from solver.kernels.rng import seeded
+from solver.request import Options
+
+_DRAWS = 24  # of which the most promising becomes a start
+_MOST_SWITCHES = 6
+_EVOLUTION_EFFORT = 0.03
+
+
+class Starts:
+    def __init__(self, model: Discretisation, segments: int, options: Options, random: np.random.Generator, best: Candidate | None) -> None:
+        """The `best` so far, if there is one, suggests sizes and nothing else."""
+        self._model, self._options, self._random, self._problem = model, options, random, model.problem
+        self._mesh, self._best = replace(model.mesh, segments=segments), best
+        self._lower, self._upper = control_bounds(model.problem)
+
+    def number(self, count: int) -> Candidate:
+        """The straight line first, and then each other kind in turn."""
+        kinds = (self.evolved, self.bent, self.switching, self.evolved, self.bent)
+        return self.straight() if count == 0 else kinds[(count - 1) % len(kinds)]()
+
+    def straight(self) -> Candidate:
+        sizes = self._model.sizes
+        rows = meshes.blank(self._problem, self._mesh, sizes.free)
+        low, high = self._window(sizes.amplitudes)
+        controls = low + (high - low) * (0.5 + 0.03 * self._random.normal(size=low.size))
+        return self._on_line(replace(rows, controls=rows.controls + controls), 0.0)
+
+    def bent(self) -> Candidate:
+        """States on a line to their final values, or held still, with random bends."""
+        rows = meshes.blank(self._problem, self._mesh, self._free())
+        rows = replace(rows, controls=self._waves(rows, self._amplitudes()))
+        return self._on_line(rows, 10 ** self._random.uniform(-1.5, 0.3))
+
+    def evolved(self) -> Candidate:
+        """A few generations of CMA-ES, from the most promising of some smooth controls."""
+        genome, start = self._most_promising(self._waves, self._random.integers(1, _DRAWS))
+        steps = (self._options.sigma or 0.25) * genome.scales(genome.candidate(start, ROUGH), 0.03)
+        spread, rng = Spread(steps, 1e-3, self._options.offspring), seeded(int(self._random.integers(2**52)))
+        best = Evolution(genome, start, spread, ROUGH, rng).run(40 ** self._random.random(), _EVOLUTION_EFFORT)
+        return self._defined(genome.candidate(best, ROUGH))
+
+    def drawn(self) -> Candidate:
+        """Smooth controls with a finite trajectory, if a few draws find one."""
+        for _ in range(_DRAWS):
+            genome, start = self._most_promising(self._waves, 4)
+            if np.isfinite((found := genome.candidate(start, ROUGH)).states).all():
+                break
+        return found
+
+    def switching(self) -> Candidate:
+        """The most promising of many bang-bang controls, whose basins CMA-ES tends to be drawn away from."""
+        genome, start = self._most_promising(self._switches, 4 * _DRAWS)
+        return self._defined(genome.candidate(start, ROUGH))
+
+    def _free(self) -> Vector:
+        drawn = drawn_free(self._problem, self._random)
+        if self._best is None or self._random.random() < 0.5:
+            return drawn
+        # On the best one's scale. A longer time makes limits easier to meet, so shorter ones need more tries.
+        origin = np.where([name == self._problem.end.name for name in self._problem.free_names], self._best.times[0], 0)
+        near = origin + (self._best.free - origin) * np.exp(self._random.normal(-0.1, 0.3, drawn.size))
+        return np.clip(near, *np.array([(v.lower, v.upper) for v in self._problem.free]).reshape(-1, 2).T)
+
+    def _amplitudes(self) -> Vector:
+        """On a logarithmic scale around the usual ones, or those of the best so far."""
+        sizes, random = self._model.sizes, self._random
+        usual = sizes.amplitudes
+        if self._best is not None and random.random() < 0.5:
+            used = np.abs(self._best.controls - sizes.rest).max(axis=0)
+            return np.maximum(used, 1e-3 * usual) * 10 ** random.uniform(-0.2, 0.7)
+        return usual * 10 ** random.uniform(-1.3, 1)
+
+    def _window(self, amplitudes: Vector) -> tuple[Vector, Vector]:
+        rest = self._model.sizes.rest
+        return np.maximum(rest - amplitudes, self._lower), np.minimum(rest + amplitudes, self._upper)
+
+    def _waves(self, rows: Candidate, amplitudes: Vector) -> Vector:
+        """Straight between a few random levels."""
+        low, high = self._window(amplitudes)
+        levels = self._random.uniform(low, high, (int(8 ** self._random.random()), low.size))
+        return meshes.interpolated(np.vstack([levels, levels[-1:]]), np.linspace(0, len(levels) - 1, rows.times.size))
+
+    def _switches(self, rows: Candidate, amplitudes: Vector) -> Vector:
+        low, high = self._window(amplitudes)
+        random, count = self._random, len(rows.controls)
+        often = self._model.mesh.free and count <= 2 * _MOST_SWITCHES
+        switches = random.random(rows.controls.shape) * count < (0.9 * count if often else random.uniform(1, _MOST_SWITCHES))
+        return np.where((switches.cumsum(axis=0) + random.integers(2, size=low.size)) % 2, high, low)
+
+    def _most_promising(self, controls: Callable[[Candidate, Vector], Vector], count: int) -> tuple[Genome, Vector]:
+        """The nearest to the limits, each in units of its usual breach, and the cheapest."""
+        random, free = self._random, self._free()
+        rows = meshes.blank(self._problem, self._mesh, free)
+        genome, amplitudes, drawn = Genome(self._model, rows), self._amplitudes(), []
+        timed = np.array([any(name in t.variables for t in self._problem.named_times) for name in self._problem.free_names], bool)
+        for _ in range(count):
+            times = np.cumsum(random.uniform(0.05, 1, rows.times.size))
+            varied = np.where(timed, free, self._free()) if not timed.all() else free
+            drawn.append(genome.encode(replace(rows, times=times, controls=controls(rows, amplitudes), free=varied)))
+        outcomes = genome.outcomes(np.array(drawn), ROUGH)
+        excess, finite = genome.observer.excess(outcomes), np.isfinite(outcomes[:, -1])
+        usual = np.median(excess[finite], axis=0) if finite.any() else np.zeros(excess.shape[1])
+        breach = (excess[:, usual > 0] / usual[usual > 0]).max(axis=1, initial=0)
+        return genome, drawn[np.lexsort((outcomes[:, -1], breach, ~finite))[0]]
+
+    def _defined(self, candidate: Candidate) -> Candidate:
+        """A trajectory that blows up is no guess."""
+        sizes = self._model.sizes.states[: candidate.states.shape[1]]
+        if (np.diff(candidate.times) < 0).any():
+            return self.bent()
+        return candidate if (np.abs(candidate.states) < 1e4 * sizes).all() else self._on_line(candidate, 0.0)
+
+    def _on_line(self, rows: Candidate, bend: float) -> Candidate:
+        problem, random = self._problem, self._random
+        initial, final = meshes.initial_states(problem, rows.free), final_states(problem, rows.free)
+        share = (rows.times[:, None] - rows.times[0]) / np.ptp(rows.times)
+        states = initial + share * np.nan_to_num(final - initial)
+        sizes = np.where(np.abs(final - initial) > 0, np.abs(final - initial), self._model.sizes.states[: initial.size])
+        if self._best is not None and random.random() < 0.5:
+            sizes = np.ptp(self._best.states, axis=0)
+        for waves in range(1, 4):
+            phase = share * np.pi * (waves - 0.5 * np.isnan(final))
+            states += bend * sizes * random.normal(size=initial.size) / waves * np.sin(phase)
+        # A state that starts with a sign often has no meaning without it, as a mass or a speed.
+        signed = (initial * np.where(np.isnan(final), initial, final) > 0) & (random.random() < 0.7)
+        least = 0.1 * np.fmin(np.abs(initial), np.abs(final))
+        states = np.where(signed & (states * np.sign(initial) < least), least * np.sign(initial), states)
+        for series in problem.fit:
+            if series.value.name in problem.state_names and series.times and not bend:
+                order = np.argsort(series.times)
+                column = np.interp(rows.times, np.array(series.times)[order], np.array(series.measured)[order])
+                states[1:, problem.state_names.index(series.value.name)] = column[1:]
+        return replace(rows, states=states, controls=meshes.tidied(rows, rows.controls))
