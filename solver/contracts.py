@@ -75,6 +75,8 @@ class Evidence:
 
     checks: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    fields: dict[str, Any] = field(default_factory=dict)  # further fields of the result
+    agreeing: int = 0  # descents that must reach the best value, or the result warns of a better one
 
 
 @dataclass(frozen=True)

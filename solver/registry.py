@@ -6,10 +6,12 @@ from solver.control import family as control
 from solver.curves import family as curves
 from solver.errors import InvalidRequest
 from solver.request import Mesh, Options
+from solver.variational import choice
 
 FAMILIES = (curves.FAMILY, control.FAMILY, cavity.FAMILY)
 
 PROBLEMS = {kind.name: kind for family in FAMILIES for kind in family.types}
+PROBLEMS[choice.TYPE.name] = choice.TYPE  # either of two families may solve it
 STRATEGY_NAMES = tuple(dict.fromkeys(strategy.name for family in FAMILIES for strategy in family.strategies))
 
 

@@ -55,10 +55,14 @@ def failure(request: Request, tally: Tally, verdict: Verdict) -> Unsolvable | No
         miss = f"breaks the constraints by {verdict.violation:.3g} (tolerance {request.options.tolerance:g})"
         if request.options.max_generations == 0:
             return Unsolvable("infeasible", f"The solution that was evaluated is infeasible: it {miss}.")
+        believed = not verdict.agreed and any(ending.feasible for ending in tally.endings)
         cause = "The problem appears to be infeasible on this mesh and at this tolerance"
         if tally.stop_reason in _CUT_SHORT:
             cause = f"{_CUT_SHORT[tally.stop_reason]} before it found a feasible solution"
         reasons = "".join(f" {warning}" for warning in verdict.warnings[:1])
+        if believed and tally.stop_reason not in _CUT_SHORT:
+            cause = "The search met the constraints, but the independent integration cannot confirm that"
+            return Unsolvable("unverified", f"{cause}: by it, the solution {miss}.{reasons}")
         return Unsolvable("infeasible", f"{cause}: the nearest solution found {miss}.{reasons}")
     if not verdict.agreed and tally.stop_reason not in _CUT_SHORT:
         return Unsolvable(
@@ -84,14 +88,17 @@ def result_of(
     }
     checks |= verdict.checks
     warnings = [*_search_warnings(request, tally, verdict), *verdict.warnings]
+    fields = dict(verdict.fields)
     for more in evidence:
+        fields |= more.fields
         checks |= more.checks
         warnings += more.warnings
-    fields = dict(verdict.fields)
     if request.mesh.accuracy is not None:
         fields["mesh"] = _mesh(request, verdict, refinement)
         warnings += _accuracy_warnings(request, fields["mesh"], refinement)
-    checks["summary"] = _summary(checks)
+    checks["summary"] = [*checks.get("summary", ()), *_summary(checks)]
+    searched = verdict.feasible and tally.stop_reason == "converged"
+    agreeing = max((more.agreeing for more in evidence), default=0) * searched
     exact = reference and _comparison(verdict, reference, sampled)
     return {
         "objective": finite(verdict.objective),
@@ -106,15 +113,16 @@ def result_of(
         "checks": _json_ready(checks),
         "warnings": warnings
         + [f"No formula uses {name}, so its values are arbitrary." for name in request.problem.idle]
-        + _rivalry_warnings(request, checks)
+        + _rivalry_warnings(checks["restarts"], agreeing)
         + _exact_warnings(request, verdict, reference),
     }
 
 
 def _mesh(request: Request, verdict: Verdict, refinement: Refinement | None) -> dict[str, Any]:
+    slopes = any(name.endswith("'") for name in request.problem.columns)
     return {
         "segments": int(np.count_nonzero(np.diff(verdict.table[request.problem.axis]))),
-        "interpolation": request.mesh.interpolation or "linear",
+        "interpolation": request.mesh.interpolation or ("cubic" if slopes else "linear"),
         "estimated_error": refinement and refinement.estimated_error,
         "met": bool(refinement and refinement.met and verdict.feasible and verdict.agreed),
     }
@@ -177,13 +185,13 @@ def _search_warnings(request: Request, tally: Tally, verdict: Verdict) -> list[s
     return warnings
 
 
-def _rivalry_warnings(request: Request, checks: dict[str, Any]) -> list[str]:
-    restarts = checks["restarts"]
-    if not is_doubtful(restarts["reached_best"], len(restarts["other_optima"])):
+def _rivalry_warnings(restarts: dict[str, Any], agreeing: int) -> list[str]:
+    reached, runs = restarts["reached_best"], restarts["runs"]
+    if reached >= agreeing and not is_doubtful(reached, len(restarts["other_optima"])):
         return []
-    count = "one" if restarts["reached_best"] == 1 else "two"
+    count = f"{('none', 'one', 'two')[reached]} of {runs} descents" if runs > 1 else "one descent"
     return [
-        f"Only {count} of {restarts['runs']} descents reached this value, so a better optimum may exist. "
+        f"Only {count} reached this value, so a better optimum may exist. "
         "A larger solver.restarts would look further."
     ]
 

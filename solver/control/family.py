@@ -23,12 +23,12 @@ from solver.request import Mesh, Table
 class ControlModel(Discretisation):
     def __init__(self, problem: ControlProblem, mesh: Mesh, tolerance: float) -> None:
         verification.check_start(problem, tolerance)
-        super().__init__(problem, mesh, tolerance)
+        super().__init__(problem, problem.internal_mesh(mesh), tolerance)
 
     def verify(self, vector: Vector) -> Work[Verdict]:
         candidate, sizes = Candidate.of(vector), self.sizes
         score = yield from sliced(self.assess, candidate)
-        claim = verification.Claim(score.cost, score.feasible, sizes.limits, self.resolution, sizes.largest_cost, self.mesh.free)
+        claim = verification.Claim(score.cost, score.feasible, sizes.limits, self.resolution, sizes.largest_cost, self.mesh.free, sizes.states[: len(self.problem.states)])
         return (yield from verification.verify(self.problem, candidate, claim, self.tolerance, self.mesh.accuracy))
 
     def examine(self, vector: Vector, seed: int) -> Work[Evidence]:
@@ -63,4 +63,8 @@ class ControlModel(Discretisation):
         return evidence
 
 
-FAMILY = Family(ControlProblem, (control.TYPE,), ControlModel, (auto.STRATEGY, cma.STRATEGY), sample=sampling.sample)
+def _sample(problem: ControlProblem, mesh: Mesh, table: Table, times: Vector) -> Table:
+    return sampling.sample(problem, problem.internal_mesh(mesh), table, times)
+
+
+FAMILY = Family(ControlProblem, (control.TYPE,), ControlModel, (auto.STRATEGY, cma.STRATEGY), sample=_sample)

@@ -218,7 +218,6 @@ class ControlProblem:
         return not formula.variables.isdisjoint(self.control_names)
 
     def mesh(self, asked: Mesh) -> Mesh:
-        """`broken` controls, which only translated problems ask for, are linear and may jump at every knot."""
         unknowns = max(len(self.controls) + asked.free, 1)
         most = min(MOST_UNKNOWNS // unknowns, MOST_VALUES // (len(self.states) + len(self.path_limits)))
         if asked.segments > most:
@@ -227,12 +226,16 @@ class ControlProblem:
                 "`mesh.accuracy` places knots only where they are needed."
             )
             raise InvalidRequest.at("/mesh/segments", detail)
-        sloped = [control.name for control in self.controls if control.sloped]
+        sloped = [control.name for control in self.controls if control.sloped and not control.held]
         if sloped and asked.interpolation == "constant":
             detail = f'A limit on the slope of {sloped[0]} needs linear controls. Write "linear", or leave this out.'
             raise InvalidRequest.at("/mesh/interpolation", detail)
         default = "linear" if sloped or asked.accuracy is not None else "constant"
         return replace(asked, interpolation=asked.interpolation or default)
+
+    def internal_mesh(self, mesh: Mesh) -> Mesh:
+        """The mesh that the model uses. `broken` controls are linear, and may jump at every knot."""
+        return mesh
 
     def present(self, table: Table) -> Table:
         """A table of the time, the states and the controls, as users see it."""

@@ -180,7 +180,7 @@ class Auto:
         if self._best is not None and self._best.score.feasible and math.isfinite(self._progress.relaxed):
             relaxed = min(self._progress.relaxed, self._best.score.cost)
             fields["relaxed"] = {"objective": self.model.problem.sign * relaxed, "gap": self._best.score.cost - relaxed}
-        return Evidence({"search": checks}, fields=fields)
+        return Evidence({"search": checks}, fields=fields, agreeing=AGREEING)
 
     def save(self) -> State:
         state = {"progress": scalars_to_array(self._progress), "champion": self.champion.vector(), "score": np.array(self.score)}

@@ -77,7 +77,7 @@ class Cma:
         return settled or len(endings) >= _MOST_DESCENTS or self._counts["total_effort"] > _TOTAL_EFFORT
 
     def remarks(self) -> Evidence:
-        return Evidence({"search": {"projected": bool(self._counts["projected"])}})
+        return Evidence({"search": {"projected": bool(self._counts["projected"])}}, agreeing=3)
 
     def save(self) -> State:
         own = {"counts": np.array([self._counts[name] for name in _COUNTS], float), "score": np.array(self.score)}

@@ -63,6 +63,8 @@ class Descent:
 
     def reach(self, goal: Goal) -> bool:
         """Solve, sharpen what was rounded off, and subdivide until a simulation agrees. Returns `feasible`."""
+        if self.collocation is not None and self.solution.converged:
+            self._start = HOT
         with np.errstate(all="ignore"):
             for remaining in range(goal.subdivisions, -1, -1):
                 if not self._solve_in_scale(goal):
