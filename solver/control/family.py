@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from solver.contracts import Evidence, Family, Vector, Verdict, Work
+from solver.control.evidence import accuracy
 from solver.control.evidence.mesh_error import check_zigzags, mesh_error
 from solver.control.evidence.perturbation import perturb
 from solver.control.model.candidate import Candidate
@@ -67,4 +68,4 @@ def _sample(problem: ControlProblem, mesh: Mesh, table: Table, times: Vector) ->
     return sampling.sample(problem, problem.internal_mesh(mesh), table, times)
 
 
-FAMILY = Family(ControlProblem, (control.TYPE,), ControlModel, (auto.STRATEGY, cma.STRATEGY), sample=_sample)
+FAMILY = Family(ControlProblem, (control.TYPE,), ControlModel, (auto.STRATEGY, cma.STRATEGY), refine=accuracy.refine, sample=_sample)

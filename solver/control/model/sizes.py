@@ -14,7 +14,7 @@ from solver.control.model.simulation.outcomes import Observer
 from solver.control.model.simulation.simulator import ROUGH, Simulator
 from solver.control.model.simulation.trajectory import Batch
 from solver.control.problems.problem import ControlProblem, FreeValue
-from solver.formula import evaluate_all
+from solver.formula import evaluate_all, walk
 from solver.request import Mesh
 
 _TRIAL_SEGMENTS = 8
@@ -22,6 +22,7 @@ _LADDER = 10.0 ** np.arange(-8, 1)  # shares of a control's range
 _OPEN_RANGE = 1e8  # stands in for the range of a control without bounds
 _NEARLY_ALL = 30  # a range at most this many amplitudes wide is taken at its word
 _TRIALS = 8
+_CARRIED, _OUTGROWN = 100, 10  # the most by which one run raises a size, and by which trials raise a known one
 
 
 @dataclass(frozen=True)
@@ -112,14 +113,19 @@ def measure(problem: ControlProblem, mesh: Mesh, simulator: Simulator) -> Sizes:
     share = (rows.times[:, None] - rows.times[0]) / np.ptp(rows.times)
     rows = replace(rows, states=initial + share * np.nan_to_num(final - initial))
     amplitudes = _amplitudes(problem, rows, simulator, rest, known)
-    shares = random.uniform(-1, 1, (_TRIALS, *rows.controls.shape)) * np.geomspace(0.03, 1, _TRIALS)[:, None, None]
+    shares = random.uniform(-1, 1, (_TRIALS, *rows.controls.shape)) * np.geomspace(0.2, 1, _TRIALS)[:, None, None]
     shares = np.where(rest == lower, np.abs(shares), np.where(rest == upper, -np.abs(shares), shares))
     batch = _batch(rows, (rest + amplitudes * shares).clip(lower, upper))
     observer, arrived = Observer(problem, rows), simulator.batch(rows, batch, ROUGH, ~rows.jumps)
     costs = np.abs(observer.outcomes(batch, arrived)[:, -1])
     costs = costs[np.isfinite(costs) & (costs > 0)]
-    peaks = np.median(np.abs(np.nan_to_num(arrived, posinf=0, neginf=0)).max(axis=1), axis=0)
-    peaks[: known.size] = np.where(known > 0, known, peaks[: known.size])
+    totals = np.nan_to_num(arrived, posinf=0, neginf=0)
+    totals[..., : known.size] = np.nan_to_num(np.abs(arrived[:, 1:, : known.size] - rows.states[:-1])).sum(axis=1, keepdims=True)
+    peaks = np.median(np.abs(totals).max(axis=1), axis=0)
+    # A state that only others drive moves further in one run, unless that runs away.
+    whole = np.median(np.fmax.reduce(np.abs(simulator.batch(rows, batch, ROUGH)), axis=1), axis=0)
+    peaks = whole.clip(peaks, _CARRIED * peaks)
+    peaks[: known.size] = np.where(known > 0, peaks[: known.size].clip(known, _OUTGROWN * known), peaks[: known.size])
     limits = np.median(limit_sizes(problem, observer.named(observer.points(batch, arrived))), axis=0)
     least, largest = (float(costs.min()), float(costs.max())) if costs.size else (0.0, np.inf)
     return Sizes(free, rest, amplitudes, np.where(peaks > 0, peaks, 1.0), np.where(limits > 0, limits, 1.0), least, largest)
@@ -131,8 +137,9 @@ def _batch(rows: Candidate, controls: Vector) -> Batch:
 
 
 def _amplitudes(problem: ControlProblem, rows: Candidate, simulator: Simulator, rest: Vector, known: Vector) -> Vector:
-    """The least steady value of each control that moves some state by its known size, or spoils the trajectory."""
+    """The least steady value of each control that moves each state that it can by its known size."""
     (lower, upper), amplitudes = control_bounds(problem), []
+    angles = {name for node in walk(problem.integrands) if node.op in ("sin", "cos") for name in node.variables}
     for k, room in enumerate(np.maximum(upper - rest, rest - lower)):
         rungs = _LADDER * room if np.isfinite(room) else np.append(_LADDER / 10, _LADDER * _OPEN_RANGE)
         controls = np.tile(rest, (rungs.size + 1, rows.times.size, 1))
@@ -140,10 +147,11 @@ def _amplitudes(problem: ControlProblem, rows: Candidate, simulator: Simulator, 
         arrived = simulator.batch(rows, _batch(rows, controls), ROUGH, ~rows.jumps)[..., : known.size]
         with np.errstate(all="ignore"):
             moved = np.abs(arrived[1:] - arrived[0])[:, np.isfinite(arrived[0]).all(axis=1)].sum(axis=1)
-        marked = (~(moved[:, known > 0] < 0.3 * known[known > 0])).any(axis=1)
+        marked = ~(moved[:, known > 0] < 0.3 * known[known > 0])
         if marked.any():
-            amplitude = 3 * rungs[marked.argmax()]
+            amplitude = 3 * rungs[marked.argmax(axis=0)[marked.any(axis=0)].max()]
         else:
             amplitude = room if np.isfinite(room) else max(1.0, abs(rest[k]))
-        amplitudes.append(room if room < _NEARLY_ALL * amplitude or problem.controls[k].values else amplitude)
+        trusted = room < _NEARLY_ALL * amplitude or problem.controls[k].values
+        amplitudes.append(room if trusted or (problem.controls[k].name in angles and room <= 360) else amplitude)
     return np.array(amplitudes, float)

@@ -112,14 +112,18 @@ class Limit:
     @property
     def terms(self) -> list[Node]:
         """The summands of both sides. The largest of them is the limit's size."""
-        found, pending = [], [self.value, self.bound]
-        while pending:
-            node = pending.pop()
-            if node.op in ("+", "-", "neg"):
-                pending += node.args
-            else:
-                found.append(node)
-        return found
+        return summands(self.value, self.bound)
+
+
+def summands(*formulas: Node) -> list[Node]:
+    found, pending = [], list(formulas)
+    while pending:
+        node = pending.pop()
+        if node.op in ("+", "-", "neg"):
+            pending += node.args
+        else:
+            found.append(node)
+    return found
 
 
 @dataclass(frozen=True)

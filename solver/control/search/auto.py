@@ -33,7 +33,7 @@ _RESTARTS_PER_OPTIMUM = 5
 _MOST_RESTARTS = 60
 _TRIES = 6  # starts that a restart makes while nothing is feasible
 _HOPS = 2
-_EFFORT = 2.5  # roughly seconds; twice that while few descents agree, and more while nothing is feasible
+_EFFORT = 1.6  # roughly seconds; twice that while few descents agree, and more while nothing is feasible
 _MISLEADING = 0.05  # a coarse mesh that changes the cost by this share is too coarse to rank basins
 DEBUG = os.environ.get("DBG")
 

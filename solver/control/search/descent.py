@@ -23,6 +23,7 @@ _SHARPNESS = (1e-2, 1e-3, 3e-5, 1e-6, 3e-8)  # the widths of rounded kinks, as s
 _OUT_OF_SCALE = 30.0
 _RUNAWAYS = 4  # solves in a row, each ending far out of scale at a better value, show that there is no optimum
 _BUILD_EFFORT = 3e-3
+X={"w":1,"share":1,"pulls":(),"box":np.inf,"tol":1e-2,"its":100,"next":"warm","between":False}
 DEBUG = os.environ.get("DBG")
 
 
@@ -46,7 +47,7 @@ class Descent:
     def __init__(self, model: Discretisation, start: Candidate, freedom: Freedom, warm: bool, intervals: int = 0) -> None:
         self._model, self._freedom, self._sharpness = model, freedom, 0
         self.candidate, self.cost, self.feasible, self.scale = start, np.inf, False, 1.0
-        self._cuts = grid.first_cuts(model.problem, start, max(intervals, _LEAST_INTERVALS))
+        self.cuts = grid.first_cuts(model.problem, start, max(intervals, _LEAST_INTERVALS))
         self._dense, self._dense_cuts = start, np.arange(start.times.size, dtype=float)
         self._start: str = WARM if warm else COLD
         self.collocation: Collocation | None = None
@@ -54,7 +55,12 @@ class Descent:
 
     @property
     def intervals(self) -> int:
-        return self._cuts.size - 1
+        return self.cuts.size - 1
+
+    @property
+    def dense(self) -> Candidate:
+        """With a row at each of the `cuts`."""
+        return self.collocation.dense(self.solution.point)
 
     @property
     def blurs_a_jump(self) -> bool:
@@ -118,7 +124,7 @@ class Descent:
     def _solve(self, goal: Goal) -> bool:
         model = self._model
         if self.collocation is None:
-            self.collocation = model.collocation(self.candidate, self._cuts, self._freedom)
+            self.collocation = model.collocation(self.candidate, self.cuts, self._freedom)
             model.meter.spend(_BUILD_EFFORT + 3 * self.collocation.nlp.effort)
             places = np.interp(self.collocation.grid.positions, self._dense_cuts, np.arange(self._dense_cuts.size))
             point = self.collocation.point(self.candidate, model.simulator.states_at(self._dense, places))
@@ -129,6 +135,7 @@ class Descent:
             point, sizes = self._placed(previous.point, False)
         nlp = self.collocation.nlp
         scaling = nlp.scaling(point, sizes)
+        if self._start == COLD: scaling = scaling._replace(objective=scaling.objective*X["w"])
         e0 = model.meter.evaluations
         found = nlp.solve(point, scaling, self._start, goal.tolerance, goal.iterations, previous if self._start == HOT else None)
         if not found.converged and self._start == HOT:
@@ -149,7 +156,7 @@ class Descent:
     def _placed(self, point: Vector, afresh: bool) -> tuple[Vector, Vector]:
         """The point with the widths of its edges, and the variables' scales. A cold guess says little of those."""
         assert self.collocation is not None
-        known, point, share = self._model.sizes, point.copy(), 0.1 if self._start == COLD else 1e-5
+        known, point, share = self._model.sizes, point.copy(), 1.0 if self._start == COLD else 1e-5
         floors = Floors(share * known.states[: len(self._model.problem.states)], share * known.amplitudes, share * np.minimum(np.abs(known.free), 1))
         sizes = self.collocation.sizes(point, floors)
         sharpness = _SHARPNESS[self._sharpness]
@@ -179,11 +186,11 @@ class Descent:
         excess[self.collocation.grid.intervals] = self._errors(defects) / goal.defect
         if (excess <= 1).all():
             return False
-        cuts = grid.refined(self.candidate, self._cuts, excess)
-        if cuts.size > max(_MOST_INTERVALS, 2 * self.candidate.times.size + self._cuts.size // 2):
+        cuts = grid.refined(self.candidate, self.cuts, excess)
+        if cuts.size > max(_MOST_INTERVALS, 2 * self.candidate.times.size + self.cuts.size // 2):
             return False
-        self._dense, self._dense_cuts = self.collocation.dense(self.solution.point), self._cuts
-        self._cuts, self.collocation = cuts, None
+        self._dense, self._dense_cuts = self.collocation.dense(self.solution.point), self.cuts
+        self.cuts, self.collocation = cuts, None
         return True
 
     def _defects(self, tolerance: float | None) -> "Defects":

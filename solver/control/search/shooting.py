@@ -60,7 +60,7 @@ class Shooting:
         np.maximum.at(norms, owners, np.linalg.norm(slopes, axis=1))
         norms = np.where(norms > 0, norms, 1.0)[owners]
         # A limit that nothing moves is either met or beyond help.
-        rows = {"eq": self.equality & slopes[:-1].any(axis=1), "ineq": ~self.equality & np.append(slopes[:-1].any(axis=1) | (first[:-1] < 0), [])}
+        rows = {"eq": self.equality & slopes[:-1].any(axis=1), "ineq": ~self.equality & (slopes[:-1].any(axis=1) | (first[:-1] < 0))}
         seen: dict[tuple[bytes, bool], Vector] = {}
 
         def at(change: Vector, sloped: bool) -> Vector:

@@ -22,18 +22,20 @@ from solver.request import Options
 
 _DRAWS = 24  # of which the most promising becomes a start
 _MOST_SWITCHES = 6
-_EVOLUTION_EFFORT = 0.03
+_EVOLUTION_EFFORT = 0.02
 
 
 class Starts:
     def __init__(self, model: Discretisation, segments: int, options: Options, random: np.random.Generator, best: Candidate | None) -> None:
         """The `best` so far, if there is one, suggests sizes and nothing else."""
         self._model, self._options, self._random, self._problem = model, options, random, model.problem
+        self._patience = 1
         self._mesh, self._best = replace(model.mesh, segments=segments), best
         self._lower, self._upper = control_bounds(model.problem)
 
     def number(self, count: int) -> Candidate:
         """The straight line first, and then each other kind in turn."""
+        self._patience = 1 if self._best is not None else min(1 + count, 12)
         kinds = (self.evolved, self.bent, self.switching, self.evolved, self.bent)
         return self.straight() if count == 0 else kinds[(count - 1) % len(kinds)]()
 
@@ -54,8 +56,9 @@ class Starts:
         """A few generations of CMA-ES, from the most promising of some smooth controls."""
         genome, start = self._most_promising(self._waves, self._random.integers(1, _DRAWS))
         steps = (self._options.sigma or 0.25) * genome.scales(genome.candidate(start, ROUGH), 0.03)
+        patience = self._patience
         spread, rng = Spread(steps, 1e-3, self._options.offspring), seeded(int(self._random.integers(2**52)))
-        best = Evolution(genome, start, spread, ROUGH, rng).run(40 ** self._random.random(), _EVOLUTION_EFFORT)
+        best = Evolution(genome, start, spread, ROUGH, rng).run(patience * 30 ** self._random.random(), patience * _EVOLUTION_EFFORT)
         return self._defined(genome.candidate(best, ROUGH))
 
     def drawn(self) -> Candidate:
@@ -87,7 +90,7 @@ class Starts:
         if self._best is not None and random.random() < 0.5:
             used = np.abs(self._best.controls - sizes.rest).max(axis=0)
             return np.maximum(used, 1e-3 * usual) * 10 ** random.uniform(-0.2, 0.7)
-        return usual * 10 ** random.uniform(-1.3, 1)
+        return usual * 10 ** random.uniform(-1.3, 1.3)
 
     def _window(self, amplitudes: Vector) -> tuple[Vector, Vector]:
         rest = self._model.sizes.rest

@@ -10,7 +10,7 @@ from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
 from solver.control.model.collocation.grid import POINTS
 from solver.control.model.collocation.ipopt import Nlp
-from solver.control.model.collocation.settings import Floors, Freedom
+from solver.control.model.collocation.settings import Floors, Freedom, Solution
 from solver.control.model.collocation.transcription import Transcription
 from solver.control.model.meter import Meter
 from solver.control.model.simulation.simulator import Precision, Simulator
@@ -90,6 +90,12 @@ class Collocation(Transcription):
             point[shift.places] += defect
         point[self.total_shifts.places] = defects.integrals[:, 1:].sum(axis=0)
         return point
+
+    def costates(self, solution: Solution) -> list[Vector]:
+        """The weight of each of the `exact_integrands` in the Lagrangian, at each point."""
+        rates = [-self.nlp.multipliers(solution, row) for row in self.rate_rows]
+        totals = [self.nlp.multipliers(solution, row) * self.grid.weights for row in self.total_rows]
+        return [*rates, self.problem.sign * self.grid.weights, *totals]
 
     def _nudged(self, point: Vector, sizes: Vector) -> Vector:
         moved = point.copy()

@@ -12,9 +12,10 @@ from solver.control.model.collocation.settings import COLD, HOT, WARM, Scaling, 
 from solver.control.model.collocation.symbolic import element
 from solver.control.model.meter import Meter
 
+# Never set check_derivatives_for_naninf: with it, IPOPT crashes the process when a constraint is undefined.
 _OPTIONS = {
     **{"print_level": 0, "sb": "yes", "max_iter": 100_000, "nlp_scaling_method": "none"},
-    **{"bound_relax_factor": 0, "diverging_iterates_tol": 1e8, "check_derivatives_for_naninf": "yes"},
+    **{"bound_relax_factor": 0, "diverging_iterates_tol": 1e8},
     # The programme is scaled already. An ordering that allows for dense rows suits free times and integrals.
     **{"mumps_permuting_scaling": 0, "mumps_scaling": 0, "mumps_pivot_order": 6, "mumps_mem_percent": 100},
     **{"min_refinement_steps": 0, "acceptable_iter": 4},
@@ -26,34 +27,45 @@ _STARTS: dict[str, dict[str, Any]] = {
     | {f"warm_start_{name}": 1e-12 for name in ("bound_push", "bound_frac", "mult_bound_push")}
     | {f"warm_start_slack_bound_{name}": 1e-12 for name in ("push", "frac")},
 }
+_CONSTRAINTS = ca.nlpsol_out().index("g")
+_NEARLY_FEASIBLE = 1e-4
+_PATIENCE = 40  # iterations in which an infeasible solve must come markedly nearer
 _HAIR = 1e-11  # by which surplus equalities are loosened, in their own scale
 
 
 class _Watch(ca.Callback):
-    """Called at each iteration: counts it, lets the meter pause, and stops IPOPT when told."""
+    """Called at each iteration: counts it, lets the meter pause, and stops a solve that gets nowhere."""
 
-    def __init__(self, meter: Meter, effort: float) -> None:
+    def __init__(self, meter: Meter, effort: float, rows: int) -> None:
         super().__init__()
-        self._meter, self._effort, self.left = meter, effort, 0
-        self.interruption: BaseException | None = None
+        self._meter, self._effort, self._rows = meter, effort, rows
         self.construct("watch", {})
+
+    def expect(self, iterations: int, least: Vector, most: Vector) -> None:
+        self._left, self._least, self._most = iterations, least, most
+        self._nearest, self._idle = np.inf, 0
+        self.interruption: BaseException | None = None
 
     def get_n_in(self) -> int:
         return ca.nlpsol_n_out()
 
     def get_sparsity_in(self, index: int) -> ca.Sparsity:
-        return ca.Sparsity(0, 0)
+        return ca.Sparsity.dense(self._rows) if index == _CONSTRAINTS else ca.Sparsity(0, 0)
 
     def has_eval_buffer(self) -> bool:
         return True
 
     def eval_buffer(self, inputs: Any, outputs: Any) -> int:
-        self.left -= 1
         try:
+            values = np.frombuffer(inputs[_CONSTRAINTS])
+            violation = np.maximum(self._least - values, values - self._most).clip(0).mean()
+            self._left, self._idle = self._left - 1, self._idle + 1
+            if violation < max(0.7 * self._nearest, _NEARLY_FEASIBLE):
+                self._nearest, self._idle = (violation if violation >= _NEARLY_FEASIBLE else np.inf), 0
             self._meter.spend(self._effort, evaluations=1)
         except BaseException as interruption:  # it cannot pass through IPOPT, and is raised again beyond it
-            self.interruption, self.left = interruption, -1
-        outputs[0].cast("d")[0] = float(self.left < 0)
+            self.interruption, self._left = interruption, -1
+        outputs[0].cast("d")[0] = float(self._left < 0 or self._idle > _PATIENCE)
         return 0
 
 
@@ -103,10 +115,10 @@ class Nlp:
         if hot is not None:
             bounds, rows = hot.multipliers
             arguments |= {"lam_x0": bounds * scaling.symbols[own] / unit, "lam_g0": rows * scaling.rows / unit}
-        solver, self._watch.left = self._solver(start, tolerance), iterations
+        solver = self._solver(start, tolerance)
+        self._watch.expect(iterations, least, most)
         found = solver(**arguments, lbg=least, ubg=most)
         if (interruption := self._watch.interruption) is not None:
-            self._watch.interruption = None
             raise interruption
         point[own] += scaling.symbols[own] * _array(found["x"])
         point = np.where(fixed, point, point.clip(programme.lower, programme.upper))
@@ -118,12 +130,8 @@ class Nlp:
             return Solution(point, np.inf, np.inf, False, multipliers, scaling)
         return Solution(point, cost, float(violation), bool(solver.stats()["success"]), multipliers, scaling)
 
-    def prices(self, solution: Solution) -> Vector:
-        """How the Lagrangian changes with each output, all else held."""
-        prices, objective, rows = np.zeros(self._programme.kinds.size), self._programme.objective, self._constraints
-        np.add.at(prices, objective.symbols, objective.weights)
-        np.add.at(prices, rows.symbols, rows.weights * solution.multipliers[1][:, None])
-        return prices
+    def multipliers(self, solution: Solution, constraint: int) -> Vector:
+        return solution.multipliers[1][self._groups[constraint] : self._groups[constraint + 1]]
 
     def _parameters(self, point: Vector, scaling: Scaling) -> ca.DM:
         own = self._own
@@ -164,7 +172,7 @@ class Nlp:
         # Fitted to timings: an iteration's overhead, its factorisation, and CasADi's interpreter.
         operations = sum(each.operations for each in applied)
         self.effort = 150e-6 + 0.6e-6 * (size + count) + 0.1e-6 * (jacobian.nnz() + hessian.nnz()) + 2e-9 * operations
-        self._watch = _Watch(self._meter, self.effort)
+        self._watch = _Watch(self._meter, self.effort, count)
 
 
 def _array(values: ca.DM) -> Vector:

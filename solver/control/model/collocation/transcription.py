@@ -40,6 +40,8 @@ class Transcription:
         # Data that shift each interval's end, and each integral, by what a simulation shows them to lack.
         self.shifts = [programme.symbols(self.grid.intervals.size, kind=DATUM) for _ in problem.states]
         self.total_shifts = programme.symbols(len(problem.integrals), kind=DATUM)
+        self.rate_rows: list[int] = []  # places among the constraints
+        self.total_rows: list[int] = []
         self._start()
         self._path_limits()
         self._finish()
@@ -156,14 +158,16 @@ class Transcription:
         # The objective's gradient need not wait for the rates.
         count = len(problem.states)
         self.integrands = [*self.programme.apply(smooth[:count], self.inputs), *self.programme.apply(smooth[count:], self.inputs)]
-        self.smooth_integrands = smooth
+        self.smooth_integrands, self.exact_integrands = smooth, self._frozen(formulas)
         for name, nodes, rate in zip(problem.state_names, self.states, self.integrands, strict=False):
             slope = nodes[grid.first_nodes[interval]] * SLOPES[point, 0]
             for k in range(POINTS.size):
                 slope += inputs[name][POINTS.size * interval + k] * SLOPES[point, k + 1]
+            self.rate_rows.append(len(self.programme.constraints))
             self.programme.require(slope - rate)
         self.programme.minimise(self.integrands[count] * (problem.sign * grid.weights))
         for k, (total, integrand) in enumerate(zip(self.totals, self.integrands[count + 1 :], strict=True)):
+            self.total_rows.append(len(self.programme.constraints))
             self.programme.require((integrand * grid.weights).sums(1) + self.total_shifts[k] - total)
 
     def _jump(self) -> None:

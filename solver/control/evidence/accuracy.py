@@ -1,0 +1,201 @@
+"""`mesh.accuracy`: refine the controls' mesh where the error is, until halving it no longer matters.
+
+Each round solves on a mesh and on its halves. The finer solution is the round's answer, and the difference between the
+two, which is the coarser one's error, is taken for its own.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver.contracts import Refinement, Score, Vector
+from solver.control.evidence.indicators import Hamiltonian, breaches
+from solver.control.evidence.mesh_error import check_zigzags
+from solver.control.model import meshes
+from solver.control.model.candidate import Candidate
+from solver.control.model.collocation.settings import Freedom
+from solver.control.model.discrete import Discretisation
+from solver.control.model.meter import sliced
+from solver.control.problems.problem import summands
+from solver.control.problems.timing import Timing
+from solver.control.search import listed, shooting
+from solver.control.search.descent import FINISHING, Descent, Goal
+from solver.formula import evaluate_all
+from solver.request import Options
+
+_MOST_ROUNDS = 30
+_MOST_SEGMENTS = 6000
+_EFFORT = 25.0
+_STALLED = 4  # rounds in which the error does not halve, though the mesh doubles
+_MOST_PIECES = 6  # into which one round cuts a segment
+_SHARE_BETWEEN = 0.5  # of the accuracy, for a limit between the knots, which is only sampled here
+_MOST_RIVALS = 3
+_ZERO = 1e-3  # an optimum below this share of the cost's terms is judged against those
+DEBUG = __import__("os").environ.get("DBG")
+
+
+@dataclass
+class _Round:
+    candidate: Candidate
+    cost: float
+    error: float  # relative
+    breach: float
+    knots: Vector  # for the next round, as shares of the whole time
+
+
+def refine(model: Discretisation, optima: Sequence[Vector], options: Options) -> Iterator[Refinement | None]:
+    refiner = _Refiner(model, options)
+    refinements = refiner.run([Candidate.of(vector) for vector in optima])
+    while (found := (yield from sliced(next, refinements, None))) is not None:
+        yield found
+
+
+class _Refiner:
+    def __init__(self, model: Discretisation, options: Options) -> None:
+        assert model.mesh.accuracy is not None
+        self._model, self._accuracy, self._random = model, model.mesh.accuracy, np.random.default_rng(options.seed)
+        self._seed, self._freedom, self._evaluations = options.seed, Freedom(between=True), model.meter.evaluations
+        self._listed = any(control.values for control in model.problem.controls)
+        tolerance = min(1e-2 * self._accuracy, FINISHING.tolerance)
+        self._goal = Goal(max(tolerance, 1e-11), float(np.clip(self._accuracy, 1e-8, 1e-5)), 0.03 * self._accuracy, 300, 4)
+        model.meter.effort = 0.0
+
+    def run(self, optima: list[Candidate]) -> Iterator[Refinement]:
+        """Rivals are refined side by side for as long as their errors leave their order open."""
+        rounds = [found for start in optima[: 1 + _MOST_RIVALS] if (found := self._round(start, self._first_knots(start)))]
+        history: list[tuple[int, float]] = []
+        while rounds:
+            best = min(rounds, key=lambda each: each.cost)
+            size = max(abs(best.cost), 1e-300)
+            rivals = [r for r in rounds if 1e-9 < (r.cost - best.cost) / size < 2 * (r.error + best.error + r.breach + best.breach)]
+            rivals = [rival for rival in rivals if rival.error > self._accuracy or not self._is_met(best)]
+            history.append((best.candidate.jumps.size, max(best.error, best.breach)))
+            if len(history) == 1 and best.error > self._accuracy:
+                check_zigzags(self._model, best.candidate, self._seed)
+            reason = "" if self._is_met(best) else self._reason_to_stop(best, history)
+            last = bool(reason) or (self._is_met(best) and (not rivals or len(history) > _MOST_ROUNDS))
+            following = [] if last else [r if self._is_met(r) else self._round(r.candidate, r.knots) for r in (best, *rivals)]
+            if not last and following[0] is None:
+                last, reason = True, "On a finer mesh, no solution was found that meets the constraints."
+            yield self._refinement(best, last and not reason, reason)
+            rounds = [] if last else [found for found in following if found]
+
+    def _is_met(self, found: _Round) -> bool:
+        return found.error <= self._accuracy and found.breach <= _SHARE_BETWEEN * self._accuracy
+
+    def _reason_to_stop(self, best: _Round, history: list[tuple[int, float]]) -> str:
+        segments, error = history[-1]
+        if 2 * best.knots.size > _MOST_SEGMENTS or self._model.meter.effort > _EFFORT or len(history) > _MOST_ROUNDS:
+            return f"At {segments:,} segments, the refinement reached the limit of its work."
+        if any(4 * before <= segments and error > 0.7 * other and error < 0.3 for before, other in history[:-_STALLED]):
+            return "Finer meshes no longer reduce the error, as when a control chatters or no solution attains the optimum."
+        return ""
+
+    def _refinement(self, best: _Round, met: bool, reason: str) -> Refinement:
+        model, found, error = self._model, best.candidate, best.error
+        with np.errstate(all="ignore"):
+            if self._listed:
+                found, score = self._rounded(found, met or bool(reason))
+                error += abs(score.cost - best.cost) / self._size(best.candidate, best.cost)
+                if met and error > 2 * self._accuracy:
+                    met, reason = False, "With only the listed values, it stays this far from the relaxed problem's optimum."
+            else:
+                found, score = shooting.projected(model, found) if met or reason else (found, model.assess(found))
+        spent, self._evaluations = model.meter.evaluations - self._evaluations, model.meter.evaluations
+        return Refinement(model, found.vector(), score, 1, spent, error, met and score.feasible, reason)
+
+    def _rounded(self, relaxed: Candidate, last: bool) -> tuple[Candidate, Score]:
+        """The switching times become variables, and the mesh is halved while that brings the relaxed optimum nearer."""
+        model, target = self._model, self._model.assess(relaxed, relaxed=True).cost
+        best = listed.settled(model, listed.rounded(model, relaxed), Freedom(knots=True, between=True))
+        while last and 2 * relaxed.jumps.size < _MOST_SEGMENTS and model.meter.effort < _EFFORT / 2:
+            if best[1].feasible and best[1].cost - target <= self._accuracy * abs(target):
+                break
+            relaxed = model.remeshed(relaxed, 0, _halved(relaxed.times))
+            found = listed.settled(model, listed.rounded(model, relaxed), Freedom(knots=True, between=True))
+            if best[1].feasible and not found[1].cost - target < 0.7 * (best[1].cost - target):
+                break
+            best = found if found[1].beats(best[1]) else best
+        return best
+
+    def _first_knots(self, start: Candidate) -> Vector:
+        """The controls may jump where the problem does."""
+        problem, times = self._model.problem, np.unique(start.times)
+        breaks = Timing(problem.formulas, problem.named_times).breaks(times[0], times[-1])
+        breaks = np.union1d(breaks[breaks < times[-1] - 1e-9 * np.ptp(times)], start.times[start.marks])
+        knots = times
+        if breaks.size < _MOST_SEGMENTS / 4:
+            apart = np.abs(times[:, None] - breaks).min(axis=1) > 0.05 * np.diff(times).min()
+            knots = np.sort(np.concatenate([times[apart], breaks, breaks]))[1:-1]
+        return (knots - times[0]) / np.ptp(times)
+
+    def _round(self, start: Candidate, shares: Vector) -> _Round | None:
+        with np.errstate(all="ignore"):
+            coarse = self._descend(start, start.times[0] + shares * np.ptp(start.times))
+            fine = coarse and self._descend(coarse.candidate, _halved(coarse.candidate.times))
+            if not coarse or not fine:
+                return None
+            fine.correct()
+            return self._judged(coarse, fine)
+
+    def _descend(self, start: Candidate, knots: Vector) -> Descent | None:
+        moved = self._model.remeshed(start, 0, knots)
+        for warm in (True, False):
+            descent = Descent(self._model, moved, self._freedom, warm)
+            if descent.reach(self._goal):
+                return descent
+        return None
+
+    def _judged(self, coarse: Descent, fine: Descent) -> _Round:
+        model, rows = self._model, coarse.candidate
+        size, owner = self._size(fine.candidate, fine.cost), _owners(rows, fine.candidate)
+        gains = Hamiltonian(model, coarse).gains(fine.candidate) / 2
+        residuals = np.bincount(owner, Hamiltonian(model, fine).residuals(), gains.size)
+        change, loose = abs(coarse.cost - fine.cost), breaches(model, fine)
+        broken = np.zeros(gains.size)
+        np.maximum.at(broken, owner[fine.cuts[:-1].astype(int)], loose)
+        cost = model.assess(fine.candidate, relaxed=True).cost
+        error = (max(change, residuals.sum()) + abs(cost - fine.cost) + model.resolution * 1e-3) / size
+        # What the change is not traced to is spread by the segments' widths.
+        widths = np.diff(rows.times) / np.ptp(rows.times)
+        local = np.maximum(gains * min(1, change / (gains.sum() or 1)), residuals) + max(change - 2 * gains.sum(), 0) * widths
+        pieces = np.maximum(_pieces(local / size, self._accuracy, 2 if rows.held.all() else 4) if error > self._accuracy else 1, np.ceil(np.sqrt(broken / (0.4 * self._accuracy))))
+        pieces = np.where(rows.jumps, 1, pieces.clip(1, _MOST_PIECES)).astype(int)
+        knots = np.interp(np.arange(pieces.sum() + 1), np.append(0, pieces.cumsum()), rows.times)
+        if DEBUG: print(f"ROUND {rows.jumps.size} cost {cost:.12g} change {change/size:.1e} gains {gains.sum()/size:.1e} resid {residuals.sum()/size:.1e} sim {abs(cost-fine.cost)/size:.1e} breach {loose.max():.1e} effort {model.meter.effort:.2f}")
+        return _Round(fine.candidate, cost, error, float(loose.max()), (knots - knots[0]) / np.ptp(knots))
+
+    def _size(self, candidate: Candidate, cost: float) -> float:
+        """Of the cost or, if that is about 0, of its terms."""
+        problem = self._model.problem
+        values = candidate.table(problem) | dict(zip(problem.free_names, candidate.free, strict=True))
+        running, final = (
+            np.abs(np.nan_to_num(evaluate_all([t for t in summands(cost) if t.variables <= values.keys()], values))).reshape(-1, candidate.times.size).sum(axis=0)
+            for cost in (problem.running_cost, problem.final_cost)
+        )
+        terms = float(np.trapezoid(running, candidate.times) + final[-1])
+        terms = terms if terms > 1e-6 * self._model.sizes.least_cost else self._model.sizes.least_cost or 1.0
+        return abs(cost) if abs(cost) > min(_ZERO, 10 * self._accuracy) * terms else terms
+
+
+def _halved(times: Vector) -> Vector:
+    return np.sort(np.append(times, ((times[1:] + times[:-1]) / 2)[np.diff(times) > 0]))
+
+
+def _owners(coarse: Candidate, fine: Candidate) -> np.ndarray:
+    """The coarse segment that each fine one is part of."""
+    owners = np.repeat(np.arange(coarse.jumps.size), np.where(coarse.jumps, 1, 2))
+    return owners if owners.size == fine.jumps.size else np.searchsorted(coarse.times, fine.times[:-1], "right").clip(1, coarse.jumps.size) - 1
+
+
+def _pieces(errors: Vector, accuracy: float, order: int) -> Vector:
+    """Into how many to cut each segment, so that all have the same error, and those add up to less than the accuracy.
+
+    Only the worst are cut while the goal is far, since what is known of the others may be their doing.
+    """
+    target = max(0.3 * accuracy, errors.sum() / 300)
+    weights = errors ** (1 / (order + 1))
+    pieces = np.round(weights * (weights.sum() / target) ** (1 / order) + 0.2)
+    return np.where(errors >= 0.3 * errors.max(), np.maximum(pieces, 2), pieces)
