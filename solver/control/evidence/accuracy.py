@@ -33,7 +33,6 @@ _MOST_PIECES = 6  # into which one round cuts a segment
 _SHARE_BETWEEN = 0.5  # of the accuracy, for a limit between the knots, which is only sampled here
 _MOST_RIVALS = 3
 _ZERO = 1e-3  # an optimum below this share of the cost's terms is judged against those
-DEBUG = __import__("os").environ.get("DBG")
 
 
 @dataclass
@@ -164,7 +163,6 @@ class _Refiner:
         pieces = np.maximum(_pieces(local / size, self._accuracy, 2 if rows.held.all() else 4) if error > self._accuracy else 1, np.ceil(np.sqrt(broken / (0.4 * self._accuracy))))
         pieces = np.where(rows.jumps, 1, pieces.clip(1, _MOST_PIECES)).astype(int)
         knots = np.interp(np.arange(pieces.sum() + 1), np.append(0, pieces.cumsum()), rows.times)
-        if DEBUG: print(f"ROUND {rows.jumps.size} cost {cost:.12g} change {change/size:.1e} gains {gains.sum()/size:.1e} resid {residuals.sum()/size:.1e} sim {abs(cost-fine.cost)/size:.1e} breach {loose.max():.1e} effort {model.meter.effort:.2f}")
         return _Round(fine.candidate, cost, error, float(loose.max()), (knots - knots[0]) / np.ptp(knots))
 
     def _size(self, candidate: Candidate, cost: float) -> float:

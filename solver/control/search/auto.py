@@ -5,7 +5,6 @@ basin hopping from the best. Descents run on a coarse mesh, and only the promisi
 """
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -35,7 +34,6 @@ _TRIES = 6  # starts that a restart makes while nothing is feasible
 _HOPS = 2
 _EFFORT = 1.6  # roughly seconds; twice that while few descents agree, and more while nothing is feasible
 _MISLEADING = 0.05  # a coarse mesh that changes the cost by this share is too coarse to rank basins
-DEBUG = os.environ.get("DBG")
 
 
 @dataclass
@@ -92,7 +90,6 @@ class Auto:
             segments = min(self.model.mesh.segments, 8 * _COARSE) if stuck else progress.segments
             best = self._best.candidate if feasible else None
             start = Starts(self.model, segments, self._options, random, best).number(progress.starts)
-            if DEBUG: print("start", progress.starts, start.free)
             found, progress.starts = self._descend(start, segments, random), progress.starts + 1
         self._offer(found)
         progress.tries += 1
@@ -103,7 +100,6 @@ class Auto:
         """A hop that only finds its way back is no agreement, so it counts only if it gains."""
         best, fine = self._best, random.random() < 0.3 and self.model.mesh.segments <= 8 * _COARSE
         segments = self.model.mesh.segments if fine else self._progress.segments
-        if DEBUG: print("hop", segments)
         start = hop(self.model, self.model.remeshed(best.candidate, segments), random)
         found = self._descend(start, segments, random, warm=random.random() < 0.7)
         if found.score.feasible and found.score.cost < best.score.cost - SAME * abs(best.score.cost):
@@ -134,7 +130,6 @@ class Auto:
                 progress.intervals = coarse.intervals if segments == progress.segments != model.mesh.segments else progress.intervals
                 if abs(first - fine.cost) > _MISLEADING * min(abs(fine.cost), fine.scale) and segments == progress.segments:
                     progress.segments = self._coarse_segments(2 * segments) if segments < 4 * _COARSE else segments
-        if DEBUG: print("  answer", answer.score)
         return answer
 
     def _rounds(self) -> bool:

@@ -1,6 +1,5 @@
 """The gradient solver's part: from a start to the nearest optimum, by collocation and IPOPT."""
 
-import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -23,8 +22,6 @@ _SHARPNESS = (1e-2, 1e-3, 3e-5, 1e-6, 3e-8)  # the widths of rounded kinks, as s
 _OUT_OF_SCALE = 30.0
 _RUNAWAYS = 4  # solves in a row, each ending far out of scale at a better value, show that there is no optimum
 _BUILD_EFFORT = 3e-3
-X={"w":1,"share":1,"pulls":(),"box":np.inf,"tol":1e-2,"its":100,"next":"warm","between":False}
-DEBUG = os.environ.get("DBG")
 
 
 @dataclass(frozen=True)
@@ -93,7 +90,6 @@ class Descent:
                 worst, before = drift, self.solution
                 point = self.collocation.shifted(before.point, defects)
                 found = self.collocation.nlp.solve(point, before.scaling, HOT, FINISHING.tolerance, 40, before)
-                if DEBUG: print("   correct", drift, found.cost, found.violation, found.converged)
                 if found.violation > max(1e-9, before.violation):
                     return
                 self._accept(found)
@@ -135,12 +131,9 @@ class Descent:
             point, sizes = self._placed(previous.point, False)
         nlp = self.collocation.nlp
         scaling = nlp.scaling(point, sizes)
-        if self._start == COLD: scaling = scaling._replace(objective=scaling.objective*X["w"])
-        e0 = model.meter.evaluations
         found = nlp.solve(point, scaling, self._start, goal.tolerance, goal.iterations, previous if self._start == HOT else None)
         if not found.converged and self._start == HOT:
             found = nlp.solve(point, scaling, WARM, goal.tolerance, goal.iterations)
-        if DEBUG: print(f"   {self._start} seg {self.candidate.jumps.size} int {self.intervals} sharp {self._sharpness} its {model.meter.evaluations - e0} cost {found.cost:.10g} viol {found.violation:.1e} conv {found.converged} F {scaling.objective:.2g} free {self.collocation.candidate(found.point).free}")
         self._start = WARM
         if found.violation > _FEASIBLE and previous is not None and self.feasible:
             return False
