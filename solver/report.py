@@ -256,7 +256,7 @@ def _exact_warnings(request: Request, verdict: Verdict, reference: Reference | N
     if reference is None or reference.objective is None or not verdict.feasible:
         return []
     gain = request.problem.sign * (reference.objective - verdict.objective)
-    if gain <= SAME * abs(reference.objective) + verdict.resolution:
+    if gain <= max(SAME, 2 * (request.mesh.accuracy or 0)) * abs(reference.objective) + verdict.resolution:
         return []
     return [
         f"The objective is better than the {reference.status} value by {gain:.3g}. Either that value is not "

@@ -29,8 +29,18 @@ class ControlModel(Discretisation):
     def verify(self, vector: Vector) -> Work[Verdict]:
         candidate, sizes = Candidate.of(vector), self.sizes
         score = yield from sliced(self.assess, candidate)
-        claim = verification.Claim(score.cost, score.feasible, sizes.limits, self.resolution, sizes.largest_cost, self.mesh.free, sizes.states[: len(self.problem.states)])
-        return (yield from verification.verify(self.problem, candidate, claim, self.tolerance, self.mesh.accuracy))
+        claim = verification.Claim(
+            score.cost,
+            score.feasible,
+            sizes.limits,
+            self.resolution,
+            sizes.largest_cost,
+            self.mesh.free,
+            sizes.states[: len(self.problem.states)],
+        )
+        return (
+            yield from verification.verify(self.problem, candidate, claim, self.tolerance, self.mesh.accuracy)
+        )
 
     def examine(self, vector: Vector, seed: int) -> Work[Evidence]:
         return sliced(self._examine, Candidate.of(vector), seed)
@@ -38,11 +48,18 @@ class ControlModel(Discretisation):
     def sampled_objective(self, curve: Callable[[Vector], Table], vector: Vector) -> float | None:
         """Of the known controls, read at the knots or, if they are held on a segment, at its middle."""
         found, names = Candidate.of(vector), self.problem.control_names
-        at_knots, at_middles = curve(found.times), curve((found.times + np.append(found.times[1:], found.times[-1])) / 2)
+        at_knots, at_middles = (
+            curve(found.times),
+            curve((found.times + np.append(found.times[1:], found.times[-1])) / 2),
+        )
         if not names or not all(name in at_knots for name in names):
             return None
-        controls = [(at_middles if held else at_knots)[name] for name, held in zip(names, found.held, strict=True)]
-        cost = self.assess(self.simulated(replace(found, controls=tidied(found, np.column_stack(controls))))).cost
+        controls = [
+            (at_middles if held else at_knots)[name] for name, held in zip(names, found.held, strict=True)
+        ]
+        cost = self.assess(
+            self.simulated(replace(found, controls=tidied(found, np.column_stack(controls))))
+        ).cost
         return self.problem.sign * cost if np.isfinite(cost) else None
 
     def _examine(self, optimum: Candidate, seed: int) -> Evidence:
@@ -52,7 +69,9 @@ class ControlModel(Discretisation):
         with np.errstate(all="ignore"):
             probe = evidence.checks["perturbation"] = perturb(self, optimum, seed)
             if probe["improved"]:
-                evidence.warnings.append(f"A small change improves the objective by {probe['largest_gain']:.2g}.")
+                evidence.warnings.append(
+                    f"A small change improves the objective by {probe['largest_gain']:.2g}."
+                )
             if self.mesh.accuracy is None:
                 check_zigzags(self, optimum, seed)
                 error = evidence.checks["mesh_error"] = mesh_error(self, optimum, cost)
@@ -68,4 +87,11 @@ def _sample(problem: ControlProblem, mesh: Mesh, table: Table, times: Vector) ->
     return sampling.sample(problem, problem.internal_mesh(mesh), table, times)
 
 
-FAMILY = Family(ControlProblem, (control.TYPE,), ControlModel, (auto.STRATEGY, cma.STRATEGY), refine=accuracy.refine, sample=_sample)
+FAMILY = Family(
+    ControlProblem,
+    (control.TYPE,),
+    ControlModel,
+    (auto.STRATEGY, cma.STRATEGY),
+    refine=accuracy.refine,
+    sample=_sample,
+)

@@ -4,16 +4,15 @@ Each round solves on a mesh and on its halves. The finer solution is the round's
 two, which is the coarser one's error, is taken for its own.
 """
 
-import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
-from solver.contracts import Refinement, Score, Vector
+from solver.contracts import Model, Refinement, Score, Vector
 from solver.control.evidence.indicators import Hamiltonian, breaches
 from solver.control.evidence.mesh_error import check_zigzags
-from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
 from solver.control.model.collocation.settings import Freedom
 from solver.control.model.discrete import Discretisation
@@ -54,28 +53,50 @@ def refine(model: Discretisation, optima: Sequence[Vector], options: Options) ->
 class _Refiner:
     def __init__(self, model: Discretisation, options: Options) -> None:
         assert model.mesh.accuracy is not None
-        self._model, self._accuracy, self._random = model, model.mesh.accuracy, np.random.default_rng(options.seed)
-        self._seed, self._freedom, self._evaluations = options.seed, Freedom(between=True), model.meter.evaluations
+        self._model, self._accuracy, self._random = (
+            model,
+            model.mesh.accuracy,
+            np.random.default_rng(options.seed),
+        )
+        self._seed, self._freedom, self._evaluations = (
+            options.seed,
+            Freedom(between=True),
+            model.meter.evaluations,
+        )
         self._listed = any(control.values for control in model.problem.controls)
         tolerance = min(1e-2 * self._accuracy, FINISHING.tolerance)
-        self._goal = Goal(max(tolerance, 1e-11), float(np.clip(self._accuracy, 1e-8, 1e-5)), 0.03 * self._accuracy, 300, 4)
+        self._goal = Goal(
+            max(tolerance, 1e-11), float(np.clip(self._accuracy, 1e-8, 1e-5)), 0.03 * self._accuracy, 300, 4
+        )
         model.meter.effort = 0.0
 
     def run(self, optima: list[Candidate]) -> Iterator[Refinement]:
         """Rivals are refined side by side for as long as their errors leave their order open."""
-        rounds = [found for start in optima[: 1 + _MOST_RIVALS] if (found := self._round(start, self._first_knots(start)))]
+        rounds = [
+            found
+            for start in optima[: 1 + _MOST_RIVALS]
+            if (found := self._round(start, self._first_knots(start)))
+        ]
         history: list[tuple[int, float]] = []
         while rounds:
             best = min(rounds, key=lambda each: each.cost)
             size = max(abs(best.cost), 1e-300)
-            rivals = [r for r in rounds if 1e-9 < (r.cost - best.cost) / size < 2 * (r.error + best.error + r.breach + best.breach)]
+            rivals = [
+                r
+                for r in rounds
+                if 1e-9 < (r.cost - best.cost) / size < 2 * (r.error + best.error + r.breach + best.breach)
+            ]
             rivals = [rival for rival in rivals if rival.error > self._accuracy or not self._is_met(best)]
             history.append((best.candidate.jumps.size, max(best.error, best.breach)))
             if len(history) == 1 and best.error > self._accuracy:
                 check_zigzags(self._model, best.candidate, self._seed)
             reason = "" if self._is_met(best) else self._reason_to_stop(best, history)
             last = bool(reason) or (self._is_met(best) and (not rivals or len(history) > _MOST_ROUNDS))
-            following = [] if last else [r if self._is_met(r) else self._round(r.candidate, r.knots) for r in (best, *rivals)]
+            following = (
+                []
+                if last
+                else [r if self._is_met(r) else self._round(r.candidate, r.knots) for r in (best, *rivals)]
+            )
             if not last and following[0] is None:
                 last, reason = True, "On a finer mesh, no solution was found that meets the constraints."
             yield self._refinement(best, last and not reason, reason)
@@ -86,10 +107,19 @@ class _Refiner:
 
     def _reason_to_stop(self, best: _Round, history: list[tuple[int, float]]) -> str:
         segments, error = history[-1]
-        if 2 * best.knots.size > _MOST_SEGMENTS or self._model.meter.effort > _EFFORT or len(history) > _MOST_ROUNDS:
+        if (
+            2 * best.knots.size > _MOST_SEGMENTS
+            or self._model.meter.effort > _EFFORT
+            or len(history) > _MOST_ROUNDS
+        ):
             return f"At {segments:,} segments, the refinement reached the limit of its work."
-        if any(4 * before <= segments and error > 0.7 * other and error < 0.3 for before, other in history[:-_STALLED]):
-            return "Finer meshes no longer reduce the error, as when a control chatters or no solution attains the optimum."
+        if any(
+            4 * before <= segments and error > 0.7 * other and error < 0.3
+            for before, other in history[:-_STALLED]
+        ):
+            return (
+                "Finer meshes no longer help, as when a control chatters or no solution attains the optimum."
+            )
         return ""
 
     def _refinement(self, best: _Round, met: bool, reason: str) -> Refinement:
@@ -99,11 +129,18 @@ class _Refiner:
                 found, score = self._rounded(found, met or bool(reason))
                 error += abs(score.cost - best.cost) / self._size(best.candidate, best.cost)
                 if met and error > 2 * self._accuracy:
-                    met, reason = False, "With only the listed values, it stays this far from the relaxed problem's optimum."
+                    met, reason = (
+                        False,
+                        "With only the listed values, it stays this far from the relaxed problem's optimum.",
+                    )
             else:
-                found, score = shooting.projected(model, found) if met or reason else (found, model.assess(found))
+                found, score = (
+                    shooting.projected(model, found) if met or reason else (found, model.assess(found))
+                )
         spent, self._evaluations = model.meter.evaluations - self._evaluations, model.meter.evaluations
-        return Refinement(model, found.vector(), score, 1, spent, error, met and score.feasible, reason)
+        return Refinement(
+            cast(Model, model), found.vector(), score, 1, spent, error, met and score.feasible, reason
+        )
 
     def _rounded(self, relaxed: Candidate, last: bool) -> tuple[Candidate, Score]:
         """The switching times become variables, and the mesh is halved while that brings the relaxed optimum nearer."""
@@ -159,8 +196,16 @@ class _Refiner:
         error = (max(change, residuals.sum()) + abs(cost - fine.cost) + model.resolution * 1e-3) / size
         # What the change is not traced to is spread by the segments' widths.
         widths = np.diff(rows.times) / np.ptp(rows.times)
-        local = np.maximum(gains * min(1, change / (gains.sum() or 1)), residuals) + max(change - 2 * gains.sum(), 0) * widths
-        pieces = np.maximum(_pieces(local / size, self._accuracy, 2 if rows.held.all() else 4) if error > self._accuracy else 1, np.ceil(np.sqrt(broken / (0.4 * self._accuracy))))
+        local = (
+            np.maximum(gains * min(1, change / (gains.sum() or 1)), residuals)
+            + max(change - 2 * gains.sum(), 0) * widths
+        )
+        pieces = np.maximum(
+            _pieces(local / size, self._accuracy, 2 if rows.held.all() else 4)
+            if error > self._accuracy
+            else 1,
+            np.ceil(np.sqrt(broken / (0.4 * self._accuracy))),
+        )
         pieces = np.where(rows.jumps, 1, pieces.clip(1, _MOST_PIECES)).astype(int)
         knots = np.interp(np.arange(pieces.sum() + 1), np.append(0, pieces.cumsum()), rows.times)
         return _Round(fine.candidate, cost, error, float(loose.max()), (knots - knots[0]) / np.ptp(knots))
@@ -170,7 +215,13 @@ class _Refiner:
         problem = self._model.problem
         values = candidate.table(problem) | dict(zip(problem.free_names, candidate.free, strict=True))
         running, final = (
-            np.abs(np.nan_to_num(evaluate_all([t for t in summands(cost) if t.variables <= values.keys()], values))).reshape(-1, candidate.times.size).sum(axis=0)
+            np.abs(
+                np.nan_to_num(
+                    evaluate_all([t for t in summands(cost) if t.variables <= values.keys()], values)
+                )
+            )
+            .reshape(-1, candidate.times.size)
+            .sum(axis=0)
             for cost in (problem.running_cost, problem.final_cost)
         )
         terms = float(np.trapezoid(running, candidate.times) + final[-1])
@@ -185,7 +236,11 @@ def _halved(times: Vector) -> Vector:
 def _owners(coarse: Candidate, fine: Candidate) -> np.ndarray:
     """The coarse segment that each fine one is part of."""
     owners = np.repeat(np.arange(coarse.jumps.size), np.where(coarse.jumps, 1, 2))
-    return owners if owners.size == fine.jumps.size else np.searchsorted(coarse.times, fine.times[:-1], "right").clip(1, coarse.jumps.size) - 1
+    return (
+        owners
+        if owners.size == fine.jumps.size
+        else np.searchsorted(coarse.times, fine.times[:-1], "right").clip(1, coarse.jumps.size) - 1
+    )
 
 
 def _pieces(errors: Vector, accuracy: float, order: int) -> Vector:

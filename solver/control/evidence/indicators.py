@@ -13,7 +13,9 @@ from solver.control.problems.timing import MIDDLE
 from solver.control.search.descent import Descent
 from solver.formula import evaluate, evaluate_all
 
-_STEPS = np.concatenate([-(2.0 ** -np.arange(0, 22, 0.5)), 2.0 ** -np.arange(21.5, -0.5, -0.5)])  # of a control's scale
+_STEPS = np.concatenate(
+    [-(2.0 ** -np.arange(0, 22, 0.5)), 2.0 ** -np.arange(21.5, -0.5, -0.5)]
+)  # of a control's scale
 _SAMPLES = 8  # in each interval of collocation
 
 
@@ -23,10 +25,15 @@ class Hamiltonian:
     def __init__(self, model: Discretisation, descent: Descent) -> None:
         self._problem, self._candidate, collocation = model.problem, descent.candidate, descent.collocation
         point = descent.solution.point
-        self._grid, self._values = collocation.grid, {name: value.at(point) for name, value in collocation.inputs.items()}
+        self._grid, self._values = (
+            collocation.grid,
+            {name: value.at(point) for name, value in collocation.inputs.items()},
+        )
         self._formulas, self._weights = collocation.exact_integrands, collocation.costates(descent.solution)
         self._own = self._with({})
-        self._scales = [descent.solution.scaling.symbols[u.symbols].max(initial=0) for u in collocation.controls]
+        self._scales = [
+            descent.solution.scaling.symbols[u.symbols].max(initial=0) for u in collocation.controls
+        ]
 
     def gains(self, other: Candidate) -> Vector:
         """For each segment, to first order, what another candidate's controls would gain."""
@@ -45,7 +52,9 @@ class Hamiltonian:
         """
         problem, total = self._problem, np.zeros(self._own.size)
         limited = {name for limit in problem.path_limits for name in limit.excess.variables}
-        for control, scale, lower, upper in zip(problem.controls, self._scales, *control_bounds(problem), strict=True):
+        for control, scale, lower, upper in zip(
+            problem.controls, self._scales, *control_bounds(problem), strict=True
+        ):
             if control.name not in limited and not control.sloped:
                 reach = max(4 * scale, 1e-300) * _STEPS[:, None]
                 trials = (self._values[control.name] + reach).clip(lower, upper)
@@ -57,10 +66,12 @@ class Hamiltonian:
 
     def _with(self, controls: dict[str, Vector]) -> Vector:
         values = evaluate_all(self._formulas, self._values | controls)
-        return sum(weight * value for weight, value in zip(self._weights, values, strict=True))
+        return np.sum([weight * value for weight, value in zip(self._weights, values, strict=True)], axis=0)
 
     def _by_segment(self, values: Vector) -> Vector:
-        return np.bincount(self._grid.segment, np.nan_to_num(values), self._candidate.jumps.size)
+        return np.bincount(self._grid.segment, np.nan_to_num(values), self._candidate.jumps.size).astype(
+            float
+        )
 
 
 def breaches(model: Discretisation, descent: Descent) -> Vector:
@@ -74,7 +85,9 @@ def breaches(model: Discretisation, descent: Descent) -> Vector:
     places = np.interp(positions, cuts, np.arange(cuts.size))
     states = model.simulator.states_at(descent.dense, places, 1e-10)
     columns = (*states.T, *meshes.controls_at(found, positions).T, *found.free)
-    values = dict(zip((*problem.state_names, *problem.control_names, *problem.free_names), columns, strict=True))
+    values = dict(
+        zip((*problem.state_names, *problem.control_names, *problem.free_names), columns, strict=True)
+    )
     values[TIME] = values[MIDDLE] = meshes.interpolated(found.times, positions)
     for limit, typical in zip(problem.path_limits, model.sizes.limits, strict=False):
         during = np.isin(positions.astype(int), found.segments_during(problem, limit.during))
@@ -82,5 +95,7 @@ def breaches(model: Discretisation, descent: Descent) -> Vector:
             excess = np.nan_to_num(evaluate(limit.excess, values))
             size = np.abs(np.nan_to_num(evaluate_all([limit.value, limit.bound], values)))[:, during].max()
             size = max(size, 1e-3 * np.abs(np.nan_to_num(evaluate_all(limit.terms, values))).max()) or typical
-            np.maximum.at(worst, places[during].astype(int), (excess if limit.side else np.abs(excess))[during] / size)
+            np.maximum.at(
+                worst, places[during].astype(int), (excess if limit.side else np.abs(excess))[during] / size
+            )
     return worst

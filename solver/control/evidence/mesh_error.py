@@ -51,12 +51,30 @@ def check_zigzags(model: Discretisation, optimum: Candidate, seed: int) -> None:
         knots = np.unique(optimum.times)
         finer = model.remeshed(optimum, 0, np.union1d(knots, (knots[1:] + knots[:-1]) / 2))
         peaks = np.abs(optimum.controls).max(axis=0)
-        swing = (-1.0) ** np.arange(finer.times.size)[:, None] * peaks * random.uniform(0.5, 1, finer.controls.shape)
-        descent = Descent(model, replace(finer, controls=(finer.controls + swing).clip(lower, upper)), freedom_of(model)._replace(knots=False), warm=False)
-        growing = descent.reach(RANKING) and (np.abs(descent.candidate.controls).max(axis=0) > _QUICKENING * peaks).any()
+        swing = (
+            (-1.0) ** np.arange(finer.times.size)[:, None]
+            * peaks
+            * random.uniform(0.5, 1, finer.controls.shape)
+        )
+        descent = Descent(
+            model,
+            replace(finer, controls=(finer.controls + swing).clip(lower, upper)),
+            freedom_of(model)._replace(knots=False),
+            warm=False,
+        )
+        growing = (
+            descent.reach(RANKING)
+            and (np.abs(descent.candidate.controls).max(axis=0) > _QUICKENING * peaks).any()
+        )
         zigzags = np.abs(np.diff(descent.candidate.controls, axis=0)).mean(axis=0) > 0.2 * peaks
-        if not growing or not zigzags.any() or cost - descent.cost <= max(_QUICKENING * gain, 1e-3 * descent.scale):
+        if (
+            not growing
+            or not zigzags.any()
+            or cost - descent.cost <= max(_QUICKENING * gain, 1e-3 * descent.scale)
+        ):
             return
         optimum, gain, cost = descent.candidate, cost - descent.cost, descent.cost
     way = "below" if model.problem.sign > 0 else "above"
-    raise Unsolvable("unbounded", f"The objective appears to be unbounded {way}: ever finer zigzags gain ever more.")
+    raise Unsolvable(
+        "unbounded", f"The objective appears to be unbounded {way}: ever finer zigzags gain ever more."
+    )

@@ -26,7 +26,11 @@ def perturb(model: Discretisation, optimum: Candidate, seed: int) -> dict[str, A
     gains = np.zeros(0)
     if shooting.movable.any() and (model.meter.effort - began) * (_DIRECTIONS + _TRIALS) < _EFFORT:
         gains = _gains(shooting, optimum, random)
-    real = gains[gains > _GAIN * abs(model.assess(optimum).cost) + 100 * model.resolution] if (gains > 0).any() else gains[:0]
+    real = (
+        gains[gains > _GAIN * abs(model.assess(optimum).cost) + 100 * model.resolution]
+        if (gains > 0).any()
+        else gains[:0]
+    )
     return {"trials": gains.size, "improved": real.size, "largest_gain": float(real.max(initial=0))}
 
 
@@ -41,10 +45,16 @@ def _gains(shooting: Shooting, optimum: Candidate, random: np.random.Generator) 
     values = observer.named(observer.points(batch_of(optimum), arrived)[0])
     # No change may gain by using more of the tolerance than the optimum does.
     allowed = observer.excess(outcome) + 0.01 * model.allowances(optimum, values)[observer.owners]
-    steps = np.vstack([np.tile(-slopes[-1], (len(_SIZES), 1)), random.normal(size=(_TRIALS - len(_SIZES), len(directions)))])
+    steps = np.vstack(
+        [np.tile(-slopes[-1], (len(_SIZES), 1)), random.normal(size=(_TRIALS - len(_SIZES), len(directions)))]
+    )
     changes = steps @ directions
     for change in changes[len(_SIZES) :: 2]:  # these also take one variable off its bound
-        if (place := random.integers(change.size)) is not None and shooting.movable[place] and not inside[place]:
+        if (
+            (place := random.integers(change.size)) is not None
+            and shooting.movable[place]
+            and not inside[place]
+        ):
             change[place] = 1.0 if shooting.upper[place] > 1e-5 else -1.0
     changes *= (np.resize(_SIZES, _TRIALS) / np.maximum(np.abs(changes).max(axis=1), 1e-300))[:, None]
     norms = np.maximum(np.linalg.norm(slopes[:-1], axis=1), 1e-300)
@@ -53,9 +63,14 @@ def _gains(shooting: Shooting, optimum: Candidate, random: np.random.Generator) 
     for _ in range(_CORRECTIONS + 1):
         active |= found[:, :-1] > allowed
         for change, values, rows in zip(changes, found, active, strict=True):
-            miss = (values[:-1] - np.where(observer.equality, outcome[:-1], np.minimum(outcome[:-1], 0)))[rows]
+            miss = (values[:-1] - np.where(observer.equality, outcome[:-1], np.minimum(outcome[:-1], 0)))[
+                rows
+            ]
             if rows.any():
-                change -= np.linalg.lstsq(slopes[:-1][rows] / norms[rows, None], miss / norms[rows], 1e-8)[0] @ directions
+                change -= (
+                    np.linalg.lstsq(slopes[:-1][rows] / norms[rows, None], miss / norms[rows], 1e-8)[0]
+                    @ directions
+                )
         found = shooting.outcomes(changes)
         met = (observer.excess(found) <= allowed).all(axis=1) & np.isfinite(found[:, -1])
         gains += list(outcome[-1] - found[met & (np.abs(changes).max(axis=1) > 1e-9), -1])

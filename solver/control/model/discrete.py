@@ -50,16 +50,24 @@ class Discretisation:
     def observer(self, rows: Candidate) -> Observer:
         key = _structure(rows)
         if key not in self._observers:
-            self._observers = dict(list(self._observers.items())[-_KEPT:]) | {key: Observer(self.problem, rows)}
+            self._observers = dict(list(self._observers.items())[-_KEPT:]) | {
+                key: Observer(self.problem, rows)
+            }
         return self._observers[key]
 
     def collocation(self, rows: Candidate, cuts: Vector, freedom: Freedom) -> "Collocation":
         """Building a programme costs as much as several iterations, so starts with the same rows share one."""
-        from solver.control.model.collocation.discretised import Collocation  # CasADi is for solver processes only
+        from solver.control.model.collocation.discretised import (
+            Collocation,  # CasADi is for solver processes only
+        )
 
         moving = meshes.times_move(self.problem)
         times = b"" if freedom.knots else (meshes.Spans.of(rows).share if moving else rows.times).tobytes()
-        kept = b"" if freedom.listed else rows.controls[:, [bool(c.values) for c in self.problem.controls]].tobytes()
+        kept = (
+            b""
+            if freedom.listed
+            else rows.controls[:, [bool(c.values) for c in self.problem.controls]].tobytes()
+        )
         key = (_structure(rows), times, cuts.tobytes(), freedom, kept)
         found = self._programmes.pop(key, None) or Collocation(self.problem, rows, cuts, freedom, self.meter)
         room = _KEPT if cuts.size < 2000 else 0

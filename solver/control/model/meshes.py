@@ -5,6 +5,7 @@ a jump apart, and stays put when free times change.
 """
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -75,9 +76,11 @@ def required_order(problem: ControlProblem) -> list[tuple[int, int]]:
     """Pairs of named times, of which the first cannot come after the second."""
     place = problem.named_times
     events = [place[event.time] for event in problem.events]
-    phases = [(place[limit.during[0]], place[limit.during[1]]) for limit in problem.path_limits if limit.during]
+    phases = [
+        (place[limit.during[0]], place[limit.during[1]]) for limit in problem.path_limits if limit.during
+    ]
     inner = range(2, len(place))
-    pairs = [(0, 1), *((0, k) for k in inner), *zip(events, events[1:], strict=False), *phases]
+    pairs = [(0, 1), *((0, k) for k in inner), *pairwise(events), *phases]
     return [(a, b) for a, b in (*pairs, *((k, 1) for k in inner)) if a != b]
 
 
@@ -104,7 +107,9 @@ def blank(problem: ControlProblem, mesh: Mesh, free: Vector, knots: Vector | Non
     knots = np.where(close, nearest, knots).clip(anchors[0], anchors[-1])
     times = np.union1d(knots, anchors)
     linear = mesh.interpolation in ("linear", "broken")
-    held = np.array([not linear or control.held or bool(control.values) for control in problem.controls], bool)
+    held = np.array(
+        [not linear or control.held or bool(control.values) for control in problem.controls], bool
+    )
     may_jump = any(not h and not c.sloped for h, c in zip(held, problem.controls, strict=True))
     doubled = np.isin(times, knots[1:][np.diff(knots) == 0]) | (mesh.interpolation == "broken")
     doubled &= may_jump
@@ -188,7 +193,9 @@ def tidied(candidate: Candidate, controls: Vector) -> Vector:
     return np.where(idle, np.concatenate([controls[:1], controls[:-1]]), controls)
 
 
-def limit_points(problem: ControlProblem, candidate: Candidate, limit: Limit) -> tuple[Indices, NDArray[np.bool_]]:
+def limit_points(
+    problem: ControlProblem, candidate: Candidate, limit: Limit
+) -> tuple[Indices, NDArray[np.bool_]]:
     """The rows at which a path limit holds, and whether with the controls that arrive there."""
     segments = candidate.segments_during(problem, limit.during)
     held = {name for name, flag in zip(problem.control_names, candidate.held, strict=True) if flag}

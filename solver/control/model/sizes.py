@@ -22,7 +22,10 @@ _LADDER = 10.0 ** np.arange(-8, 1)  # shares of a control's range
 _OPEN_RANGE = 1e8  # stands in for the range of a control without bounds
 _NEARLY_ALL = 30  # a range at most this many amplitudes wide is taken at its word
 _TRIALS = 8
-_CARRIED, _OUTGROWN = 100, 10  # the most by which one run raises a size, and by which trials raise a known one
+_CARRIED, _OUTGROWN = (
+    100,
+    10,
+)  # the most by which one run raises a size, and by which trials raise a known one
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,9 @@ class Sizes:
 
 
 def control_bounds(problem: ControlProblem) -> tuple[Vector, Vector]:
-    return np.array([c.lower for c in problem.controls], float), np.array([c.upper for c in problem.controls], float)
+    return np.array([c.lower for c in problem.controls], float), np.array(
+        [c.upper for c in problem.controls], float
+    )
 
 
 def free_bounds(problem: ControlProblem) -> tuple[Vector, Vector]:
@@ -47,11 +52,15 @@ def free_bounds(problem: ControlProblem) -> tuple[Vector, Vector]:
 def drawn_free(problem: ControlProblem, random: np.random.Generator | None) -> Vector:
     """Free values at random, or middling ones, with the events among them in order."""
     free = np.array([_drawn(problem, value, random) for value in problem.free], float)
-    timed = [problem.free_names.index(t.name) for t in (*(e.time for e in problem.events), problem.end) if t.name]
+    timed = [
+        problem.free_names.index(t.name) for t in (*(e.time for e in problem.events), problem.end) if t.name
+    ]
     lower, upper = free_bounds(problem)
     if len(timed) > 1:
         free[timed] = np.sort(free[timed])
-        free[timed] *= 1 + 0.1 * np.sign(free[timed]) * np.arange(1 - len(timed), 1) * (random is None) / len(timed)
+        free[timed] *= 1 + 0.1 * np.sign(free[timed]) * np.arange(1 - len(timed), 1) * (random is None) / len(
+            timed
+        )
     return free.clip(lower, upper)
 
 
@@ -69,13 +78,19 @@ def _drawn(problem: ControlProblem, value: FreeValue, random: np.random.Generato
     decades = 2 if random is None or random.random() < 0.7 else 5
     least = near or min(10.0**-decades, 1e-3 * far)
     most = far if np.isfinite(far) else max(near, 1) * 10.0**decades
-    share, positive = (0.5, upper > 0) if random is None else (random.random(), lower >= 0 or (upper > 0 and random.random() < 0.5))
+    share, positive = (
+        (0.5, upper > 0)
+        if random is None
+        else (random.random(), lower >= 0 or (upper > 0 and random.random() < 0.5))
+    )
     return origin + (1 if positive else -1) * least * (most / least) ** share
 
 
 def known_sizes(problem: ControlProblem, free: Vector) -> Vector:
     """The size of each state that its initial and final values and its measurements show, or 0."""
-    sizes = np.abs(np.nan_to_num([meshes.initial_states(problem, free), final_states(problem, free)])).max(axis=0)
+    sizes = np.abs(np.nan_to_num([meshes.initial_states(problem, free), final_states(problem, free)])).max(
+        axis=0
+    )
     for series in problem.fit:
         if series.value.name in problem.state_names and series.measured:
             k = problem.state_names.index(series.value.name)
@@ -89,7 +104,10 @@ def final_states(problem: ControlProblem, free: Vector) -> Vector:
     final = np.full(initial.size, np.nan)
     for limit in problem.final_limits:
         if limit.value.name in problem.state_names and limit.bound.variables <= set(problem.free_names):
-            k, (bound,) = problem.state_names.index(limit.value.name), meshes.constants(problem, [limit.bound], free)
+            k, (bound,) = (
+                problem.state_names.index(limit.value.name),
+                meshes.constants(problem, [limit.bound], free),
+            )
             if not limit.side or limit.side * (initial[k] - bound) > 0:
                 final[k] = bound
     return final
@@ -99,7 +117,10 @@ def limit_sizes(problem: ControlProblem, values: dict[str, Vector]) -> Vector:
     """The largest of each limit's terms, along the last axis of the values."""
     terms = [limit.terms for limit in problem.limits]
     found = iter(evaluate_all([term for each in terms for term in each], values))
-    peaks = [np.max([np.abs(np.nan_to_num(next(found), posinf=0, neginf=0)).max(axis=-1) for _ in each], axis=0) for each in terms]
+    peaks = [
+        np.max([np.abs(np.nan_to_num(next(found), posinf=0, neginf=0)).max(axis=-1) for _ in each], axis=0)
+        for each in terms
+    ]
     return np.array(peaks).T.reshape(*values["t"].shape[:-1], len(terms))
 
 
@@ -113,37 +134,59 @@ def measure(problem: ControlProblem, mesh: Mesh, simulator: Simulator) -> Sizes:
     share = (rows.times[:, None] - rows.times[0]) / np.ptp(rows.times)
     rows = replace(rows, states=initial + share * np.nan_to_num(final - initial))
     amplitudes = _amplitudes(problem, rows, simulator, rest, known)
-    shares = random.uniform(-1, 1, (_TRIALS, *rows.controls.shape)) * np.geomspace(0.2, 1, _TRIALS)[:, None, None]
+    shares = (
+        random.uniform(-1, 1, (_TRIALS, *rows.controls.shape)) * np.geomspace(0.2, 1, _TRIALS)[:, None, None]
+    )
     shares = np.where(rest == lower, np.abs(shares), np.where(rest == upper, -np.abs(shares), shares))
     batch = _batch(rows, (rest + amplitudes * shares).clip(lower, upper))
     observer, arrived = Observer(problem, rows), simulator.batch(rows, batch, ROUGH, ~rows.jumps)
     costs = np.abs(observer.outcomes(batch, arrived)[:, -1])
     costs = costs[np.isfinite(costs) & (costs > 0)]
     totals = np.nan_to_num(arrived, posinf=0, neginf=0)
-    totals[..., : known.size] = np.nan_to_num(np.abs(arrived[:, 1:, : known.size] - rows.states[:-1])).sum(axis=1, keepdims=True)
+    totals[..., : known.size] = np.nan_to_num(np.abs(arrived[:, 1:, : known.size] - rows.states[:-1])).sum(
+        axis=1, keepdims=True
+    )
     peaks = np.median(np.abs(totals).max(axis=1), axis=0)
     # A state that only others drive moves further in one run, unless that runs away.
     whole = np.median(np.fmax.reduce(np.abs(simulator.batch(rows, batch, ROUGH)), axis=1), axis=0)
     peaks = whole.clip(peaks, _CARRIED * peaks)
-    peaks[: known.size] = np.where(known > 0, peaks[: known.size].clip(known, _OUTGROWN * known), peaks[: known.size])
+    peaks[: known.size] = np.where(
+        known > 0, peaks[: known.size].clip(known, _OUTGROWN * known), peaks[: known.size]
+    )
     limits = np.median(limit_sizes(problem, observer.named(observer.points(batch, arrived))), axis=0)
     least, largest = (float(costs.min()), float(costs.max())) if costs.size else (0.0, np.inf)
-    return Sizes(free, rest, amplitudes, np.where(peaks > 0, peaks, 1.0), np.where(limits > 0, limits, 1.0), least, largest)
+    return Sizes(
+        free,
+        rest,
+        amplitudes,
+        np.where(peaks > 0, peaks, 1.0),
+        np.where(limits > 0, limits, 1.0),
+        least,
+        largest,
+    )
 
 
 def _batch(rows: Candidate, controls: Vector) -> Batch:
-    times, free, states = (np.broadcast_to(a, (len(controls), *a.shape)) for a in (rows.times, rows.free, rows.states))
+    times, free, states = (
+        np.broadcast_to(a, (len(controls), *a.shape)) for a in (rows.times, rows.free, rows.states)
+    )
     return Batch(times, controls, free, states)
 
 
-def _amplitudes(problem: ControlProblem, rows: Candidate, simulator: Simulator, rest: Vector, known: Vector) -> Vector:
+def _amplitudes(
+    problem: ControlProblem, rows: Candidate, simulator: Simulator, rest: Vector, known: Vector
+) -> Vector:
     """The least steady value of each control that moves each state that it can by its known size."""
     (lower, upper), amplitudes = control_bounds(problem), []
-    angles = {name for node in walk(problem.integrands) if node.op in ("sin", "cos") for name in node.variables}
+    angles = {
+        name for node in walk(problem.integrands) if node.op in ("sin", "cos") for name in node.variables
+    }
     for k, room in enumerate(np.maximum(upper - rest, rest - lower)):
         rungs = _LADDER * room if np.isfinite(room) else np.append(_LADDER / 10, _LADDER * _OPEN_RANGE)
         controls = np.tile(rest, (rungs.size + 1, rows.times.size, 1))
-        controls[..., k] += np.append(rungs[0] / 10, rungs)[:, None] * (1 if upper[k] - rest[k] == room else -1)
+        controls[..., k] += np.append(rungs[0] / 10, rungs)[:, None] * (
+            1 if upper[k] - rest[k] == room else -1
+        )
         arrived = simulator.batch(rows, _batch(rows, controls), ROUGH, ~rows.jumps)[..., : known.size]
         with np.errstate(all="ignore"):
             moved = np.abs(arrived[1:] - arrived[0])[:, np.isfinite(arrived[0]).all(axis=1)].sum(axis=1)
@@ -153,5 +196,7 @@ def _amplitudes(problem: ControlProblem, rows: Candidate, simulator: Simulator, 
         else:
             amplitude = room if np.isfinite(room) else max(1.0, abs(rest[k]))
         trusted = room < _NEARLY_ALL * amplitude or problem.controls[k].values
-        amplitudes.append(room if trusted or (problem.controls[k].name in angles and room <= 360) else amplitude)
+        amplitudes.append(
+            room if trusted or (problem.controls[k].name in angles and room <= 360) else amplitude
+        )
     return np.array(amplitudes, float)

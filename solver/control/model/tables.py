@@ -26,13 +26,19 @@ def candidate_from(problem: ControlProblem, mesh: Mesh, table: Table, sizes: Siz
     receding = times[0] < start < times[-1] - 1e-9 * np.ptp(times)
     times = times if receding else times + (start - times[0])
     shown = problem.free_values({**table, TIME: times})
-    free = np.array([shown.get(name, plain) for name, plain in zip(problem.free_names, sizes.free, strict=True)])
+    free = np.array(
+        [shown.get(name, plain) for name, plain in zip(problem.free_names, sizes.free, strict=True)]
+    )
     start, end = meshes.named_times(problem, free)[:2]
     if not receding and end > start and (start, end) != (times[0], times[-1]):
         times = start + (times - times[0]) * ((end - start) / np.ptp(times))
 
     def columns(names: tuple[str, ...]) -> Vector:
-        return np.array([table.get(name, np.full(times.size, np.nan)) for name in names]).reshape(-1, times.size).T
+        return (
+            np.array([table.get(name, np.full(times.size, np.nan)) for name in names])
+            .reshape(-1, times.size)
+            .T
+        )
 
     controls, rows = columns(problem.control_names), meshes.blank(problem, mesh, free)
     knots = times.clip(start, end)
@@ -40,7 +46,12 @@ def candidate_from(problem: ControlProblem, mesh: Mesh, table: Table, sizes: Siz
     added = np.unique(knots).size - 1 - mesh.segments
     if mesh.free or mesh.accuracy is not None:
         own = 0 <= added <= len(problem.named_times) - 2 or mesh.accuracy is not None
-        rows = meshes.blank(problem, mesh, free, knots if own else fitted_knots(knots, controls, rows.held, mesh.segments, times))
+        rows = meshes.blank(
+            problem,
+            mesh,
+            free,
+            knots if own else fitted_knots(knots, controls, rows.held, mesh.segments, times),
+        )
     states = meshes.interpolated(columns(problem.state_names), meshes.positions_in(times, rows))
     states[0] = meshes.initial_states(problem, free)
     return replace(rows, states=states, controls=meshes.resampled_controls(times, controls, rows.held, rows))

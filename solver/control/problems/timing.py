@@ -77,7 +77,9 @@ class Timing:
         if a is not variable(TIME) or b not in self._named:
             return None
         pair = (variable(MIDDLE), number(values[b]) if b in values else b)
-        return apply("sign", apply("-", *pair[::sign])) if node.op == "sign" else apply(node.op, *pair[::sign])
+        return (
+            apply("sign", apply("-", *pair[::sign])) if node.op == "sign" else apply(node.op, *pair[::sign])
+        )
 
     def _locate(self, low: float, high: float) -> Vector:
         plain = [
@@ -122,7 +124,7 @@ def _crossings(formula: Node, levels: Vector | None, inner: Vector, low: float, 
     def values(times: Vector) -> Vector:
         return np.nan_to_num(evaluate(formula, {TIME: times}))
 
-    def band(times: Vector) -> Vector:
+    def band(times: Vector) -> np.ndarray:
         return np.floor(values(times)) if levels is None else np.searchsorted(levels, values(times), "right")
 
     near, apart = inner[(low < inner) & (inner < high)], separation(low, high)

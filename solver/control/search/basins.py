@@ -10,7 +10,7 @@ _SEGMENTS, _FIRST, _ENDING, _FINISHED = range(4)
 
 
 class Basins:
-    """A row for each: the segments on which it was found, its cost there, its cost in the end, and whether that is known."""
+    """For each: the segments on which it was found, its cost there and in the end, and whether that is known."""
 
     def __init__(self) -> None:
         self._rows = np.zeros((0, 4))

@@ -80,7 +80,10 @@ class Cma:
         return Evidence({"search": {"projected": bool(self._counts["projected"])}}, agreeing=3)
 
     def save(self) -> State:
-        own = {"counts": np.array([self._counts[name] for name in _COUNTS], float), "score": np.array(self.score)}
+        own = {
+            "counts": np.array([self._counts[name] for name in _COUNTS], float),
+            "score": np.array(self.score),
+        }
         own |= {"start": self._start.vector(), "champion": self.champion.vector()}
         return own | nested("evolution", self._evolution.save())
 
@@ -96,7 +99,9 @@ class Cma:
         offspring = options.offspring or restart_offspring(self._genome.size, number // 2)
         spread = Spread(self._first_sigma * self._genome.scales(start), _SHRINKING, offspring)
         precision = self.model.precision(start, 100 * self.model.precision(start).tolerance)
-        self._evolution = Evolution(self._genome, self._genome.encode(start), spread, precision, seeded(options.seed, number))
+        self._evolution = Evolution(
+            self._genome, self._genome.encode(start), spread, precision, seeded(options.seed, number)
+        )
 
 
 def _report_due(generations: float) -> bool:

@@ -18,16 +18,26 @@ if TYPE_CHECKING:
 _LEAST_INTERVALS = 16
 _MOST_INTERVALS = 1500  # unless the mesh itself needs more
 _FEASIBLE = 1e-5  # in the constraints' own scales; the simulation has the last word
-_SHARPNESS = (1e-2, 1e-3, 3e-5, 1e-6, 3e-8)  # the widths of rounded kinks, as shares of their arguments' ranges
+_SHARPNESS = (
+    1e-2,
+    1e-3,
+    3e-5,
+    1e-6,
+    3e-8,
+)  # the widths of rounded kinks, as shares of their arguments' ranges
 _OUT_OF_SCALE = 30.0
-_RUNAWAYS = 4  # solves in a row, each ending far out of scale at a better value, show that there is no optimum
+_RUNAWAYS = (
+    4  # solves in a row, each ending far out of scale at a better value, show that there is no optimum
+)
 _BUILD_EFFORT = 3e-3
 
 
 @dataclass(frozen=True)
 class Goal:
     tolerance: float  # IPOPT's
-    defect: float  # the most by which an interval may differ from its simulation, as a share of a state's scale
+    defect: (
+        float  # the most by which an interval may differ from its simulation, as a share of a state's scale
+    )
     sharpness: float
     iterations: int  # of one solve
     subdivisions: int
@@ -41,13 +51,16 @@ FINISHING = Goal(1e-9, 1e-6, 0.0, 300, 5)
 class Descent:
     """After `reach`, `candidate` is the last point that was found, and `feasible` says whether it is an optimum."""
 
-    def __init__(self, model: Discretisation, start: Candidate, freedom: Freedom, warm: bool, intervals: int = 0) -> None:
+    def __init__(
+        self, model: Discretisation, start: Candidate, freedom: Freedom, warm: bool, intervals: int = 0
+    ) -> None:
         self._model, self._freedom, self._sharpness = model, freedom, 0
         self.candidate, self.cost, self.feasible, self.scale = start, np.inf, False, 1.0
         self.cuts = grid.first_cuts(model.problem, start, max(intervals, _LEAST_INTERVALS))
         self._dense, self._dense_cuts = start, np.arange(start.times.size, dtype=float)
         self._start: str = WARM if warm else COLD
-        self.collocation: Collocation | None = None
+        self._built = False
+        self.collocation: Collocation
         self.solution: Solution
 
     @property
@@ -62,11 +75,11 @@ class Descent:
     @property
     def blurs_a_jump(self) -> bool:
         found, solution = self.collocation, self.solution
-        return found is not None and found.edges.has_jumps and found.edges.blurs(solution.point, solution.scaling.symbols)
+        return found.edges.has_jumps and found.edges.blurs(solution.point, solution.scaling.symbols)
 
     def reach(self, goal: Goal) -> bool:
         """Solve, sharpen what was rounded off, and subdivide until a simulation agrees. Returns `feasible`."""
-        if self.collocation is not None and self.solution.converged:
+        if self._built and self.solution.converged:
             self._start = HOT
         with np.errstate(all="ignore"):
             for remaining in range(goal.subdivisions, -1, -1):
@@ -79,7 +92,6 @@ class Descent:
 
     def correct(self) -> None:
         """Shift each interval by its defect and solve again, until the simulation meets the limits as well."""
-        assert self.collocation is not None
         worst = np.inf
         with np.errstate(all="ignore"):
             for _ in range(8):
@@ -89,7 +101,9 @@ class Descent:
                     return
                 worst, before = drift, self.solution
                 point = self.collocation.shifted(before.point, defects)
-                found = self.collocation.nlp.solve(point, before.scaling, HOT, FINISHING.tolerance, 40, before)
+                found = self.collocation.nlp.solve(
+                    point, before.scaling, HOT, FINISHING.tolerance, 40, before
+                )
                 if found.violation > max(1e-9, before.violation):
                     return
                 self._accept(found)
@@ -102,12 +116,15 @@ class Descent:
             if not self._solve(goal):
                 return False
             used, (point, sizes) = self.solution.scaling, self._placed(self.solution.point, False)
-            assert self.collocation is not None
             change = self.collocation.nlp.scaling(point, sizes).objective / used.objective
             grown = (sizes / used.symbols).max() > _OUT_OF_SCALE
             if not grown and 1 / _OUT_OF_SCALE < change < _OUT_OF_SCALE:
                 break
-            runaways = runaways + 1 if grown and self.cost < before - 1e-3 * min(used.objective, self.scale * change) else 0
+            runaways = (
+                runaways + 1
+                if grown and self.cost < before - 1e-3 * min(used.objective, self.scale * change)
+                else 0
+            )
             if runaways == _RUNAWAYS:
                 way = "below" if self._model.problem.sign > 0 else "above"
                 raise Unsolvable(
@@ -119,10 +136,13 @@ class Descent:
 
     def _solve(self, goal: Goal) -> bool:
         model = self._model
-        if self.collocation is None:
+        if not self._built:
+            self._built = True
             self.collocation = model.collocation(self.candidate, self.cuts, self._freedom)
             model.meter.spend(_BUILD_EFFORT + 3 * self.collocation.nlp.effort)
-            places = np.interp(self.collocation.grid.positions, self._dense_cuts, np.arange(self._dense_cuts.size))
+            places = np.interp(
+                self.collocation.grid.positions, self._dense_cuts, np.arange(self._dense_cuts.size)
+            )
             point = self.collocation.point(self.candidate, model.simulator.states_at(self._dense, places))
             point, sizes = self._placed(point, True)
             previous = None
@@ -131,7 +151,14 @@ class Descent:
             point, sizes = self._placed(previous.point, False)
         nlp = self.collocation.nlp
         scaling = nlp.scaling(point, sizes)
-        found = nlp.solve(point, scaling, self._start, goal.tolerance, goal.iterations, previous if self._start == HOT else None)
+        found = nlp.solve(
+            point,
+            scaling,
+            self._start,
+            goal.tolerance,
+            goal.iterations,
+            previous if self._start == HOT else None,
+        )
         if not found.converged and self._start == HOT:
             found = nlp.solve(point, scaling, WARM, goal.tolerance, goal.iterations)
         self._start = WARM
@@ -141,24 +168,27 @@ class Descent:
         return self.feasible or bool((np.abs(found.point - point) > 1e6 * sizes).any())
 
     def _accept(self, solution: Solution) -> None:
-        assert self.collocation is not None
         self.solution, self.cost, self.scale = solution, solution.cost, solution.scaling.objective
         self.candidate = self.collocation.candidate(solution.point)
         self.feasible = solution.violation <= _FEASIBLE and bool((np.diff(self.candidate.times) >= 0).all())
 
     def _placed(self, point: Vector, afresh: bool) -> tuple[Vector, Vector]:
         """The point with the widths of its edges, and the variables' scales. A cold guess says little of those."""
-        assert self.collocation is not None
         known, point, share = self._model.sizes, point.copy(), 1.0 if self._start == COLD else 1e-5
-        floors = Floors(share * known.states[: len(self._model.problem.states)], share * known.amplitudes, share * np.minimum(np.abs(known.free), 1))
+        floors = Floors(
+            share * known.states[: len(self._model.problem.states)],
+            share * known.amplitudes,
+            share * np.minimum(np.abs(known.free), 1),
+        )
         sizes = self.collocation.sizes(point, floors)
         sharpness = _SHARPNESS[self._sharpness]
-        self.collocation.edges.place(point, sizes, 5 * sharpness if self._start == COLD else sharpness, afresh)
+        self.collocation.edges.place(
+            point, sizes, 5 * sharpness if self._start == COLD else sharpness, afresh
+        )
         self.collocation.place_totals(point, sizes, afresh)
         return point, sizes
 
     def _sharpen(self, goal: Goal) -> None:
-        assert self.collocation is not None
         edges, last = self.collocation.edges, sum(width >= goal.sharpness for width in _SHARPNESS) - 1
         while self._sharpness < last:
             before = self.cost
@@ -173,7 +203,6 @@ class Descent:
                 return
 
     def _subdivide(self, goal: Goal) -> bool:
-        assert self.collocation is not None
         defects = self._defects(max(1e-2 * goal.defect, 1e-9))
         excess = np.zeros(self.intervals)
         excess[self.collocation.grid.intervals] = self._errors(defects) / goal.defect
@@ -183,31 +212,37 @@ class Descent:
         if cuts.size > max(_MOST_INTERVALS, 2 * self.candidate.times.size + self.cuts.size // 2):
             return False
         self._dense, self._dense_cuts = self.collocation.dense(self.solution.point), self.cuts
-        self.cuts, self.collocation = cuts, None
+        self.cuts, self._built = cuts, False
         return True
 
     def _defects(self, tolerance: float | None) -> "Defects":
-        assert self.collocation is not None
         precision = self._model.precision(self.candidate, tolerance)
         return self.collocation.defects(self.solution.point, self._model.simulator, precision)
 
     def _errors(self, defects: "Defects") -> Vector:
         """Each interval's worst defect, in scale."""
-        assert self.collocation is not None
         scales = [self.solution.scaling.symbols[state.places[-1]] for state in self.collocation.states]
         totals = defects.totals + np.append(self.scale, np.full(len(defects.totals) - 1, 1e-300))
         return np.abs(np.hstack([defects.states / scales, defects.integrals / totals])).max(axis=1)
 
     def _drift(self, defects: "Defects") -> float:
-        assert self.collocation is not None
         collocation, point = self.collocation, self.solution.point
-        sizes = np.maximum(np.abs(self.candidate.states).max(axis=0), self._model.simulator.floors[: len(collocation.states)])
-        missing = (defects.integrals[:, 1:].sum(axis=0) - collocation.total_shifts.at(point)) / (defects.totals[1:] + 1e-300)
+        sizes = np.maximum(
+            np.abs(self.candidate.states).max(axis=0), self._model.simulator.floors[: len(collocation.states)]
+        )
+        missing = (defects.integrals[:, 1:].sum(axis=0) - collocation.total_shifts.at(point)) / (
+            defects.totals[1:] + 1e-300
+        )
         return float(max((np.abs(defects.states).sum(axis=0) / sizes).max(), np.abs(missing).max(initial=0)))
 
     def _largest(self, growth: Vector) -> str:
-        assert self.collocation is not None
         problem, found = self._model.problem, self.collocation
         names = (*problem.control_names, *(value.label for value in problem.free), *problem.state_names)
-        grown = [growth[s.symbols].max(initial=0) for s in (*found.controls, *found.free.values(), *found.states)]
-        return next(name for name, factor in zip(names, grown, strict=True) if factor >= min(max(grown), _OUT_OF_SCALE))
+        grown = [
+            growth[s.symbols].max(initial=0) for s in (*found.controls, *found.free.values(), *found.states)
+        ]
+        return next(
+            name
+            for name, factor in zip(names, grown, strict=True)
+            if factor >= min(max(grown), _OUT_OF_SCALE)
+        )

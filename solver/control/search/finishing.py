@@ -60,7 +60,9 @@ def _passed(model: Discretisation, start: Candidate, end: Candidate) -> Candidat
     return replace(end, free=(end.free + step * way).clip(*free_bounds(model.problem)))
 
 
-def finished(model: Discretisation, descent: Descent, random: np.random.Generator, again: bool = False) -> Answer:
+def finished(
+    model: Discretisation, descent: Descent, random: np.random.Generator, again: bool = False
+) -> Answer:
     """`again` asks for another rounding than the nearest."""
     if descent.reach(FINISHING):
         descent.correct()
@@ -68,7 +70,10 @@ def finished(model: Discretisation, descent: Descent, random: np.random.Generato
     if any(control.values for control in model.problem.controls):
         relaxed = model.assess(found, relaxed=True)
         offset = random.uniform(-0.5, 0.5) * again
-        return Answer(*listed.switched(model, found, freedom_of(model), random, offset), relaxed.cost if relaxed.feasible else math.inf)
+        return Answer(
+            *listed.switched(model, found, freedom_of(model), random, offset),
+            relaxed.cost if relaxed.feasible else math.inf,
+        )
     score = model.assess(found)
     if score.feasible and not descent.blurs_a_jump:
         return Answer(found, score)

@@ -23,7 +23,9 @@ class Genome:
         self.model, self.rows, self._relaxed, problem = model, rows, relaxed, model.problem
         self.observer, self._spans = model.observer(rows), meshes.Spans.of(rows)
         width = len(problem.controls)
-        self._owned, places = np.unique(meshes.control_rows(problem, rows) * width + np.arange(width), return_inverse=True)
+        self._owned, places = np.unique(
+            meshes.control_rows(problem, rows) * width + np.arange(width), return_inverse=True
+        )
         self._places = places.reshape(rows.controls.shape)
         self.row_of, self.control_of = np.divmod(self._owned, max(width, 1))
         free_knots = model.mesh.free and model.mesh.accuracy is None and rows.jumps.size > 1
@@ -35,17 +37,28 @@ class Genome:
 
     def encode(self, candidate: Candidate) -> Vector:
         widths = np.diff(candidate.times)[self._loose]
-        parts = [candidate.controls.ravel()[self._owned], 0.75 * widths / widths.max(initial=0), candidate.free]
+        parts = [
+            candidate.controls.ravel()[self._owned],
+            0.75 * widths / widths.max(initial=0),
+            candidate.free,
+        ]
         return np.concatenate(parts).clip(self.lower, self.upper)
 
     def scales(self, candidate: Candidate, share: float = 1.0) -> Vector:
         """The size that each variable has there, but at least this share of its usual one, within its range."""
         sizes = self.model.sizes
-        controls = np.maximum(2 * np.abs(candidate.controls - sizes.rest).max(axis=0), share * sizes.amplitudes)
+        controls = np.maximum(
+            2 * np.abs(candidate.controls - sizes.rest).max(axis=0), share * sizes.amplitudes
+        )
         free = np.maximum(np.abs(candidate.free), 0.1 * share * np.minimum(np.abs(sizes.free), 1))
-        timed = [any(time.name == name for time in self.model.problem.named_times) for name in self.model.problem.free_names]
+        timed = [
+            any(time.name == name for time in self.model.problem.named_times)
+            for name in self.model.problem.free_names
+        ]
         scales = self._joined(controls, 1.0, np.where(timed, np.ptp(candidate.times), free))
-        return np.minimum(np.where(scales > 0, scales, 1.0), np.where(self.upper > self.lower, self.upper - self.lower, 1.0))
+        return np.minimum(
+            np.where(scales > 0, scales, 1.0), np.where(self.upper > self.lower, self.upper - self.lower, 1.0)
+        )
 
     def batch(self, vectors: Vector) -> Batch:
         problem = self.model.problem
@@ -56,7 +69,11 @@ class Genome:
                 controls[..., k] = nearest_listed(control.values, controls[..., k])
         spans = self._spans._replace(share=self._shares(widths)) if widths.size else self._spans
         moving = widths.size or meshes.times_move(problem)
-        times = spans.times(meshes.named_times(problem, free)) if moving else np.tile(self.rows.times, (len(vectors), 1))
+        times = (
+            spans.times(meshes.named_times(problem, free))
+            if moving
+            else np.tile(self.rows.times, (len(vectors), 1))
+        )
         return Batch(times, controls, free, meshes.initial_states(problem, free)[:, None])
 
     def outcomes(self, vectors: Vector, precision: Precision) -> Vector:
@@ -67,7 +84,9 @@ class Genome:
     def candidate(self, vector: Vector, precision: Precision) -> Candidate:
         """With the states of a simulation."""
         times, controls, free, _ = (part[0] for part in self.batch(vector[None]))
-        return self.model.simulator.whole(replace(self.rows, times=times, controls=controls, free=free), precision)
+        return self.model.simulator.whole(
+            replace(self.rows, times=times, controls=controls, free=free), precision
+        )
 
     def _joined(self, controls: Vector, width: float, free: Vector) -> Vector:
         return np.concatenate([controls[self.control_of], np.full(self._loose.size, width), free])
@@ -76,7 +95,10 @@ class Genome:
         lengths = np.zeros((len(widths), self.rows.times.size))
         lengths[:, self._loose + 1] = widths
         reached = lengths.cumsum(axis=1)
-        first, last = reached[:, self.rows.marks[self._spans.left]], reached[:, self.rows.marks[self._spans.right]]
+        first, last = (
+            reached[:, self.rows.marks[self._spans.left]],
+            reached[:, self.rows.marks[self._spans.right]],
+        )
         return (reached - first) / np.where(last > first, last - first, 1)
 
 

@@ -25,7 +25,11 @@ def rounded(model: Discretisation, relaxed: Candidate, offset: float = 0.0) -> C
     """Sum-up rounding: each value keeps the control's running integral nearest to the relaxed one."""
     controls, widths = relaxed.controls.copy(), np.diff(relaxed.times)
     for k, control in enumerate(model.problem.controls):
-        lack = offset * (control.upper - control.lower) * widths.mean() / max(len(control.values) - 1, 1) if control.values else 0
+        lack = (
+            offset * (control.upper - control.lower) * widths.mean() / max(len(control.values) - 1, 1)
+            if control.values
+            else 0
+        )
         for row in np.flatnonzero(widths * bool(control.values)):
             controls[row, k] = nearest_listed(control.values, controls[row, k] + lack / widths[row])
             lack += (relaxed.controls[row, k] - controls[row, k]) * widths[row]
@@ -45,7 +49,9 @@ def settled(model: Discretisation, candidate: Candidate, freedom: Freedom) -> tu
     return best
 
 
-def switched(model: Discretisation, relaxed: Candidate, freedom: Freedom, random: np.random.Generator, offset: float) -> tuple[Candidate, Score]:
+def switched(
+    model: Discretisation, relaxed: Candidate, freedom: Freedom, random: np.random.Generator, offset: float
+) -> tuple[Candidate, Score]:
     best = settled(model, rounded(model, relaxed, offset), freedom)
     reach = np.inf
     for _ in range(4 * bool(model.observer(relaxed).owners.size)):
@@ -61,7 +67,11 @@ def switched(model: Discretisation, relaxed: Candidate, freedom: Freedom, random
 
 
 def _listed_places(genome: Genome) -> list[np.ndarray]:
-    return [np.flatnonzero(genome.control_of == k) for k, c in enumerate(genome.model.problem.controls) if c.values]
+    return [
+        np.flatnonzero(genome.control_of == k)
+        for k, c in enumerate(genome.model.problem.controls)
+        if c.values
+    ]
 
 
 def _evolved(model: Discretisation, parent: Candidate, random: np.random.Generator) -> Candidate:
@@ -93,7 +103,8 @@ def _mutant(genome: Genome, parent: Vector, places: list[np.ndarray], random: np
         elif kind < 0.8:
             values[[row, other]] = values[[other, row]]
         else:
-            values[row : row + (length := random.integers(2, 12))] = np.roll(values[row : row + length], random.choice([-1, 1]))
+            stretch = slice(row, row + random.integers(2, 12))
+            values[stretch] = np.roll(values[stretch], random.choice([-1, 1]))
         row += random.integers(-4, 5)
     mutant[own] = values
     return mutant
@@ -117,12 +128,14 @@ def _exchanged(model: Discretisation, parent: Candidate, reach: float) -> tuple[
     vectors[np.arange(len(flips)), places] = values
     outcome, slopes = shooting.slopes(0 * origin, np.eye(origin.size)[shooting.movable])
     effects = genome.outcomes(vectors, shooting.precision) - outcome
-    usable = np.isfinite(effects).all(axis=1)
+    usable = np.isfinite(effects[:, -1])
     effects = np.hstack([np.where(usable[:, None], effects, 0).T, slopes])
     norms = np.abs(effects).max(axis=1)
     norms[norms == 0] = np.inf
     effects, outcome, count = effects / norms[:, None], outcome / norms, slopes.shape[1]
-    choices = np.pad(np.vstack([np.unique(places)[:, None] == places, np.ones(len(flips))]), ((0, 0), (0, count)))
+    choices = np.pad(
+        np.vstack([np.unique(places)[:, None] == places, np.ones(len(flips))]), ((0, 0), (0, count))
+    )
     limits = [
         LinearConstraint(effects[:-1], np.where(shooting.equality, -outcome[:-1], -np.inf), -outcome[:-1]),
         LinearConstraint(choices, 0, np.append(np.ones(len(choices) - 1), reach)),
@@ -132,7 +145,13 @@ def _exchanged(model: Discretisation, parent: Candidate, reach: float) -> tuple[
         np.append(usable, shooting.upper[shooting.movable].clip(max=0.3)),
     )
     options = {"node_limit": _NODES, "mip_rel_gap": 1e-7}
-    found = milp(effects[-1], constraints=limits, integrality=np.arange(len(flips) + count) < len(flips), bounds=bounds, options=options)
+    found = milp(
+        effects[-1],
+        constraints=limits,
+        integrality=np.arange(len(flips) + count) < len(flips),
+        bounds=bounds,
+        options=options,
+    )
     model.meter.spend(0.05 + 1e-5 * effects.size)
     if found.x is None or not (chosen := found.x[: len(flips)] > 0.5).any():
         return None, 0

@@ -36,14 +36,18 @@ def hop(model: Discretisation, parent: Candidate, random: np.random.Generator) -
     return simulated if near else mutants[winner]
 
 
-def _distant(model: Discretisation, genome: Genome, parent: Candidate, random: np.random.Generator) -> Candidate:
+def _distant(
+    model: Discretisation, genome: Genome, parent: Candidate, random: np.random.Generator
+) -> Candidate:
     kinds = [_set_arc, _set_arc, _move_arc] * bool(parent.controls.size) + [_rescale] * bool(parent.free.size)
     mutant, origin, scales = parent, genome.encode(parent), genome.scales(parent, 0.03)
     for _ in range(10):
         mutant = kinds[random.integers(len(kinds))](model, mutant, random)
         if np.abs((genome.encode(mutant) - origin) / scales).max() > _FAR and random.random() < 0.7:
             break
-    return replace(mutant, controls=meshes.tidied(mutant, mutant.controls.clip(*control_bounds(model.problem))))
+    return replace(
+        mutant, controls=meshes.tidied(mutant, mutant.controls.clip(*control_bounds(model.problem)))
+    )
 
 
 def _arc(rows: int, random: np.random.Generator) -> slice:
@@ -55,7 +59,12 @@ def _arc(rows: int, random: np.random.Generator) -> slice:
 def _set_arc(model: Discretisation, parent: Candidate, random: np.random.Generator) -> Candidate:
     """One control takes, for a while, a random level, one that it has elsewhere, or its mirror image."""
     controls, k = parent.controls.copy(), random.integers(len(model.problem.controls))
-    values, control, arc, kind = controls[:, k], model.problem.controls[k], _arc(len(controls), random), random.random()
+    values, control, arc, kind = (
+        controls[:, k],
+        model.problem.controls[k],
+        _arc(len(controls), random),
+        random.random(),
+    )
     reach = max(2 * np.abs(values - model.sizes.rest[k]).max(), 0.1 * model.sizes.amplitudes[k])
     lower, upper = max(control.lower, values.min() - reach), min(control.upper, values.max() + reach)
     if kind < 0.5:
@@ -81,7 +90,9 @@ def _move_arc(model: Discretisation, parent: Candidate, random: np.random.Genera
 def _rescale(model: Discretisation, parent: Candidate, random: np.random.Generator) -> Candidate:
     """Some free values change by a factor. A time counts from the start."""
     problem = model.problem
-    origin: Vector = np.array([parent.times[0] * any(t.name == name for t in problem.named_times) for name in problem.free_names])
+    origin: Vector = np.array(
+        [parent.times[0] * any(t.name == name for t in problem.named_times) for name in problem.free_names]
+    )
     changed = np.arange(origin.size) == random.integers(origin.size)
     changed |= random.random(origin.size) < 0.3
     factors = np.exp(random.normal(0, 10 ** random.uniform(-1.2, 0), origin.size) * changed)

@@ -18,7 +18,9 @@ class Method(Protocol):
     model: Discretisation
     champion: Candidate  # of the descent at hand, on the requested mesh
     score: Score
-    sigma: float
+
+    @property
+    def sigma(self) -> float: ...
 
     def begin(self, number: int, start: Candidate | None) -> None: ...
 

@@ -27,10 +27,16 @@ class Shooting:
     def __init__(self, model: Discretisation, parent: Candidate, relaxed: bool = False) -> None:
         self.model, self.genome, self._relaxed = model, Genome(model, parent, relaxed), relaxed
         self.precision, self.origin = model.precision(parent), self.genome.encode(parent)
-        listed = np.array([bool(c.values) and not relaxed for c in model.problem.controls], bool)[self.genome.control_of]
+        listed = np.array([bool(c.values) and not relaxed for c in model.problem.controls], bool)[
+            self.genome.control_of
+        ]
         self.scales = self.genome.scales(parent, 1e-2)
-        self.movable = np.append(~listed, np.ones(self.genome.size - listed.size, bool)) & (self.genome.lower < self.genome.upper)
-        self.lower, self.upper = ((edge - self.origin) / self.scales * 1.0 for edge in (self.genome.lower, self.genome.upper))
+        self.movable = np.append(~listed, np.ones(self.genome.size - listed.size, bool)) & (
+            self.genome.lower < self.genome.upper
+        )
+        self.lower, self.upper = (
+            (edge - self.origin) / self.scales * 1.0 for edge in (self.genome.lower, self.genome.upper)
+        )
         self.lower[~self.movable] = self.upper[~self.movable] = 0
         self.equality = self.genome.observer.equality
 
@@ -60,7 +66,10 @@ class Shooting:
         np.maximum.at(norms, owners, np.linalg.norm(slopes, axis=1))
         norms = np.where(norms > 0, norms, 1.0)[owners]
         # A limit that nothing moves is either met or beyond help.
-        rows = {"eq": self.equality & slopes[:-1].any(axis=1), "ineq": ~self.equality & (slopes[:-1].any(axis=1) | (first[:-1] < 0))}
+        rows = {
+            "eq": self.equality & slopes[:-1].any(axis=1),
+            "ineq": ~self.equality & (slopes[:-1].any(axis=1) | (first[:-1] < 0)),
+        }
         seen: dict[tuple[bytes, bool], Vector] = {}
 
         def at(change: Vector, sloped: bool) -> Vector:
@@ -68,7 +77,11 @@ class Shooting:
                 if meter.effort > most:
                     raise _Spent
                 meter.spend(2e-10 * change.size**2 * norms.size * sloped)
-                found = self.slopes(change)[1] / norms[:, None] if sloped else np.minimum(self.outcomes(change)[0] / norms, 1e10)
+                found = (
+                    self.slopes(change)[1] / norms[:, None]
+                    if sloped
+                    else np.minimum(self.outcomes(change)[0] / norms, 1e10)
+                )
                 seen.clear() if len(seen) > 4 else None
                 seen[key] = found
             return seen[key]
@@ -77,7 +90,11 @@ class Shooting:
             last[:] = change
 
         limits = [
-            {"type": kind, "fun": lambda x, r=r: -at(x, False)[:-1][r], "jac": lambda x, r=r: -at(x, True)[:-1][r]}
+            {
+                "type": kind,
+                "fun": lambda x, r=r: -at(x, False)[:-1][r],
+                "jac": lambda x, r=r: -at(x, True)[:-1][r],
+            }
             for kind, r in ((kind, np.asarray(r, bool)) for kind, r in rows.items())
             if r.any()
         ]
@@ -85,13 +102,26 @@ class Shooting:
         gradient = (lambda x: at(x, True)[-1].copy()) if cost else (lambda x: x.copy())
         try:
             bounds, options = np.column_stack([self.lower, self.upper]), {"ftol": 1e-12, "maxiter": 100}
-            note(minimize(value, last.copy(), jac=gradient, bounds=bounds, constraints=limits, method="SLSQP", callback=note, options=options).x)
+            note(
+                minimize(
+                    value,
+                    last.copy(),
+                    jac=gradient,
+                    bounds=bounds,
+                    constraints=limits,
+                    method="SLSQP",
+                    callback=note,
+                    options=options,
+                ).x
+            )
         except _Spent:
             pass
         return self.candidate(np.nan_to_num(last))
 
 
-def projected(model: Discretisation, candidate: Candidate, effort: float = 0.5, relaxed: bool = False) -> tuple[Candidate, Score]:
+def projected(
+    model: Discretisation, candidate: Candidate, effort: float = 0.5, relaxed: bool = False
+) -> tuple[Candidate, Score]:
     """The nearest candidate that meets the limits, if this one does not and one can be found."""
     score = model.assess(candidate, relaxed)
     if score.feasible or not np.isfinite(score.cost) or not model.observer(candidate).owners.size:
@@ -103,18 +133,25 @@ def projected(model: Discretisation, candidate: Candidate, effort: float = 0.5, 
     return _better((candidate, score), (moved, model.assess(moved, relaxed)))
 
 
-def polished(model: Discretisation, start: Candidate, random: np.random.Generator, effort: float) -> tuple[Candidate, Score]:
+def polished(
+    model: Discretisation, start: Candidate, random: np.random.Generator, effort: float
+) -> tuple[Candidate, Score]:
     """SLSQP, then CMA-ES with small steps for the creases on which that stalls, then SLSQP again."""
     best = start, model.assess(start)
     current = model.simulated(start)
-    if not np.isfinite(current.states).all() or not 0 < Shooting(model, current).movable.sum() <= MOST_VARIABLES:
+    if (
+        not np.isfinite(current.states).all()
+        or not 0 < Shooting(model, current).movable.sum() <= MOST_VARIABLES
+    ):
         return best
     current, score = projected(model, Shooting(model, current).descended(0.4 * effort), 0.1 * effort)
     current, _ = best = _better(best, (current, score))
     genome = Genome(model, current, relaxed=False)
     spread, rng = Spread(0.02 * genome.scales(current, 0.1), 1e-6), seeded(int(random.integers(2**52)))
     precision = model.precision(current, 1e-8)
-    evolved = genome.candidate(Evolution(genome, genome.encode(current), spread, precision, rng).run(np.inf, 0.3 * effort), precision)
+    evolved = genome.candidate(
+        Evolution(genome, genome.encode(current), spread, precision, rng).run(np.inf, 0.3 * effort), precision
+    )
     if not np.isfinite(evolved.states).all():
         return best
     best = _better(best, projected(model, model.simulated(evolved), 0.05 * effort))

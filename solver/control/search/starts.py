@@ -26,7 +26,14 @@ _EVOLUTION_EFFORT = 0.02
 
 
 class Starts:
-    def __init__(self, model: Discretisation, segments: int, options: Options, random: np.random.Generator, best: Candidate | None) -> None:
+    def __init__(
+        self,
+        model: Discretisation,
+        segments: int,
+        options: Options,
+        random: np.random.Generator,
+        best: Candidate | None,
+    ) -> None:
         """The `best` so far, if there is one, suggests sizes and nothing else."""
         self._model, self._options, self._random, self._problem = model, options, random, model.problem
         self._patience = 1
@@ -54,11 +61,13 @@ class Starts:
 
     def evolved(self) -> Candidate:
         """A few generations of CMA-ES, from the most promising of some smooth controls."""
-        genome, start = self._most_promising(self._waves, self._random.integers(1, _DRAWS))
+        genome, start = self._most_promising(self._waves, int(self._random.integers(1, _DRAWS)))
         steps = (self._options.sigma or 0.25) * genome.scales(genome.candidate(start, ROUGH), 0.03)
         patience = self._patience
         spread, rng = Spread(steps, 1e-3, self._options.offspring), seeded(int(self._random.integers(2**52)))
-        best = Evolution(genome, start, spread, ROUGH, rng).run(patience * 30 ** self._random.random(), patience * _EVOLUTION_EFFORT)
+        best = Evolution(genome, start, spread, ROUGH, rng).run(
+            patience * 30 ** self._random.random(), patience * _EVOLUTION_EFFORT
+        )
         return self._defined(genome.candidate(best, ROUGH))
 
     def drawn(self) -> Candidate:
@@ -79,7 +88,9 @@ class Starts:
         if self._best is None or self._random.random() < 0.5:
             return drawn
         # On the best one's scale. A longer time makes limits easier to meet, so shorter ones need more tries.
-        origin = np.where([name == self._problem.end.name for name in self._problem.free_names], self._best.times[0], 0)
+        origin = np.where(
+            [name == self._problem.end.name for name in self._problem.free_names], self._best.times[0], 0
+        )
         near = origin + (self._best.free - origin) * np.exp(self._random.normal(-0.1, 0.3, drawn.size))
         return np.clip(near, *np.array([(v.lower, v.upper) for v in self._problem.free]).reshape(-1, 2).T)
 
@@ -100,25 +111,39 @@ class Starts:
         """Straight between a few random levels."""
         low, high = self._window(amplitudes)
         levels = self._random.uniform(low, high, (int(8 ** self._random.random()), low.size))
-        return meshes.interpolated(np.vstack([levels, levels[-1:]]), np.linspace(0, len(levels) - 1, rows.times.size))
+        return meshes.interpolated(
+            np.vstack([levels, levels[-1:]]), np.linspace(0, len(levels) - 1, rows.times.size)
+        )
 
     def _switches(self, rows: Candidate, amplitudes: Vector) -> Vector:
         low, high = self._window(amplitudes)
         random, count = self._random, len(rows.controls)
         often = self._model.mesh.free and count <= 2 * _MOST_SWITCHES
-        switches = random.random(rows.controls.shape) * count < (0.9 * count if often else random.uniform(1, _MOST_SWITCHES))
+        switches = random.random(rows.controls.shape) * count < (
+            0.9 * count if often else random.uniform(1, _MOST_SWITCHES)
+        )
         return np.where((switches.cumsum(axis=0) + random.integers(2, size=low.size)) % 2, high, low)
 
-    def _most_promising(self, controls: Callable[[Candidate, Vector], Vector], count: int) -> tuple[Genome, Vector]:
+    def _most_promising(
+        self, controls: Callable[[Candidate, Vector], Vector], count: int
+    ) -> tuple[Genome, Vector]:
         """The nearest to the limits, each in units of its usual breach, and the cheapest."""
         random, free = self._random, self._free()
         rows = meshes.blank(self._problem, self._mesh, free)
         genome, amplitudes, drawn = Genome(self._model, rows), self._amplitudes(), []
-        timed = np.array([any(name in t.variables for t in self._problem.named_times) for name in self._problem.free_names], bool)
+        timed = np.array(
+            [
+                any(name in t.variables for t in self._problem.named_times)
+                for name in self._problem.free_names
+            ],
+            bool,
+        )
         for _ in range(count):
             times = np.cumsum(random.uniform(0.05, 1, rows.times.size))
             varied = np.where(timed, free, self._free()) if not timed.all() else free
-            drawn.append(genome.encode(replace(rows, times=times, controls=controls(rows, amplitudes), free=varied)))
+            drawn.append(
+                genome.encode(replace(rows, times=times, controls=controls(rows, amplitudes), free=varied))
+            )
         outcomes = genome.outcomes(np.array(drawn), ROUGH)
         excess, finite = genome.observer.excess(outcomes), np.isfinite(outcomes[:, -1])
         usual = np.median(excess[finite], axis=0) if finite.any() else np.zeros(excess.shape[1])
@@ -137,7 +162,9 @@ class Starts:
         initial, final = meshes.initial_states(problem, rows.free), final_states(problem, rows.free)
         share = (rows.times[:, None] - rows.times[0]) / np.ptp(rows.times)
         states = initial + share * np.nan_to_num(final - initial)
-        sizes = np.where(np.abs(final - initial) > 0, np.abs(final - initial), self._model.sizes.states[: initial.size])
+        sizes = np.where(
+            np.abs(final - initial) > 0, np.abs(final - initial), self._model.sizes.states[: initial.size]
+        )
         if self._best is not None and random.random() < 0.5:
             sizes = np.ptp(self._best.states, axis=0)
         for waves in range(1, 4):
@@ -150,6 +177,8 @@ class Starts:
         for series in problem.fit:
             if series.value.name in problem.state_names and series.times and not bend:
                 order = np.argsort(series.times)
-                column = np.interp(rows.times, np.array(series.times)[order], np.array(series.measured)[order])
+                column = np.interp(
+                    rows.times, np.array(series.times)[order], np.array(series.measured)[order]
+                )
                 states[1:, problem.state_names.index(series.value.name)] = column[1:]
         return replace(rows, states=states, controls=meshes.tidied(rows, rows.controls))

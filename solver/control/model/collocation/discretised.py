@@ -27,14 +27,19 @@ class Defects(NamedTuple):
 
 
 class Collocation(Transcription):
-    def __init__(self, problem: ControlProblem, rows: Candidate, cuts: Vector, freedom: Freedom, meter: Meter) -> None:
+    def __init__(
+        self, problem: ControlProblem, rows: Candidate, cuts: Vector, freedom: Freedom, meter: Meter
+    ) -> None:
         super().__init__(problem, rows, cuts, freedom)
         self.nlp = Nlp(self.programme, max(rows.jumps.size, 10), meter)
 
     def point(self, candidate: Candidate, node_states: Vector) -> Vector:
         point = np.zeros(self.programme.kinds.size)
         named = candidate.times[candidate.marks]
-        given = [*zip(self.states, node_states.T, strict=True), *zip(self.controls, candidate.controls.T, strict=True)]
+        given = [
+            *zip(self.states, node_states.T, strict=True),
+            *zip(self.controls, candidate.controls.T, strict=True),
+        ]
         given += [(self.named[k], named[k]) for k, time in enumerate(self.problem.named_times) if time.args]
         given += zip(self.free.values(), candidate.free, strict=True)
         if self.freedom.knots:
@@ -53,7 +58,9 @@ class Collocation(Transcription):
                 if symbols.symbols.size:
                     share = 0.1 if group is self.states else 1.0
                     room = (self.programme.upper - self.programme.lower)[symbols.places].max()
-                    sizes[symbols.places] = min(max(np.ptp(values), share * np.abs(values).max(), floor), room or 1.0)
+                    sizes[symbols.places] = min(
+                        max(np.ptp(values), share * np.abs(values).max(), floor), room or 1.0
+                    )
         duration = abs(np.ptp(self.times.at(point))) or 1.0
         for k, time in enumerate(self.problem.named_times):
             if time.variables:
@@ -66,7 +73,9 @@ class Collocation(Transcription):
         """The integrals' variables. The edges must be placed first."""
         if self.totals:
             parts, moved = (self._quadrature(each)[:, 1:] for each in (point, self._nudged(point, sizes)))
-            scales = np.nan_to_num(np.abs(parts).sum(axis=0) + 0.1 * np.abs(moved - parts).sum(axis=0), posinf=0)
+            scales = np.nan_to_num(
+                np.abs(parts).sum(axis=0) + 0.1 * np.abs(moved - parts).sum(axis=0), posinf=0
+            )
             for total, value, scale in zip(self.totals, parts.sum(axis=0), scales, strict=True):
                 sizes[total.places] = scale or 1.0
                 if afresh:
@@ -81,7 +90,9 @@ class Collocation(Transcription):
         dense, count, intervals = self.dense(point), len(self.states), self.grid.intervals
         arrived, parts = simulator.arrivals(dense, precision, True), self._quadrature(point)
         integrals = np.diff(arrived[:, count:], axis=0)[intervals] - parts
-        return Defects((arrived[1:, :count] - dense.states[1:])[intervals], integrals, np.abs(parts).sum(axis=0))
+        return Defects(
+            (arrived[1:, :count] - dense.states[1:])[intervals], integrals, np.abs(parts).sum(axis=0)
+        )
 
     def shifted(self, point: Vector, defects: Defects) -> Vector:
         """With the defects added to the programme's data, so that its solution obeys the simulation."""

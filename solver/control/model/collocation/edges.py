@@ -32,7 +32,9 @@ class Edges:
     def has_jumps(self) -> bool:
         return any(site.edge.kind in (JUMP, STAIRS) for site in self._sites)
 
-    def prepared(self, formulas: Sequence[Node], inputs: Mapping[str, Affine]) -> tuple[list[Node], dict[str, Affine]]:
+    def prepared(
+        self, formulas: Sequence[Node], inputs: Mapping[str, Affine]
+    ) -> tuple[list[Node], dict[str, Affine]]:
         """Smooth formulas, and their inputs."""
         programme, points = self._programme, max(map(len, inputs.values()))
         varying = frozenset(name for name, value in inputs.items() if programme.varies(value).any())
@@ -70,9 +72,10 @@ class Edges:
                 overlap = np.minimum(*(part.at(point) for part in site.parts))
                 if (overlap > 1e-6 * sizes[site.parts[0].places]).any():
                     return True
-            elif site.edge.kind in (STAIRS, TABLE):
-                return True
-            elif np.abs(self._argument(site, point)).min() < _REACH * site.width.at(point)[0]:
+            elif (
+                site.edge.kind in (STAIRS, TABLE)
+                or np.abs(self._argument(site, point)).min() < _REACH * site.width.at(point)[0]
+            ):
                 return True
         return False
 
@@ -83,7 +86,9 @@ class Edges:
     def _split(self, edge: Edge, inputs: dict[str, Affine], width: Affine) -> None:
         """Successive points with the same argument, as under a held control, share its parts."""
         used = sorted(edge.smooth_argument.variables)
-        rows = np.hstack([np.column_stack([v.symbols, v.weights, v.offset]) for v in (inputs[name] for name in used)])
+        rows = np.hstack(
+            [np.column_stack([v.symbols, v.weights, v.offset]) for v in (inputs[name] for name in used)]
+        )
         new = np.append(True, (rows[1:] != rows[:-1]).any(axis=1))
         own = {name: value[new] for name, value in inputs.items()}
         parts = [self._programme.symbols(int(new.sum()), lower=0.0) for _ in edge.parts]

@@ -11,7 +11,9 @@ POINTS = np.array([(4 - np.sqrt(6)) / 10, (4 + np.sqrt(6)) / 10, 1.0])
 WEIGHTS = np.array([(16 - np.sqrt(6)) / 36, (16 + np.sqrt(6)) / 36, 1 / 9])
 _POWERS = np.arange(4)
 # From a cubic's values at 0 and at the points, its slopes at the points.
-SLOPES = (_POWERS * POINTS[:, None] ** (_POWERS - 1.0)) @ np.linalg.inv(np.append(0, POINTS)[:, None] ** _POWERS)
+SLOPES = (_POWERS * POINTS[:, None] ** (_POWERS - 1.0)) @ np.linalg.inv(
+    np.append(0, POINTS)[:, None] ** _POWERS
+)
 _LOCAL_ORDER = 5  # the error of all the intervals that replace one falls as this power of their number
 _MOST_PIECES = 8
 
@@ -46,11 +48,14 @@ class Grid:
         self.row_nodes = self.cut_nodes[cuts % 1 == 0]
         self.first_nodes = self.cut_nodes[self.intervals]
         self.point_nodes = (self.first_nodes[:, None] + 1 + np.arange(POINTS.size)).ravel()
-        # Of each point: its segment, its interval's share of that, and where in the segment it and the middle are.
-        segment, begin = (np.repeat(each, POINTS.size) for each in meshes.split(cuts[self.intervals], rows.jumps.size))
+        # Of each point: its segment, its interval's share of that, its own place in it, and the interval's middle.
+        segment, begin = (
+            np.repeat(each, POINTS.size) for each in meshes.split(cuts[self.intervals], rows.jumps.size)
+        )
         self.segment, self.length = segment, np.repeat(np.diff(cuts)[self.intervals], POINTS.size)
         self.share = begin + self.length * np.tile(POINTS, self.intervals.size)
-        self.middle, self.weights = begin + self.length / 2, np.tile(WEIGHTS, self.intervals.size)
+        self.middle: np.ndarray = segment + begin + self.length / 2
+        self.weights = np.tile(WEIGHTS, self.intervals.size)
         self.positions = np.zeros(self.cut_nodes[-1] + 1)
         self.positions[self.point_nodes] = segment + self.share
         self.positions[self.cut_nodes] = cuts

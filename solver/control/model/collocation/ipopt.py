@@ -1,6 +1,6 @@
 """A programme's sparse derivatives, assembled by CasADi, and its solution by IPOPT."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -89,7 +89,10 @@ class Nlp:
 
     def scaling(self, point: Vector, sizes: Vector) -> Scaling:
         """From the derivatives at a point, and the sizes of the variables."""
-        origin, plain = np.zeros(self._own.size), self._parameters(point, Scaling(sizes, np.ones(self._lower.size), self._weight))
+        origin, plain = (
+            np.zeros(self._own.size),
+            self._parameters(point, Scaling(sizes, np.ones(self._lower.size), self._weight)),
+        )
         values, jacobian = self._derivatives["jac_g"](origin, plain)
         values = _array(values)
         rows = np.nan_to_num(np.abs(values - values.clip(self._lower, self._upper)), posinf=0) / 30
@@ -99,22 +102,39 @@ class Nlp:
             np.maximum(group, 0.1 * np.median(group) or group.max() or 1.0, out=group)
         cost, gradient = self._derivatives["grad_f"](origin, plain)
         curvature = self._derivatives["hess_lag"](origin, plain, 1, 0 * values).nonzeros()
-        terms = [np.abs(_array(gradient)), 0.03 * np.abs(curvature), [1e-6 * abs(float(cost))]]
+        terms: list[Any] = [np.abs(_array(gradient)), 0.03 * np.abs(curvature), [1e-6 * abs(float(cost))]]
         change = np.nan_to_num(np.concatenate(terms), posinf=0).sum()
         return Scaling(sizes, rows, change or 1.0)
 
     def solve(
-        self, point: Vector, scaling: Scaling, start: str, tolerance: float, iterations: int, hot: Solution | None = None
+        self,
+        point: Vector,
+        scaling: Scaling,
+        start: str,
+        tolerance: float,
+        iterations: int,
+        hot: Solution | None = None,
     ) -> Solution:
         programme, own, unit = self._programme, self._own, scaling.objective / self._weight
         fixed = programme.kinds == DATUM
         point = np.where(fixed, point, point.clip(programme.lower, programme.upper))
-        lower, upper = (np.where(fixed, 0, (side - point) / scaling.symbols)[own] for side in (programme.lower, programme.upper))
-        arguments = {"x0": 0, "p": self._parameters(point, scaling), "lbx": lower, "ubx": upper}
+        lower, upper = (
+            np.where(fixed, 0, (side - point) / scaling.symbols)[own]
+            for side in (programme.lower, programme.upper)
+        )
+        arguments: dict[str, Any] = {
+            "x0": 0,
+            "p": self._parameters(point, scaling),
+            "lbx": lower,
+            "ubx": upper,
+        }
         least, most = self._lower / scaling.rows - self._slack, self._upper / scaling.rows + self._slack
         if hot is not None:
             bounds, rows = hot.multipliers
-            arguments |= {"lam_x0": bounds * scaling.symbols[own] / unit, "lam_g0": rows * scaling.rows / unit}
+            arguments |= {
+                "lam_x0": bounds * scaling.symbols[own] / unit,
+                "lam_g0": rows * scaling.rows / unit,
+            }
         solver = self._solver(start, tolerance)
         self._watch.expect(iterations, least, most)
         found = solver(**arguments, lbg=least, ubg=most)
@@ -125,7 +145,10 @@ class Nlp:
         cost, values = self._values(found["x"], arguments["p"])
         cost, values = float(cost) * unit, _array(values)
         violation = np.abs(values - values.clip(least, most)).max(initial=0)
-        multipliers = _array(found["lam_x"]) * unit / scaling.symbols[own], _array(found["lam_g"]) * unit / scaling.rows
+        multipliers = (
+            _array(found["lam_x"]) * unit / scaling.symbols[own],
+            _array(found["lam_g"]) * unit / scaling.rows,
+        )
         if not np.isfinite(cost + violation):
             return Solution(point, np.inf, np.inf, False, multipliers, scaling)
         return Solution(point, cost, float(violation), bool(solver.stats()["success"]), multipliers, scaling)
@@ -135,21 +158,34 @@ class Nlp:
 
     def _parameters(self, point: Vector, scaling: Scaling) -> ca.DM:
         own = self._own
-        return ca.DM(np.concatenate([point[own], scaling.symbols[own], 1 / scaling.rows, [self._weight / scaling.objective]]))
+        return ca.DM(
+            np.concatenate(
+                [point[own], scaling.symbols[own], 1 / scaling.rows, [self._weight / scaling.objective]]
+            )
+        )
 
     def _solver(self, start: str, tolerance: float) -> ca.Function:
         if (start, tolerance) not in self._solvers:
             ending = {"tol": tolerance, "constr_viol_tol": 1e-2 * tolerance}
             ending |= {"acceptable_tol": 100 * tolerance, "acceptable_constr_viol_tol": tolerance}
-            options = {"print_time": False, "show_eval_warnings": False, "no_nlp_grad": True, "calc_lam_p": False}
+            options: dict[str, Any] = {
+                "print_time": False,
+                "show_eval_warnings": False,
+                "no_nlp_grad": True,
+                "calc_lam_p": False,
+            }
             options |= {"ipopt": _OPTIONS | _STARTS[start] | ending, "iteration_callback": self._watch}
-            self._solvers[start, tolerance] = ca.nlpsol("nlp", "ipopt", self._values, options | self._derivatives)
+            self._solvers[start, tolerance] = ca.nlpsol(
+                "nlp", "ipopt", self._values, options | self._derivatives
+            )
         return self._solvers[start, tolerance]
 
     def _build(self, constraints: Affine) -> None:
         size, count = self._own.size, len(constraints)
         x, p = ca.MX.sym("x", size), ca.MX.sym("p", 2 * size + count + 1)
-        origin, scale, row_scale, cost_scale = ca.vertsplit(p, [0, size, 2 * size, 2 * size + count, p.numel()])
+        origin, scale, row_scale, cost_scale = ca.vertsplit(
+            p, [0, size, 2 * size, 2 * size + count, p.numel()]
+        )
         cost_weight, row_weights = ca.MX.sym("lam_f"), ca.MX.sym("lam_g", count)
         point, objective = origin + scale * x, _Linear(self._programme.objective, self._programme)
         rows, blocks = _Linear(constraints, self._programme), self._programme.blocks
@@ -157,13 +193,18 @@ class Nlp:
         (f, gradient), (g, jacobian) = (each.assembled(point, applied) for each in (objective, rows))
         hessian = ca.MX(size, size)
         for each in applied:
-            weights = objective.of(each.block).T @ (cost_weight * cost_scale) + rows.of(each.block).T @ (row_weights * row_scale)
+            weights = objective.of(each.block).T @ (cost_weight * cost_scale) + rows.of(each.block).T @ (
+                row_weights * row_scale
+            )
             hessian += each.hessian(weights)
         f, g, stretch = ca.densify(f * cost_scale), ca.densify(g * row_scale), ca.diag(scale)
-        gradient, jacobian = ca.densify(gradient.T) * scale * cost_scale, ca.diag(row_scale) @ jacobian @ stretch
+        gradient, jacobian = (
+            ca.densify(gradient.T) * scale * cost_scale,
+            ca.diag(row_scale) @ jacobian @ stretch,
+        )
         hessian = stretch @ ca.triu(hessian) @ stretch
-        self._values = ca.Function("nlp", [x, p], [f, g], ["x", "p"], ["f", "g"])
-        self._derivatives = {
+        self._values: Any = ca.Function("nlp", [x, p], [f, g], ["x", "p"], ["f", "g"])
+        self._derivatives: dict[str, Any] = {
             "grad_f": ca.Function("nlp_grad_f", [x, p], [f, gradient]),
             "jac_g": ca.Function("nlp_jac_g", [x, p], [g, jacobian]),
             "hess_lag": ca.Function("nlp_hess_l", [x, p, cost_weight, row_weights], [hessian]),
@@ -171,7 +212,9 @@ class Nlp:
         self._jacobian_rows = np.array(jacobian.sparsity().row(), int)
         # Fitted to timings: an iteration's overhead, its factorisation, and CasADi's interpreter.
         operations = sum(each.operations for each in applied)
-        self.effort = 150e-6 + 0.6e-6 * (size + count) + 0.1e-6 * (jacobian.nnz() + hessian.nnz()) + 2e-9 * operations
+        self.effort = (
+            150e-6 + 0.6e-6 * (size + count) + 0.1e-6 * (jacobian.nnz() + hessian.nnz()) + 2e-9 * operations
+        )
         self._watch = _Watch(self._meter, self.effort, count)
 
 
@@ -180,7 +223,10 @@ def _array(values: ca.DM) -> Vector:
 
 
 def _sparse(matrix: csc_array) -> ca.DM:
-    return ca.DM(ca.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist()), matrix.data)
+    return ca.DM(
+        ca.Sparsity(matrix.shape[0], matrix.shape[1], matrix.indptr.tolist(), matrix.indices.tolist()),
+        matrix.data,
+    )
 
 
 class _Linear:
@@ -205,7 +251,9 @@ class _Linear:
     def of(self, block: Block) -> ca.DM:
         """The weights of a block's outputs."""
         if block.first not in self._of:
-            self._of[block.first] = _sparse(self._matrix[:, block.first : block.first + block.points * len(block.formulas)])
+            self._of[block.first] = _sparse(
+                self._matrix[:, block.first : block.first + block.points * len(block.formulas)]
+            )
         return self._of[block.first]
 
     def assembled(self, point: ca.MX, applied: list["_Applied"]) -> tuple[ca.MX, ca.MX]:
@@ -223,7 +271,10 @@ class _Applied:
     def __init__(self, block: Block, programme: Programme, point: ca.MX) -> None:
         self.block, self._element = block, element(block.formulas, tuple(block.varying), tuple(block.given))
         inputs = [*block.varying.values(), *block.given.values()]
-        linear = _Linear(stacked(inputs)[np.arange(len(inputs) * block.points).reshape(len(inputs), -1).T.ravel()], programme)
+        linear = _Linear(
+            stacked(inputs)[np.arange(len(inputs) * block.points).reshape(len(inputs), -1).T.ravel()],
+            programme,
+        )
         self._inputs = ca.reshape(linear.at(point), len(inputs), block.points)
         varying = np.arange(len(inputs) * block.points).reshape(block.points, -1)[:, : len(block.varying)]
         self._slopes = linear.slopes[varying.ravel().tolist(), :]

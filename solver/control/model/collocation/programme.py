@@ -45,12 +45,14 @@ class Affine:
         other = Affine.of(other)
         size = len(self) if len(other) == 1 else len(other)
         a, b = self.spread(size), other.spread(size)
-        return Affine(np.hstack([a.symbols, b.symbols]), np.hstack([a.weights, b.weights]), a.offset + b.offset)
+        return Affine(
+            np.hstack([a.symbols, b.symbols]), np.hstack([a.weights, b.weights]), a.offset + b.offset
+        )
 
     def __sub__(self, other: "Affine | ArrayLike") -> "Affine":
         return self + Affine.of(other) * -1.0
 
-    def __mul__(self, factors: ArrayLike) -> "Affine":
+    def __mul__(self, factors: float | NDArray[Any]) -> "Affine":
         return Affine(self.symbols, self.weights * np.reshape(factors, (-1, 1)), self.offset * factors)
 
     __rmul__ = __mul__
@@ -62,7 +64,9 @@ class Affine:
     def sums(self, size: int) -> "Affine":
         """Of `size` equally long runs of entries."""
         return Affine(
-            self.symbols.reshape(size, -1), self.weights.reshape(size, -1), self.offset.reshape(size, -1).sum(axis=1)
+            self.symbols.reshape(size, -1),
+            self.weights.reshape(size, -1),
+            self.offset.reshape(size, -1).sum(axis=1),
         )
 
     def at(self, point: Vector) -> Vector:
@@ -80,7 +84,11 @@ def stacked(parts: Sequence[Affine]) -> Affine:
     whole, first = Affine(np.zeros((rows, width), int), np.zeros((rows, width)), np.zeros(rows)), 0
     for part in parts:
         place = np.s_[first : first + len(part), : part.symbols.shape[1]]
-        whole.symbols[place], whole.weights[place], whole.offset[place[0]] = part.symbols, part.weights, part.offset
+        whole.symbols[place], whole.weights[place], whole.offset[place[0]] = (
+            part.symbols,
+            part.weights,
+            part.offset,
+        )
         first += len(part)
     return whole
 
@@ -109,7 +117,9 @@ class Programme:
         self.constraints: list[Constraint] = []
         self.objective = Affine.of(0.0)
 
-    def symbols(self, count: int, lower: float = -np.inf, upper: float = np.inf, kind: int = VARIABLE) -> Affine:
+    def symbols(
+        self, count: int, lower: float = -np.inf, upper: float = np.inf, kind: int = VARIABLE
+    ) -> Affine:
         first, self.kinds = self.kinds.size, np.append(self.kinds, np.full(count, kind))
         self.lower = np.append(self.lower, np.full(count, lower))
         self.upper = np.append(self.upper, np.full(count, upper))
@@ -124,12 +134,18 @@ class Programme:
     def apply(self, formulas: Sequence[Node], inputs: Mapping[str, Affine]) -> list[Affine]:
         """The formulas' values. An input with a single entry is the same at every point."""
         points = max(map(len, inputs.values()))
-        fixed = {name: value.spread(points).offset for name, value in inputs.items() if not value.weights.any()}
+        fixed = {
+            name: value.spread(points).offset for name, value in inputs.items() if not value.weights.any()
+        }
         roots, parts = hoisted(formulas, inputs.keys() - fixed.keys())
         fixed |= zip(parts, evaluate_all(list(parts.values()), fixed | {"#": np.zeros(points)}), strict=True)
         values = {name: value.spread(points) for name, value in inputs.items()}
         values |= {name: Affine.of(value) for name, value in fixed.items()}
-        plain = {node: values[node.name] if node.name else Affine.of(np.full(points, node.value)) for node in roots if not node.args}
+        plain = {
+            node: values[node.name] if node.name else Affine.of(np.full(points, node.value))
+            for node in roots
+            if not node.args
+        }
         if hard := tuple(dict.fromkeys(node for node in roots if node.args)):
             used = sorted(frozenset().union(*(node.variables for node in hard)))
             varying = {name: values[name] for name in used if self.varies(values[name]).any()}

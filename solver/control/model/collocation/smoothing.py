@@ -53,7 +53,9 @@ def smoothed(
 
 def crossed_kinks(rates: Sequence[Node], moving: Collection[str]) -> frozenset[Node]:
     """A trajectory passes through a kink of its dynamics in the states or the time, and seldom rests on it."""
-    return frozenset(n for n in walk(as_kinks(tuple(rates))) if n.op in KINKS and not n.variables.isdisjoint(moving))
+    return frozenset(
+        n for n in walk(as_kinks(tuple(rates))) if n.op in KINKS and not n.variables.isdisjoint(moving)
+    )
 
 
 class _Smoother:
@@ -96,7 +98,9 @@ class _Smoother:
         return self.new[node] if logical else apply("!=", self.new[node], ZERO)
 
     def _edge(self, kind: str, argument: Node, smooth: Node) -> Edge:
-        return self.edges.setdefault((kind, argument), Edge(kind, f"#edge {len(self.edges)}", argument, smooth))
+        return self.edges.setdefault(
+            (kind, argument), Edge(kind, f"#edge {len(self.edges)}", argument, smooth)
+        )
 
     def _difference(self, kind: str, node: Node, args: list[Node]) -> tuple[Edge, bool]:
         """The edge at which the node's two values are equal, and whether its argument is the second less the first."""
@@ -121,7 +125,9 @@ class _Smoother:
 
     def _jump(self, node: Node, args: list[Node]) -> Node:
         edge, flipped = self._difference(JUMP, node, args)
-        sign = times(number(-1 if flipped else 1), apply("tanh", apply("/", edge.smooth_argument, edge.width)))
+        sign = times(
+            number(-1 if flipped else 1), apply("tanh", apply("/", edge.smooth_argument, edge.width))
+        )
         if node.op == "sign":
             return sign
         if node.op in _ORDERINGS:
@@ -200,9 +206,8 @@ def _joined(ordering: Node, holds: Node, fails: Node) -> Node | None:
         return _rebuilt([branch], lambda node: value if node is a else node)[0]
 
     meeting = [with_a_as(b, branch) for branch in (above, below)]
-    if len(a.variables) == 0 or not np.allclose(*evaluate_all(meeting, _scatter(meeting)), 1e-12, 0, equal_nan=True):
-        return None
-    if not np.isfinite(evaluate_all(meeting, _scatter(meeting))).any():
+    one, other = evaluate_all(meeting, _scatter(meeting))
+    if not a.variables or not np.isfinite(one).any() or not np.allclose(one, other, 1e-12, 0, equal_nan=True):
         return None
     return minus(plus(with_a_as(apply("max", a, b), above), with_a_as(apply("min", a, b), below)), meeting[0])
 

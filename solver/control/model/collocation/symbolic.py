@@ -52,5 +52,7 @@ def element(formulas: tuple[Node, ...], varying: tuple[str, ...], given: tuple[s
     return Element(
         ca.Function("value", [inputs], [outputs]),
         ca.Function("jacobian", [inputs], [ca.jacobian(outputs, by)], {"cse": True}),
-        ca.Function("hessian", [inputs, weights], [ca.hessian(ca.dot(weights, outputs), by)[0]], {"cse": True}),
+        ca.Function(
+            "hessian", [inputs, weights], [ca.hessian(ca.dot(weights, outputs), by)[0]], {"cse": True}
+        ),
     )

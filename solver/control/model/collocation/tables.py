@@ -18,14 +18,22 @@ def table_value(table: Any, arguments: list[ca.SX], sharpness: list[ca.SX | None
     coefficients, firsts, weights = np.asarray(table.values, float), [], []
     for axis, (points, argument, sharp) in enumerate(zip(table.points, arguments, sharpness, strict=True)):
         width = ca.SX(1e-12) if sharp is None else ca.fmin(_CELLS_PER_SHARPNESS * sharp, _WIDEST)
-        along = _cubic if table.interpolation == "cubic" else _linear if table.interpolation == "linear" else _constant
-        rows, first, weight = along(np.asarray(points, float), np.moveaxis(coefficients, axis, 0), argument, width)
+        along = (
+            _cubic
+            if table.interpolation == "cubic"
+            else _linear
+            if table.interpolation == "linear"
+            else _constant
+        )
+        rows, first, weight = along(
+            np.asarray(points, float), np.moveaxis(coefficients, axis, 0), argument, width
+        )
         coefficients = np.moveaxis(rows, 0, axis)
         firsts.append(first)
         weights.append(weight)
-    strides = np.array(coefficients.shape[1:] + (1,))
+    strides = np.array((*coefficients.shape[1:], 1))
     corners = list(itertools.product(range(4), repeat=len(arguments)))
-    first = sum(int(stride) * place for stride, place in zip(strides, firsts, strict=True))
+    first = ca.dot(ca.SX(ca.DM(strides)), ca.vertcat(*firsts))
     near = _taken(coefficients.ravel(), first, np.array(corners) @ strides)
     total = ca.SX(0)
     for value, corner in zip(near, corners, strict=True):
@@ -43,7 +51,9 @@ def _taken(values: Vector, first: ca.SX, offsets: np.ndarray) -> list[ca.SX]:
 
 def _cell(points: Vector, argument: ca.SX) -> ca.SX:
     x = ca.MX.sym("x")
-    return ca.floor(ca.Function("cell", [x], [ca.low(ca.MX(ca.DM(points)), x)], {"never_inline": True})(argument))
+    return ca.floor(
+        ca.Function("cell", [x], [ca.low(ca.MX(ca.DM(points)), x)], {"never_inline": True})(argument)
+    )
 
 
 def _padded(points: Vector, values: Vector, argument: ca.SX) -> tuple[Vector, ca.SX, ca.SX, list[ca.SX]]:
@@ -58,7 +68,9 @@ def _padded(points: Vector, values: Vector, argument: ca.SX) -> tuple[Vector, ca
     return values[[0, 0, *range(len(values)), -1, -1]], cell, (inside - near[1]) / lengths[1], lengths
 
 
-def _linear(points: Vector, values: Vector, argument: ca.SX, width: ca.SX) -> tuple[Vector, ca.SX, list[ca.SX]]:
+def _linear(
+    points: Vector, values: Vector, argument: ca.SX, width: ca.SX
+) -> tuple[Vector, ca.SX, list[ca.SX]]:
     """Each corner becomes a parabola."""
     rows, first, share, (before, length, after) = _padded(points, values, argument)
     bends = []
@@ -70,7 +82,9 @@ def _linear(points: Vector, values: Vector, argument: ca.SX, width: ca.SX) -> tu
     return rows, first, [left / before, 1 - shift - left / before, shift - right / after, right / after]
 
 
-def _constant(points: Vector, values: Vector, argument: ca.SX, width: ca.SX) -> tuple[Vector, ca.SX, list[ca.SX]]:
+def _constant(
+    points: Vector, values: Vector, argument: ca.SX, width: ca.SX
+) -> tuple[Vector, ca.SX, list[ca.SX]]:
     """Each step becomes a smooth ramp."""
     rows, first, share, (before, length, after) = _padded(points, values, argument)
     spills = []
@@ -81,13 +95,22 @@ def _constant(points: Vector, values: Vector, argument: ca.SX, width: ca.SX) -> 
     return rows, first, [left, 1 - left - right, right, ca.SX(0)]
 
 
-def _cubic(points: Vector, values: Vector, argument: ca.SX, width: ca.SX) -> tuple[Vector, ca.SX, list[ca.SX]]:
+def _cubic(
+    points: Vector, values: Vector, argument: ca.SX, width: ca.SX
+) -> tuple[Vector, ca.SX, list[ca.SX]]:
     """Only the two ends have corners."""
     powers = CubicSpline(points, values, bc_type="natural").c[::-1]
     inside = ca.fmin(ca.fmax(argument, points[0]), points[-1])
-    for end, length, inward in ((points[0], points[1] - points[0], 1), (points[-1], points[-1] - points[-2], -1)):
+    for end, length, inward in (
+        (points[0], points[1] - points[0], 1),
+        (points[-1], points[-1] - points[-2], -1),
+    ):
         reach = width * length
         inside += inward * ca.fmax(reach - ca.fabs(argument - end), 0) ** 2 / (4 * reach)
     cell = _cell(points, inside)
     (left,) = _taken(points, cell, np.zeros(1))
-    return np.swapaxes(powers, 0, 1).reshape(-1, *values.shape[1:]), 4 * cell, [(inside - left) ** k for k in range(4)]
+    return (
+        np.swapaxes(powers, 0, 1).reshape(-1, *values.shape[1:]),
+        4 * cell,
+        [(inside - left) ** k for k in range(4)],
+    )

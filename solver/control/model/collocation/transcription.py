@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +10,13 @@ from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
 from solver.control.model.collocation.edges import Edges
 from solver.control.model.collocation.grid import POINTS, SLOPES, Grid
-from solver.control.model.collocation.settings import Freedom
 from solver.control.model.collocation.programme import DATUM, Affine, Programme, stacked
+from solver.control.model.collocation.settings import Freedom
 from solver.control.model.collocation.smoothing import crossed_kinks
 from solver.control.problems.algebra import minus, times
 from solver.control.problems.problem import TIME, ControlProblem, Limit
 from solver.control.problems.timing import MIDDLE
-from solver.formula import Node, apply, evaluate_all, substitute, variable
+from solver.formula import Node, apply, substitute, variable
 
 _LENGTH, _MEASURED = variable("#length"), variable("#measured")
 _NARROWEST_FREE = 1e-6  # a segment between free knots, as a share of the mean
@@ -56,15 +55,22 @@ class Transcription:
 
         free = np.array([value.at(point)[0] for value in self.free.values()])
         times = self.times.at(point)
-        times[self.rows.marks] = np.where(self._exact, meshes.named_times(self.problem, free), times[self.rows.marks])
+        times[self.rows.marks] = np.where(
+            self._exact, meshes.named_times(self.problem, free), times[self.rows.marks]
+        )
         times[1:][self.rows.jumps] = times[:-1][self.rows.jumps]
-        states, controls = columns(self.states, self.grid.row_nodes), columns(self.controls, np.arange(times.size))
+        states, controls = (
+            columns(self.states, self.grid.row_nodes),
+            columns(self.controls, np.arange(times.size)),
+        )
         return replace(self.rows, times=times, states=states, controls=controls, free=free)
 
     def _states(self) -> list[Affine]:
         """At each node. Both sides of a jump share their variables unless an event changes the states there."""
         shared = self.rows.jumps.copy()
-        shared[[self.rows.row_of(self.problem, event.time) for event in self.problem.events if event.jumps]] = False
+        shared[
+            [self.rows.row_of(self.problem, event.time) for event in self.problem.events if event.jumps]
+        ] = False
         new = np.ones(self.grid.positions.size, bool)
         new[self.grid.row_nodes[1:][shared]] = False
         return [self.programme.symbols(int(new.sum()))[new.cumsum() - 1] for _ in self.problem.states]
@@ -122,7 +128,10 @@ class Transcription:
     def _at_rows(self, rows: np.ndarray, arriving: np.ndarray | bool = True) -> dict[str, Affine]:
         problem, before = self.problem, np.maximum(rows - arriving, 0)
         inputs = {TIME: self.times[rows], MIDDLE: Affine.of(self.rows.times[rows])}
-        inputs |= {name: x[self.grid.row_nodes[rows]] for name, x in zip(problem.state_names, self.states, strict=True)}
+        inputs |= {
+            name: x[self.grid.row_nodes[rows]]
+            for name, x in zip(problem.state_names, self.states, strict=True)
+        }
         for name, control, held in zip(problem.control_names, self.controls, self.rows.held, strict=True):
             inputs[name] = control[before if held else rows]
         return inputs
@@ -133,9 +142,11 @@ class Transcription:
         def between(values: Affine) -> Affine:
             return values[grid.segment] * (1 - grid.share) + values[grid.segment + 1] * grid.share
 
-        middle = meshes.interpolated(self.rows.times, grid.segment + grid.middle)
+        middle = meshes.interpolated(self.rows.times, grid.middle)
         inputs = {TIME: between(self.times), MIDDLE: Affine.of(middle)}
-        inputs |= {name: x[grid.point_nodes] for name, x in zip(problem.state_names, self.states, strict=True)}
+        inputs |= {
+            name: x[grid.point_nodes] for name, x in zip(problem.state_names, self.states, strict=True)
+        }
         for name, control, held in zip(problem.control_names, self.controls, self.rows.held, strict=True):
             inputs[name] = control[grid.segment] if held else between(control)
         return inputs
@@ -145,7 +156,9 @@ class Transcription:
             if state.initial.variables:
                 self.programme.require(values[0] - self.edges.apply([state.initial], self.free)[0])
             else:
-                self.programme.lower[values.places[0]] = self.programme.upper[values.places[0]] = state.initial.value
+                self.programme.lower[values.places[0]] = self.programme.upper[values.places[0]] = (
+                    state.initial.value
+                )
 
     def _collocate(self) -> None:
         problem, grid, inputs = self.problem, self.grid, self._at_points()
@@ -157,7 +170,10 @@ class Transcription:
         smooth, self.inputs = self.edges.prepared(self._frozen(formulas), inputs | self.free)
         # The objective's gradient need not wait for the rates.
         count = len(problem.states)
-        self.integrands = [*self.programme.apply(smooth[:count], self.inputs), *self.programme.apply(smooth[count:], self.inputs)]
+        self.integrands = [
+            *self.programme.apply(smooth[:count], self.inputs),
+            *self.programme.apply(smooth[count:], self.inputs),
+        ]
         self.smooth_integrands, self.exact_integrands = smooth, self._frozen(formulas)
         for name, nodes, rate in zip(problem.state_names, self.states, self.integrands, strict=False):
             slope = nodes[grid.first_nodes[interval]] * SLOPES[point, 0]
@@ -174,7 +190,9 @@ class Transcription:
         for event in (event for event in self.problem.events if event.jumps):
             row, jumps = self.rows.row_of(self.problem, event.time), dict(event.jumps)
             formulas = [jumps.get(name, variable(name)) for name in self.problem.state_names]
-            for values, new in zip(self.states, self._apply(formulas, self._at_rows(np.array([row]))), strict=True):
+            for values, new in zip(
+                self.states, self._apply(formulas, self._at_rows(np.array([row]))), strict=True
+            ):
                 self.programme.require(values[self.grid.row_nodes[row + 1]] - new)
 
     def _path_limits(self) -> None:
@@ -199,31 +217,46 @@ class Transcription:
             if (bound == limit.bound.value).all() and limit.side:
                 (programme.lower if limit.side < 0 else programme.upper)[places] = bound
                 return
-        programme.require(self._apply([limit.excess], inputs)[0], -np.inf if limit.side else 0.0, optional=True)
+        programme.require(
+            self._apply([limit.excess], inputs)[0], -np.inf if limit.side else 0.0, optional=True
+        )
 
     def _finish(self) -> None:
         """The final cost and limits, with each sample written out in the inputs of its own row."""
         problem, inputs = self.problem, self._at_rows(np.array([self.rows.jumps.size]))
-        inputs |= {integral.name: total for integral, total in zip(problem.integrals, self.totals, strict=True)}
+        inputs |= {
+            integral.name: total for integral, total in zip(problem.integrals, self.totals, strict=True)
+        }
         samples = {}
         for sample in problem.samples:
             row = self._at_rows(np.array([self.rows.row_of(problem, sample.time)]))
             inputs |= {f"{name} of {sample.name}": value for name, value in row.items()}
-            samples[sample.name] = substitute(sample.value, {name: variable(f"{name} of {sample.name}") for name in row})
+            samples[sample.name] = substitute(
+                sample.value, {name: variable(f"{name} of {sample.name}") for name in row}
+            )
         for limit in problem.final_limits:
             if limit.value.name in problem.state_names and limit.bound.op == "number" and not limit.side:
                 # Bounds that the final value meets would only leave IPOPT without room.
                 place = inputs[limit.value.name].places
                 if self.programme.lower[place] <= limit.bound.value <= self.programme.upper[place]:
                     self.programme.lower[place], self.programme.upper[place] = -np.inf, np.inf
-            self._impose(replace(limit, value=substitute(limit.value, samples), bound=substitute(limit.bound, samples)), inputs)
-        self.programme.minimise(self._apply([substitute(problem.final_cost, samples)], inputs)[0] * problem.sign)
+            self._impose(
+                replace(
+                    limit, value=substitute(limit.value, samples), bound=substitute(limit.bound, samples)
+                ),
+                inputs,
+            )
+        self.programme.minimise(
+            self._apply([substitute(problem.final_cost, samples)], inputs)[0] * problem.sign
+        )
 
     def _fit(self) -> None:
         for series in (series for series in self.problem.fit if series.times):
             inputs = self._at_rows(meshes.rows_at(self.problem, self.rows, series.times))
             miss = minus(series.value, _MEASURED)
-            (squares,) = self._apply([apply("*", miss, miss)], inputs | {_MEASURED.name: Affine.of(series.measured)})
+            (squares,) = self._apply(
+                [apply("*", miss, miss)], inputs | {_MEASURED.name: Affine.of(series.measured)}
+            )
             self.programme.minimise(squares * self.problem.sign)
 
     def _slope_limits(self) -> None:

@@ -35,7 +35,9 @@ class Equations:
         inputs += [*problem.free_names, *parts]
         outputs = [list(parts.values()), field, derivatives(field[: len(moving)], direction)]
         if jumps := [dict(event.jumps) for event in problem.events if event.jumps]:
-            outputs.append(self._local([j.get(name, variable(name)) for j in jumps for name in problem.state_names]))
+            outputs.append(
+                self._local([j.get(name, variable(name)) for j in jumps for name in problem.state_names])
+            )
         self._compiled = [compile_program(inputs, nodes) for nodes in outputs]  # keeps the addresses alive
         self.programs = Programs(*(program.address for program in self._compiled))
         self.inputs, self.size = len(inputs), len(moving)
@@ -61,6 +63,8 @@ def evaluation_effort(nodes: Sequence[Node]) -> float:
 
     def slow(node: Node) -> bool:
         power = node.op == "^" and (node.args[1].op != "number" or node.args[1].value % 0.5 != 0)
-        return power or node.op in ("atan2", "hypot", "table") or (node.op in ELEMENTARY and node.op != "sqrt")
+        return (
+            power or node.op in ("atan2", "hypot", "table") or (node.op in ELEMENTARY and node.op != "sqrt")
+        )
 
     return 1e-9 * (8 + sum(12 if slow(node) else 0.4 for node in walk(nodes) if node.args))

@@ -19,12 +19,14 @@ class Observer:
     def __init__(self, problem: ControlProblem, rows: Candidate) -> None:
         self._problem, self._rows = problem, rows
         self._totals = [*(s.name for s in problem.samples), *(i.name for i in problem.integrals)]
-        observed = [*(each.value for each in (*problem.samples, *problem.fit)), problem.final_cost]
+        observed = [*(s.value for s in problem.samples), *(s.value for s in problem.fit), problem.final_cost]
         inputs = [TIME, *problem.state_names, *problem.control_names, *problem.free_names, *self._totals]
         self._program = compile_program(inputs, [*(limit.excess for limit in problem.limits), *observed])
         points = [meshes.limit_points(problem, rows, limit) for limit in problem.path_limits]
         # Each row is seen with the controls that arrive and then, if a limit needs it, with those that leave.
-        self._two_sided = any(problem.steered(limit.excess) for limit in problem.path_limits) and rows.held.any()
+        self._two_sided = (
+            any(problem.steered(limit.excess) for limit in problem.path_limits) and rows.held.any()
+        )
         places = [at + self._two_sided * rows.times.size * ~arriving for at, arriving in points]
         places += [np.array([rows.times.size - 1])] * len(problem.final_limits)
         self._places = np.concatenate([np.zeros(0, int), *places])
@@ -45,7 +47,9 @@ class Observer:
     def points(self, batch: Batch, arrived: Vector) -> Vector:
         """The inputs of the problem's formulas at each row: time, states, controls, free values, samples, integrals."""
         count, controls = len(self._problem.states), batch.controls
-        before = np.where(self._rows.held, np.concatenate([controls[:, :1], controls[:, :-1]], axis=1), controls)
+        before = np.where(
+            self._rows.held, np.concatenate([controls[:, :1], controls[:, :-1]], axis=1), controls
+        )
         points = np.zeros((*batch.times.shape, len(self._program.inputs)))
         edges = np.cumsum([1, count, controls.shape[2], batch.free.shape[1], len(self._sampled)])
         points[..., 0], points[..., 1 : edges[1]] = batch.times, arrived[..., :count]
@@ -68,7 +72,8 @@ class Observer:
             fitted = values[:, rows, len(problem.limits) + len(problem.samples) + k]
             objective = objective + ((fitted - series.measured) ** 2).sum(axis=1)
         slopes = [
-            side * (np.diff(batch.controls[..., k]) - bound * np.diff(batch.times)) for k, side, bound in self._slopes
+            side * (np.diff(batch.controls[..., k]) - bound * np.diff(batch.times))
+            for k, side, bound in self._slopes
         ]
         out = np.column_stack([values[:, self._places, self._limits], *slopes, problem.sign * objective])
         out[~(np.abs(out).sum(axis=1) + np.abs(arrived[:, -1]).sum(axis=1) < 1e150)] = np.inf

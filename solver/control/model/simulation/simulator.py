@@ -57,7 +57,9 @@ class Simulator:
             self._meter.spend(_CALL_EFFORT + equations.step_effort * steps, evaluations=done - first)
         return out
 
-    def arrivals(self, candidate: Candidate, precision: Precision, restarts: NDArray[np.bool_] | bool) -> Vector:
+    def arrivals(
+        self, candidate: Candidate, precision: Precision, restarts: NDArray[np.bool_] | bool
+    ) -> Vector:
         restarts = np.broadcast_to(restarts, candidate.jumps.shape).copy()
         return self.batch(candidate, batch_of(candidate), precision, restarts)[0]
 
@@ -81,7 +83,9 @@ class Simulator:
         states = np.where(usable[:, None], arrived + share[:, None] * gaps[segment], dense.states)
         return states[np.searchsorted(places, positions)]
 
-    def _plan(self, rows: Candidate, batch: Batch, precision: Precision, restarts: NDArray[np.bool_] | None) -> Plan:
+    def _plan(
+        self, rows: Candidate, batch: Batch, precision: Precision, restarts: NDArray[np.bool_] | None
+    ) -> Plan:
         problem, kinds = self.problem, np.where(rows.jumps, PLAIN_JUMP, ORDINARY)
         events = [event for event in problem.events if event.jumps]
         kinds[[rows.row_of(problem, event.time) for event in events]] = np.arange(len(events))
@@ -101,7 +105,9 @@ class Simulator:
 
 
 def batch_of(candidate: Candidate) -> Batch:
-    return Batch(candidate.times[None], candidate.controls[None], candidate.free[None], candidate.states[None])
+    return Batch(
+        candidate.times[None], candidate.controls[None], candidate.free[None], candidate.states[None]
+    )
 
 
 def _system(problem: ControlProblem, equations: Equations) -> field.System:

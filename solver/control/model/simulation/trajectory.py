@@ -17,7 +17,9 @@ class Plan(NamedTuple):
     """What a batch's candidates share."""
 
     kinds: Integers  # of the segments
-    restarts: NDArray[np.bool_]  # the segments that start from the given states, and not where the last arrived
+    restarts: NDArray[
+        np.bool_
+    ]  # the segments that start from the given states, and not where the last arrived
     held: NDArray[np.bool_]
     breaks: Floats  # times at which to stop, ending in infinity
     separation: float  # a break this near a knot is on it
@@ -35,7 +37,9 @@ class Batch(NamedTuple):
 
 
 @inner
-def _enter(system: System, plan: Plan, times: Floats, controls: Floats, row: int, begin: float, end: float) -> None:
+def _enter(
+    system: System, plan: Plan, times: Floats, controls: Floats, row: int, begin: float, end: float
+) -> None:
     """Set the inputs for a piece of the segment that starts at this row."""
     point, guards, count = system.point, system.guards, system.controls
     place, width = system.size + guards.shape[1], times[row + 1] - times[row]
@@ -44,7 +48,9 @@ def _enter(system: System, plan: Plan, times: Floats, controls: Floats, row: int
         slope = 0.0 if plan.held[k] or width == 0 else (controls[row + 1, k] - controls[row, k]) / width
         point[place + 2 + k] = controls[row, k] + slope * (begin - times[row])
         whole = slope != 0 and end == times[row + 1]
-        point[place + 2 + count + k] = controls[row + 1, k] if whole else controls[row, k] + slope * (end - times[row])
+        point[place + 2 + count + k] = (
+            controls[row + 1, k] if whole else controls[row, k] + slope * (end - times[row])
+        )
     for j in range(guards.shape[1]):
         guards[CROSSED, j] = 0.0
         if guards[STEERED, j]:  # a jump of a control moves this surface

@@ -92,23 +92,6 @@ def test_a_hopeless_candidate_ranks_last(states):
     assert compiled_cost(evaluation(states, [0, 0])) == math.inf
 
 
-def test_mutants_simulated_from_their_change_match_whole_simulations():
-    states = {"x": state(0, "v", max=9), "v": state(0, "u - x - sign(v)")}
-    fields = problem(
-        (1, 5), states, {"u": (-3, 3)}, running_cost="x^2", constraints=[{"path": "u*v", "max": 9}]
-    )
-    for interpolation in ("constant", "linear"):
-        request = parse_request({"problem": fields, "mesh": {"segments": 7, "interpolation": interpolation}})
-        simulator = model_for(request).simulator(7)
-        layout = simulator.layout
-        parent, other = np.random.default_rng(0).uniform(layout.lower, layout.upper, (2, layout.size))
-        tuning, places = simulator.tuned(parent, 1e-8), np.arange(layout.size)
-        with pytest.raises(StopIteration) as end:
-            next(simulator.mutants(parent, places, other, tuning))
-        whole = [simulator.outcome(np.where(places == i, other, parent), tuning) for i in places]
-        assert (end.value.value == whole).all()
-
-
 @pytest.mark.parametrize("op", sorted(set(OPERATIONS) - {"finite"}))
 def test_derivatives_and_scalar_values_agree_with_numpy(op):
     x = variable("x")

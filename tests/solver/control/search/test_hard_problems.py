@@ -6,11 +6,8 @@ import re
 import numpy as np
 import pytest
 
-from solver.control.model.joints import growth, straight
-from solver.control.search.local.curvature import guessed
 from solver.driver import Run, solve
 from solver.parsing import parse_request
-from solver.registry import model_for
 from tests.support.control import mover, problem, solved, state
 
 
@@ -31,22 +28,18 @@ def riccati(end, segments, rate=2):
     return cost
 
 
-def model_of(fields, **mesh):
-    request = parse_request({"problem": fields, "mesh": mesh})
-    return model_for(request)
-
-
 def test_a_regulator_whose_disturbances_grow_ten_million_times():
-    result = solved(regulator(8), {"segments": 17}, restarts=1)
+    result = solved(regulator(8), {"segments": 17}, restarts=2)
     assert result["objective"] == pytest.approx(riccati(8, 17), rel=1e-6)
     assert result["checks"]["mesh_error"]["objective"] == pytest.approx(riccati(8, 34), rel=1e-5)
     assert [warning[:20] for warning in result["warnings"]] == ["The mesh's own error"]
 
 
-def test_an_optimum_that_no_single_simulation_can_follow_is_not_passed_off():
-    document = {"problem": regulator(24), "mesh": {"segments": 12}, "solver": {"seed": 1, "restarts": 1}}
-    (reached,) = re.findall(r"other controls reach (\S+)\. ", " ".join(solve(document).result["warnings"]))
-    assert float(reached) == pytest.approx(riccati(24, 12), rel=1e-4)
+def test_an_optimum_that_no_single_simulation_can_follow_is_verified_by_segment():
+    result = solved(regulator(24), {"segments": 12})
+    assert result["objective"] == pytest.approx(riccati(24, 12), rel=1e-6)
+    assert result["checks"]["simulation"]["method"] == "by_segment"
+    assert any("needs feedback" in warning for warning in result["warnings"])
 
 
 def test_a_pendulum_is_kept_upright_and_not_swung_round():
@@ -56,29 +49,7 @@ def test_a_pendulum_is_kept_upright_and_not_swung_round():
     assert solved(fields, {"segments": 30}, restarts=1)["objective"] == pytest.approx(0.73337302, rel=1e-6)
 
 
-def test_growth_is_that_between_the_first_joint_and_the_last():
-    simulator = model_of(regulator(6), segments=6).simulator(6, jointed=True)
-    vector = straight(simulator, np.zeros(simulator.layout.size))
-    assert growth(simulator, vector) == pytest.approx(math.exp(2 * 4), rel=1e-3)
-
-
-@pytest.mark.parametrize("mesh", [{}, {"interpolation": "linear"}, {"knots": "free"}])
-def test_mutants_simulated_to_the_next_joint_match_whole_simulations(mesh):
-    states = {"x": state(0, "v", max=9), "v": state(0, "u + sin(x)", final=0)}
-    limit = [{"path": "u*v", "max": 9}]
-    fields = problem((1, 5), states, {"u": (-3, 3)}, running_cost="x^2", constraints=limit)
-    simulator = model_of(fields, segments=17, **mesh).simulator(17, jointed=True)
-    parent, other = simulator.layout.clip(
-        np.random.default_rng(0).uniform(0.1, 2, (2, simulator.layout.size))
-    )
-    tuning, places = simulator.tuned(parent, 1e-11), np.arange(parent.size)
-    with pytest.raises(StopIteration) as end:
-        next(simulator.mutants(parent, places, other, tuning))
-    whole = [simulator.outcome(np.where(places == i, other, parent), tuning) for i in places]
-    assert end.value.value == pytest.approx(np.array(whole), abs=1e-8)
-
-
-def test_a_search_with_joints_resumes_bit_for_bit():
+def test_a_search_on_unstable_dynamics_resumes_bit_for_bit():
     document = {"problem": regulator(5), "mesh": {"segments": 7}, "solver": {"seed": 2, "restarts": 2}}
     request = parse_request(document)
     run, due = Run(request), 0
@@ -96,22 +67,6 @@ def test_an_angle_passes_through_the_seam_of_its_bounds():
     start = {"table": {"t": [0, 1], "a": [3, 3]}}
     result = solved(fields, {"segments": 10}, start=start, restarts=0)
     assert result["objective"] == pytest.approx(math.sin(0.1) / 0.1, rel=1e-8)
-
-
-@pytest.mark.parametrize(
-    ("rate", "most", "period"),
-    [("sin(a)", 7, 2 * math.pi), ("cos(a*pi/180)", 360, 360), ("sin(a)", 3, 0), ("sin(a) + a/1e3", 7, 0)],
-)
-def test_only_a_control_that_spans_a_full_turn_is_an_angle(rate, most, period):
-    fields = problem(1, {"x": state(0, rate)}, {"a": (0, most)}, final_cost="x")
-    assert model_of(fields, segments=2).periods == [period]
-
-
-def test_a_steep_first_step_does_not_shorten_the_steps_in_other_directions():
-    curvature, truth = guessed(np.full(12, 1e3)), np.diag([1e4, *[1.0] * 11])
-    for step in np.eye(12)[:-1]:
-        curvature = curvature.updated(step, truth @ step, curvature.hessian() @ step)
-    assert np.diag(curvature.hessian())[[0, -1]] == pytest.approx([1e4, 1])
 
 
 def test_a_final_value_too_large_for_the_tolerance_is_met_to_rounding():

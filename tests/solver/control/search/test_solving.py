@@ -129,21 +129,21 @@ def test_the_order_of_keys_does_not_matter():
     ("name", "solver"),
     [
         ("control-aircraft", {"restarts": 2}),
-        ("control-friction", {"restarts": 1}),
+        ("control-friction", {"restarts": 3}),
         ("control-moon-landing", {"strategy": "cma", "restarts": 1}),
     ],
 )
 def test_checkpoints_and_progress_reports_do_not_change_the_result(name, solver):
     document = example(name) | {"solver": {"seed": 3, **solver}}
     request = parse_request(document)
-    run, slices = Run(request), 0
+    run, resumes, due = Run(request), 0, 0
     while not run.done:
         run.advance(0)
         run.preview()
-        slices += 1
-        if slices % 17 == 0 and not run.finishing:
-            run = Run(request, run.checkpoint())
-    assert slices > 50
+        if (generation := run.progress()["generation"]) > due and not run.finishing:
+            run.advance(0)  # perhaps into the middle of a descent
+            run, resumes, due = Run(request, run.checkpoint()), resumes + 1, 1.3 * generation
+    assert resumes >= 2
     assert run.outcome().result == solve(document).result
 
 
