@@ -48,8 +48,8 @@ KINDS: list[tuple[float, Json, Json]] = [
     (20, {"type": "ramm"}, {"strategy": "plain", "max_generations": 100}),
     (10, {"type": "newton"}, {"strategy": "cma", "max_generations": 20}),
     (9, {"type": "variational", **_HANGING}, {}),
-    (0.5, {"type": "control", **_CART}, {}),
-    (0.5, {"type": "brachistochrone"}, {"strategy": "plain", "max_generations": 150_000}),
+    (0.25, {"type": "control", **_CART}, {}),
+    (0.4, {"type": "brachistochrone"}, {"strategy": "plain", "max_generations": 150_000}),
 ]
 # The database itself records every write that leaves a job ended, so a second ending cannot hide.
 AUDIT = """

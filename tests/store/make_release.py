@@ -10,6 +10,7 @@ import tomllib
 from contextlib import closing
 from pathlib import Path
 
+from solver.warm import warm_up
 from tests.support import jobs
 from tests.support.processes import Service
 
@@ -38,6 +39,12 @@ def populate(service):
     first = service.solve(REPEATED, REPEAT)["id"]
     warm = SMALL | {"problem": {"type": "brachistochrone"}, "solver": QUICK | {"start": {"job": first}}}
     others = [warm, *(SMALL | {"problem": problem, "solver": QUICK} for problem in (INFEASIBLE, CONTROL))]
+    table = {"x": [0, 4, 10], "y": [10, 3, 0]}
+    others += [
+        warm | {"solver": QUICK | {"start": {"table": table}}},
+        {"problem": {"type": "brachistochrone"}, "mesh": {"accuracy": 0.01}},
+        {"problem": {"type": "cavity", "walls": "lines"}, "solver": QUICK | {"max_generations": 1}},
+    ]
     ended = [first, *(service.solve(request)["id"] for request in others)]
     body = {"name": "meshes", "base": jobs.plain(10), "vary": {"mesh.segments": [2, 4]}}
     study = service.http.post("/v1/studies", json=body, headers={"Prefer": "wait=60"}).json()
@@ -50,6 +57,7 @@ def populate(service):
 
 
 def main():
+    warm_up()
     with tempfile.TemporaryDirectory() as folder:
         with closing(Service(folder, api_keys=KEYS, workers=1, turn_seconds=600)) as service:
             service.http.headers.update(ANN)
