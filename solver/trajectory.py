@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Protocol, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from solver.contracts import Problem, Vector
-from solver.errors import pointer
 from solver.formula import Node, evaluate_all, walk
 from solver.registry import PROBLEMS, family_of
 from solver.request import Mesh
@@ -22,6 +21,12 @@ _SAME_POINT = 1e-12
 # Each of these is about a second's work.
 _MOST_NUMBERS = 2_000_000
 _MOST_OPERATIONS = 100_000_000
+
+
+class _Written(Protocol):
+    """A problem that may have definitions."""
+
+    def constants(self, table: Columns) -> Mapping[str, float]: ...
 
 
 @dataclass(frozen=True)
@@ -72,10 +77,7 @@ class Solution:
 
     @cached_property
     def definitions(self) -> dict[str, Node]:
-        names = self.written.get("definitions") or ()
-        return {
-            name: self.problem.scope.parse(name, pointer("problem", "definitions", name)) for name in names
-        }
+        return self.problem.scope.definitions if self.written.get("definitions") else {}
 
     @property
     def rounding(self) -> float:
@@ -169,7 +171,7 @@ class Solution:
             return {}
         places = columns[self.axis]
         values: dict[str, Any] = {
-            **self.parameters,
+            **cast(_Written, self.problem).constants(self._stored),
             **columns,
             **{name: self._slope(name, places) for name in slopes},
             # So that `t < cutoff` still holds on the near side of a jump at `cutoff`.

@@ -20,7 +20,7 @@ import extremal
 from tests.support.api import CART, ENDLESS, LINE, SMALL
 from tests.support.processes import alive
 from tests.support.waiting import eventually
-from tests.ui.samples import INFEASIBLE, MISTYPED
+from tests.ui.samples import INFEASIBLE, MISTYPED, ROOT
 
 matplotlib.use("agg")
 pytestmark = pytest.mark.filterwarnings("ignore::extremal.SolutionWarning")
@@ -76,12 +76,30 @@ def test_a_job_has_columns_a_frame_a_plot_and_a_display(fall):
 
 
 def test_a_start_may_be_a_job_a_frame_or_any_of_our_exports(client, service, fall, tmp_path):
-    starts = [fall, fall.id, pd.DataFrame(PUSH_AND_BRAKE).set_index("t")]
-    for name in ("solution.csv",):
+    starts = [fall, fall.id, pd.DataFrame(PUSH_AND_BRAKE).set_index("t"), fall.trajectory()]
+    for name in ("solution.csv", "trajectory.csv"):
         (tmp_path / name).write_bytes(service.http.get(f"/v1/jobs/{fall.id}/{name}").content)
         starts.append(tmp_path / name)
     for start in starts:
         assert client.solve(FALL, start=start, segments=2, max_generations=0)["x"] == pytest.approx(fall["x"])
+
+
+def test_an_accuracy_is_asked_for_where_one_is_taken(client):
+    cycloid = {"type": "brachistochrone"}
+    job = client.solve(cycloid)
+    assert job.objective == pytest.approx(job.result["exact"]["objective"], rel=1e-4)
+    assert "accuracy met" in str(job)
+    assert client.validate(CART)["mesh"]["accuracy"] == 1e-4
+    others = [(cycloid, {"accuracy": None}), (cycloid, {"segments": 9}), (cycloid, {"strategy": "plain"})]
+    for problem, options in [*others, (CART, {"strategy": "cma"}), ({"type": "cavity"}, {})]:
+        assert "accuracy" not in client.validate(problem, **options)["mesh"]
+
+
+def test_a_model_is_fitted_to_a_file_and_plotted_over_it(client):
+    job = client.solve(ROOT / "examples" / "files" / "cooling.yaml")
+    assert job.parameters == pytest.approx({"k": 0.05}, rel=0.01)
+    assert "Fit of T" in str(job)
+    assert [line.get_label() for line in job.plot().axes[0].lines[:2]] == ["solution", "measured"]
 
 
 def test_a_fault_points_into_the_formula_and_at_the_line(client, tmp_path):

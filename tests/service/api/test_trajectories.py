@@ -1,3 +1,6 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -61,3 +64,46 @@ def test_a_cavitys_wall_is_followed_along_its_arcs_and_has_no_distances(http):
         "/v1/comparisons", params={"jobs": [path.rpartition("/")[2] for path in paths]}
     ).json()
     assert (comparison["pairs"][0]["differences"], len(comparison["notes"])) == ({}, 2)
+
+
+def test_the_moon_landing_is_soft_between_its_knots(http):
+    request = json.loads((Path(__file__).parents[3] / "examples" / "control-moon-landing.json").read_text())
+    path, _ = solved(http, request)
+    for values in (
+        http.get(f"{path}/trajectory").json()["values"],
+        read_csv(http.get(f"{path}/solution.csv?points=501")),
+    ):
+        assert np.interp(2.783, values["t"], values["h"]) == pytest.approx(1.43, abs=0.005)
+
+
+def test_one_motion_on_two_meshes_does_not_differ(http):
+    tables = (PUSH_AND_BRAKE, {"t": [0, 0.5, 1], "u": [2, -2, -2]})
+    ids = [solved(http, evaluation(FALL, table))[0].rpartition("/")[2] for table in tables]
+    [pair] = http.get("/v1/comparisons", params={"jobs": ids}).json()["pairs"]
+    assert [pair["differences"][name]["largest"] for name in "xvu"] == pytest.approx([0, 0, 0], abs=1e-8)
+
+
+def test_a_states_jump_and_the_chosen_values_reach_the_definitions(http):
+    problem = {
+        "type": "control",
+        "time": {"end": 2, "events": [{"name": "kick", "at": 1, "jumps": {"x": "x + 1"}}]},
+        "states": {"x": {"initial": 1, "rate": "-k*x"}},
+        "parameters": {"k": {"min": 0}},
+        "definitions": {"late": "where(t < kick, 0, k*tf)", "loss": "x(0) - x"},
+        "fit": {"t": [0.5], "x": [np.exp(-1)]},
+    }
+    values = trajectory(http, {"problem": problem, "mesh": {"segments": 2}}, 9)["values"]
+    t, after = np.array(values["t"]), np.arange(10) > 4
+    assert t == pytest.approx(np.insert(np.linspace(0, 2, 9), 4, 1))
+    x = np.exp(-2 * t) + after * np.exp(-2 * (t - 1))
+    assert (values["x"], values["loss"]) == (pytest.approx(x, abs=1e-4), pytest.approx(1 - x, abs=1e-4))
+    assert values["late"] == pytest.approx(4 * after, abs=1e-3)
+
+
+def test_a_beam_is_a_cubic_between_its_rows(http):
+    problem = {**LINE, "variable": "s", "lagrangian": "moment^2", "definitions": {"moment": "y''"}}
+    path, _ = solved(http, evaluation(problem, {"s": [0, 0.5, 1], "y": [0, 0.125, 1], "y'": [0, 0.75, 3]}))
+    values = read_mat(http.get(f"{path}/trajectory.mat?points=8"))
+    s = np.array(values["s"])
+    assert list(values) == ["s", "y", "y_prime", "moment"]
+    assert np.array(list(values.values())) == pytest.approx(np.array([s, s**3, 3 * s**2, 6 * s]), abs=1e-8)
