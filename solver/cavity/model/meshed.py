@@ -26,7 +26,7 @@ class Estimate(NamedTuple):
     cost: float
     deviation: float  # its standard error
     lost: float  # the share of the particles that were cut off or leaked
-    tests: float
+    reflections: float  # of a particle, on average
 
 
 def affordable(rays: float, wall: Floats, count: int, tests: float = _MOST_TESTS) -> int:
@@ -58,7 +58,7 @@ def estimate(wall: Floats, sign: int, rays: int, rng: Rng) -> Estimate:
     resistances, lost, hits = np.array(traced).T
     costs = sign * resistances + price_of_loss(sign) * lost
     deviation = costs.std(ddof=1) / _LATTICES**0.5
-    return Estimate(costs.mean(), deviation, lost.mean(), (hits + rays).sum() * (len(wall) - 1))
+    return Estimate(costs.mean(), deviation, lost.mean(), hits.mean() / rays)
 
 
 class MeshedCavity:

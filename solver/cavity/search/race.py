@@ -7,6 +7,7 @@ gains all the freedom that the request allows, in one last heat.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,31 +27,39 @@ from solver.request import Mesh, Options
 
 ROUNDS = (
     Round(entrants=40, sigma=0.26, rays=(128, 512), generations=25, offspring=1, most_tests=1e7),
-    Round(entrants=6, sigma=0.1, rays=(512, 2048), generations=35, offspring=1, most_tests=5e7),
-    Round(entrants=2, sigma=0.05, rays=(2048, 8192), generations=35, offspring=1, most_tests=3e8),
-    Round(entrants=1, sigma=0.025, rays=(4096, 65536), generations=50, offspring=2, most_tests=2e9),
+    Round(entrants=8, sigma=0.1, rays=(512, 2048), generations=35, offspring=1, most_tests=5e7),
+    Round(entrants=3, sigma=0.05, rays=(2048, 8192), generations=35, offspring=1, most_tests=3e8),
+    Round(entrants=1, sigma=0.04, rays=(4096, 65536), generations=50, offspring=2, most_tests=2e9),
     Round(entrants=1, sigma=0.005, rays=(8192, 65536), generations=50, offspring=2, most_tests=4e9),
 )
-_FINAL, _FREE = (
-    3,
-    4,
-)  # the round that finishes the winner, and the one that frees it or improves a given start
+_FINAL = 3  # the round that finishes the winner
+_FREE = 4  # the round that gives it every piece and drops its symmetry, or improves a given start
 _MOST_FIRST_PIECES = 6
-_LUCK = (
-    0.3  # over the root of the rays: far more than a small sample's error, so a rough wall cannot win by it
-)
+_ALIKE = 0.1  # walls whose mean numbers of reflections differ by a smaller share work in the same way
+_LUCK = 0.3  # over the root of the rays, far more than a sample's error: a rough wall cannot win by chance
 _MOST_PIECES, _MOST_OFFSPRING = 64, 1000
 _FEWEST_RACES, _MOST_RACES = 3, 8
 _ENOUGH_TESTS = 4e9  # no race starts after so many: about 10 s
-_SLICE_TESTS = 1e7
+_SLICE_TESTS = 1e7  # a test is that of one flight against one piece
 _GENERATION_TESTS = 5e4  # a generation's own work, as so many more tests
+_FLAT = (
+    "The search ended at the flat wall, or its like, which draws most descents even where a better wall exists. "
+    "More arcs and a larger solver.restarts would look further."
+)
+
+
+class Finisher(NamedTuple):
+    wall: Floats
+    cost: float
+    reflections: float
 
 
 @dataclass
 class Standing:
     round: int = 0
-    cost: float = math.inf  # that the best wall surely reaches
+    cost: float = math.inf  # of the best wall; a cautious one before the final
     tests: float = 0.0  # in all races
+    record: float = math.inf  # the least cost of the races before this one
     ended: bool = False
 
 
@@ -61,12 +70,15 @@ class Race:
         self.model, self.options, self.rng = model, options, seeded(options.seed)
         self.standing = Standing()
         self._waiting: list[Floats] = []
-        self._finished: list[tuple[float, Floats]] = []
+        self._finished: list[Finisher] = []
         self._best = model.fitted(walls.through(MOUTH))
         self._heat: Heat | None = None
 
     def begin(self, number: int, start: Vector | None) -> None:
-        self.standing = Standing(0 if start is None else _FREE, tests=self.standing.tests)
+        before = self.standing
+        self.standing = Standing(
+            0 if start is None else _FREE, tests=before.tests, record=min(before.record, before.cost)
+        )
         self._finished, self._heat = [], None
         if not self._genome(self.model.pieces, self.model.problem.symmetric).places.size:
             self.standing.cost, self.standing.ended = self.model.score(self.best()).cost, True
@@ -100,12 +112,13 @@ class Race:
         return agreed or len(endings) >= _MOST_RACES or self.standing.tests >= _ENOUGH_TESTS
 
     def remarks(self) -> Evidence:
-        return Evidence()
+        ended_flat = abs(min(self.standing.record, self.standing.cost) - 1) < RESOLUTION
+        return Evidence(warnings=[_FLAT] if ended_flat and self.model.pieces > 1 else [])
 
     def save(self) -> State:
         state = {"rng": self.rng, "best": self._best, "standing": scalars_to_array(self.standing)}
-        state |= _listed("waiting", self._waiting) | _listed("finished", [wall for _, wall in self._finished])
-        state["costs"] = np.array([cost for cost, _ in self._finished])
+        state |= _listed("waiting", self._waiting) | _listed("finished", [one.wall for one in self._finished])
+        state["marks"] = np.array([one[1:] for one in self._finished])
         if heat := self._heat:
             state |= {"start": heat.start, "total": heat.total, "generation": np.array(heat.generation)}
             state |= nested("cma", heat.cma._asdict())
@@ -115,7 +128,10 @@ class Race:
         self.rng[:], self._best = state["rng"], state["best"]
         scalars_from_array(self.standing, state["standing"])
         self._waiting = _unlisted("waiting", state)
-        self._finished = list(zip(state["costs"].tolist(), _unlisted("finished", state), strict=True))
+        self._finished = [
+            Finisher(wall, *marks)
+            for wall, marks in zip(_unlisted("finished", state), state["marks"], strict=True)
+        ]
         if "start" in state:
             heat = self._heat = self._heat_from(state["start"])
             heat.cma = cma.Cma(**part("cma", state))
@@ -154,20 +170,32 @@ class Race:
         standing.ended = (standing.round >= _FINAL and whole) or not self._finished
         if not standing.ended:
             standing.round += 1
-            ranked = sorted(self._finished, key=lambda entry: entry[0])[: ROUNDS[standing.round].entrants]
-            self._waiting, self._finished = [wall for _, wall in reversed(ranked)], []
+            self._waiting = _survivors(self._finished, ROUNDS[standing.round].entrants)[::-1]
+            self._finished = []
 
     def _judge(self, wall: Floats, rays: int) -> None:
         """On a sample that its heat never saw."""
         fitted = self.model.fitted(wall)
         if self.standing.round >= _FINAL:
-            cost = sure = self.model.score(fitted.ravel()).cost
+            found, margin = self.model.estimate(fitted), 0.0
         else:
-            cost = float(estimate(wall, self.model.problem.sign, rays, self.rng).cost)
-            sure = math.inf if crossing(fitted)[0] else cost + _LUCK / math.sqrt(rays)
-        self._finished.append((cost, wall))
-        if sure < self.standing.cost:
-            self.standing.cost, self._best = sure, fitted
+            found, margin = estimate(wall, self.model.problem.sign, rays, self.rng), _LUCK / math.sqrt(rays)
+        self._finished.append(Finisher(wall, found.cost, found.reflections))
+        if found.cost + margin < self.standing.cost and not crossing(fitted)[0]:
+            self.standing.cost, self._best = float(found.cost + margin), fitted
+
+
+def _survivors(finished: Sequence[Finisher], count: int) -> list[Floats]:
+    """Half of the places go by rank, and the rest to walls that work in other ways.
+
+    Else copies of an optimum that is quickly reached, such as the flat wall, crowd out slower and better ones.
+    """
+    chosen: list[Finisher] = []
+    for one in sorted(finished, key=lambda one: one.cost):
+        novel = all(abs(one.reflections - other.reflections) > _ALIKE * other.reflections for other in chosen)
+        if len(chosen) < (count if novel else count / 2):
+            chosen.append(one)
+    return [one.wall for one in chosen]
 
 
 def _listed(name: str, arrays: Sequence[Floats]) -> State:

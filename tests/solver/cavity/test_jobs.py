@@ -66,6 +66,11 @@ def test_the_depth_holds_where_it_binds():
 def test_the_least_resistance_of_few_lines_is_the_flat_walls(segments):
     result = solved(cavity(segments, ONE_RACE, walls="lines", goal="minimize"))
     assert result["objective"] == pytest.approx(1, abs=1e-5)
+    assert ["flat wall" in warning for warning in result["warnings"]] == [True] * (segments - 1)
+
+
+def test_four_arcs_go_below_the_flat_wall():
+    assert solved(cavity(4, ONE_RACE, goal="minimize"))["objective"] < 0.9995
 
 
 def test_a_start_of_another_kind_is_improved_into_the_kind_asked_for():
