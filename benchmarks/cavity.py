@@ -13,7 +13,7 @@ from solver.kernels.jit import Floats
 from solver.kernels.rng import seeded
 
 _MOST_REFLECTIONS = 1000
-_BATCH = 8192  # NumPy is fastest when its temporaries stay in the cache
+_BATCH = 32_768  # smaller batches spend their time on the last few particles, and larger ones leave the cache
 _PARABOLAS = through(
     np.array([[-0.5, 0], [0, 2**0.5], [0.5, 0]]), np.array([[-0.5, 0.5**0.5], [0.5, 0.5**0.5]])
 )

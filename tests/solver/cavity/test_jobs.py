@@ -165,3 +165,10 @@ def given(**table):
 def test_refusals(request_, words):
     with pytest.raises(InvalidRequest, match=words):
         parse_request(request_)
+
+
+@pytest.mark.parametrize(("name", "value"), [("cavity-greatest", 1.49818), ("cavity-least", 0.99403)])
+def test_the_best_walls_have_the_values_in_the_manual(name, value):
+    result = solved(example(name))
+    assert result["objective"] == pytest.approx(value, abs=1e-5)
+    assert result["warnings"] == []
