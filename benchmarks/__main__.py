@@ -11,9 +11,12 @@ from benchmarks.reporting import machine
 # Each module, and the arguments that cut it down to a check that it works.
 QUICK = {
     "curves": "--quick",
+    "curve_accuracy": "--quick",
     "plain": "--quick",
     "cma_evaluations": "--seeds 1 --sizes 5",
-    "control": "--seeds 1 --peer-seconds 0.5",
+    "control": "--seeds 1 --only beam --segments 50 100 --hours 24",
+    "control_random": "--seeds 0 3",
+    "control_accuracy": "--accuracies 1e-3 --only smooth",
     "cavity": "--quick",
     "service": "--jobs 50 --clients 4 --stored 2000 --repeats 5",
 }
