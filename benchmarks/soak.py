@@ -112,7 +112,7 @@ class Cluster:
         faults, done = self.faults(chance), Counter[str]()
         while True:
             for name in chance.sample(list(faults), len(faults)):
-                if stop.wait(chance.uniform(1, 5)):
+                if stop.wait(chance.uniform(2, 8)):
                     return done
                 with suppress(psutil.NoSuchProcess, IndexError, StopIteration):  # still dead from last time
                     faults[name]()

@@ -9,7 +9,7 @@ import time
 
 from store import leases
 from store.errors import DatabaseUnavailable
-from store.records import NEW, STOPPING, Lane
+from store.records import BEGUN, NEW, STOPPING, Lane
 from worker.held import HeldJob, Workplace
 from worker.shares import Path, Shares
 
@@ -35,6 +35,7 @@ class Shift:
             self._place.heartbeat.report_consuming()
             self._give_turn(job)
             self._shares.charge(path, time.monotonic() - began)
+            self._shares.pass_on(path, (*path[:-1], job.lease if job.held else BEGUN))
             if not job.held:
                 self._held.pop(job, None)
         for job in self._held:

@@ -115,7 +115,7 @@ def test_a_large_problem_keeps_to_its_time_limit_and_gives_way(shared):
     lagrangian = " + ".join(f"{name}'^2 + {name}" for name in names)
     functions = {name: {"start": 0, "end": 0} for name in names}
     problem = {"type": "variational", "lagrangian": lagrangian, "interval": [0, 1], "functions": functions}
-    request = {"problem": problem, "mesh": {"segments": 2000}, "solver": {"max_seconds": 1}}
+    request = {"problem": problem, "mesh": {"segments": 2000}, "solver": {"max_seconds": 2}}
     large = [shared.submit(request)["id"] for _ in range(2)]
     small = shared.solve(SHORT)
     for job in map(shared.finished, large):

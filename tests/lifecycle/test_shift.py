@@ -114,6 +114,18 @@ def test_work_that_cannot_be_saved_gives_way_and_is_not_lost(place, slow_verific
 
 
 @on_sqlite
+def test_a_long_job_has_one_turn_before_the_next_new_job(place, caplog):
+    caplog.set_level(logging.DEBUG, "worker.held")
+    long, short = submit(place, ENDLESS), submit(place, SHORT)
+    with working(adjusted(place, turn_seconds=0.2)):
+        ended(place, short)
+    assert [record.job_id for record in caplog.records if record.message == "job started"][:2] == [
+        long,
+        short,
+    ]
+
+
+@on_sqlite
 def test_a_verification_that_overruns_ends_the_job(place, slow_verification, monkeypatch):
     monkeypatch.setattr("solver.driver.LEAST_VERIFY_SECONDS", 0.1)
     overrun = after_shift(adjusted(place, max_seconds=0.05), submit(place, SLOW))
