@@ -13,7 +13,7 @@ from solver.curves.family import CurveModel
 from store import leases, queries, removals
 from store.records import NewJob, Snapshot
 from store.submissions import Submitter, submit_job
-from tests.support.jobs import ENDLESS, SHORT, claim, plain
+from tests.support.jobs import ENDLESS, SHORT, claim
 from tests.support.waiting import eventually
 from worker.heartbeat import Heartbeat
 from worker.held import Workplace
@@ -152,10 +152,15 @@ def test_checks_that_overrun_are_dropped_and_the_result_says_so(place, monkeypat
 def test_a_state_too_large_to_store_stays_in_memory(place, monkeypatch, caplog):
     caplog.set_level(logging.DEBUG, "worker.held")
     monkeypatch.setattr("solver.checkpoint.MOST_BYTES", 0)
-    first, second = (submit(place, plain(40_000)) for _ in range(2))
-    assert after_shift(adjusted(place, turn_seconds=0.01), first).result == job(place, second).result
-    assert job(place, second).started_at < job(place, first).finished_at
-    assert "requeued" not in caplog.text
+    ids = [submit(place, ENDLESS) for _ in range(2)]
+
+    def generations():
+        return [(job(place, job_id).progress or {}).get("generation", 0) for job_id in ids]
+
+    with working(adjusted(place, turn_seconds=0.01)):
+        earlier = eventually(lambda: all(counts := generations()) and counts)
+        eventually(lambda: all(now > then for now, then in zip(generations(), earlier, strict=True)))
+        assert "requeued" not in caplog.text
 
 
 def test_the_run_time_limit_binds_a_request_without_one(place):
