@@ -172,8 +172,8 @@ def test_states_have_panels_in_the_order_written_with_their_bounds_and_targets(p
     }
     problem = BANG_BANG["problem"] | {"states": states, "parameters": {"limit": 2}}
     job = open_job(page, service, BANG_BANG | {"problem": problem, "mesh": {"segments": 5}})
-    titles = ["State x", "State v", "Control u", "One column against another", "Convergence"]
-    expect(page.locator("figure h2")).to_have_text(titles)
+    titles = ["State x", "State v", "Control u", "One column against another"]
+    expect(page.locator("figure h2").filter(has_not_text="Convergence")).to_have_text(titles)
     expect(page.locator(".chosen dd")).to_have_text(re.compile(r"^2\.(5|49999)"))
 
     speed, position = Picture(page, "State v"), Picture(page, "State x")
@@ -185,6 +185,28 @@ def test_states_have_panels_in_the_order_written_with_their_bounds_and_targets(p
     page.get_by_label("Up", exact=True).select_option("x")
     plane = Picture(page, "One column against another")
     assert np.ptp(plane.values(plane.points(0)), axis=0) == pytest.approx([0.5, 1], abs=1e-3)
+
+
+def test_a_fit_without_controls_shows_its_parameters_measurements_and_jump(page, service):
+    problem = {
+        "type": "control",
+        "time": {"end": 3, "events": [{"name": "dose", "at": 1.5, "jumps": {"c": "c + 4"}}]},
+        "states": {"c": {"initial": 0, "rate": "k"}},
+        "parameters": {"k": "free"},
+        "fit": {"t": [1, 2, 3], "c": [2, None, 10]},
+    }
+    open_job(
+        page, service, {"problem": problem, "mesh": {"segments": 4}, "solver": {"seed": 1, "restarts": 0}}
+    )
+    expect(page.locator(".chosen dt")).to_have_text(["k", "dose"])
+    assert [float(text) for text in page.locator(".chosen dd").all_inner_texts()] == pytest.approx([2, 1.5])
+    expect(page.get_by_role("table", name="Fit").get_by_role("cell").nth(1)).to_have_text("2")
+
+    picture = Picture(page, "State c")
+    assert "Event dose" in picture.texts
+    assert picture.values(picture.rings()).ravel() == pytest.approx([1, 2, 3, 10], abs=1e-3)
+    times, levels = picture.values(picture.points(1)).T
+    assert levels[abs(times - 1.5) < 1e-3] == pytest.approx([3, 7], abs=1e-3)
 
 
 def test_a_converged_search_is_drawn_arriving(page, service):

@@ -45,7 +45,6 @@ def submitted(page, service):
     return service.job(page.url.rpartition("/")[2])
 
 
-@pytest.mark.xfail(reason="Trajectories still join the states by straight lines")
 def test_a_landing_is_entered_in_the_fields_mended_solved_and_plotted_between_its_knots(visit, service):
     with visit(service.url, refusals=[422]) as page:
         page.goto("/")

@@ -11,6 +11,8 @@ const visible = (line) => line.y.some((y, i) => drawable(y, LOG) && drawable(lin
 
 // Of the objective's size. Smaller differences are rounding, or the last digits of a repeated descent.
 const SETTLED = 1e-11;
+// Likewise. A search that never stood further from its final value has no progress to show.
+const MOVED = 1e-8;
 
 /** How far the objective still had to go. A log axis has no zero, so arrival is drawn at a floor, or left out. */
 function toLastValue({ objective }, arrived) {
@@ -30,31 +32,39 @@ const figure = (across, y, lines, more) => ({
   ...more,
 });
 
-/** Where no distance can be drawn, the objective itself is. */
+/**
+ * Where no distance can be drawn, the objective itself is. Null for a search that converged in its first
+ * step: a flat line would read as a stall.
+ */
 export function convergenceFigure(trace, { status, result }, empty) {
   const line = (label, colour, y) => ({ label, colour, x: trace.generation, y });
-  const reference = result?.exact ? exactLabel(result.exact).toLowerCase() : "reference";
-  const converged = status === "succeeded" && result.stop_reason === "converged";
-  const toLast = line("From its final value", 0, toLastValue(trace, converged));
-  const toExact = line(`From the ${reference} value`, 2, trace.error);
-  // What a converged search has left of that distance is not its own, and its plateau would read as a stall.
-  const lines = (converged ? [toLast] : [toExact, { ...toLast, label: "From its last value" }]).filter(
-    visible,
-  );
-  if (lines.length === 0) {
-    const searched = trace.generation.at(-1) > 0 && trace.objective.some(Number.isFinite);
-    const note = converged && "The search had its final value from its first report on.";
-    return figure(
-      "generation",
-      { label: "Objective" },
-      searched ? [line("Best so far", 0, trace.objective)] : [],
-      { empty, note },
+  const distances = (lines, note) =>
+    figure("generation", { label: "Distance of the best objective", log: true }, lines, { note });
+  if (status === "succeeded" && result.stop_reason === "converged") {
+    // What it has left of the distance from a reference is the mesh's error, not its own, so that is not drawn.
+    const toFinal = line("From its final value", 0, toLastValue(trace, true));
+    const moved = toFinal.y.some(
+      (distance, i) => toFinal.x[i] > 0 && distance > MOVED * Math.abs(result.objective),
     );
+    return moved
+      ? distances([toFinal], "The lowest level stands for zero: the search has reached its final value.")
+      : null;
   }
-  const note = converged
-    ? "The lowest level stands for zero: the search has reached its final value."
-    : visible(toExact) && "The distance from the reference includes the mesh's own error.";
-  return figure("generation", { label: "Distance of the best objective", log: true }, lines, { note });
+  const reference = result?.exact ? exactLabel(result.exact).toLowerCase() : "reference";
+  const toExact = line(`From the ${reference} value`, 2, trace.error);
+  const lines = [toExact, line("From its last value", 0, toLastValue(trace, false))].filter(visible);
+  if (lines.length > 0)
+    return distances(
+      lines,
+      visible(toExact) && "The distance from the reference includes the mesh's own error.",
+    );
+  const searched = trace.generation.at(-1) > 0 && trace.objective.some(Number.isFinite);
+  return figure(
+    "generation",
+    { label: "Objective" },
+    searched ? [line("Best so far", 0, trace.objective)] : [],
+    { empty },
+  );
 }
 
 /** `runs` are {trace, label, colour}. All are measured alike: from the exact value only if all have one. */

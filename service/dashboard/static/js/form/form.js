@@ -149,7 +149,7 @@ export class Form {
         own.map((fault) => message(fault, line)),
       );
     }
-    const first = homes.findIndex(Boolean);
+    const first = homes.indexOf(this.#lines.find((line) => homes.includes(line)) ?? null);
     return first < 0 ? null : () => goTo(homes[first], faults[first]);
   }
 

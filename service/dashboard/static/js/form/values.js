@@ -4,10 +4,13 @@ import { plain } from "../format.js";
 
 const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 
+/** The service's advice quotes formulas as JSON does, and people follow it. */
+const unquoted = (text) => text.replace(/^\s*"([^"]*)"\s*$/, "$1");
+
 /** What is not a number is sent as the text it is, and the service says what is wrong with it. */
 function scalar(text) {
   const digits = text.trim().replace("−", "-");
-  return NUMBER.test(digits) && Number.isFinite(Number(digits)) ? Number(digits) : text;
+  return NUMBER.test(digits) && Number.isFinite(Number(digits)) ? Number(digits) : unquoted(text);
 }
 
 /** A bare comma separates only where nothing else does, so that "0,5 1,5" is refused rather than misread. */

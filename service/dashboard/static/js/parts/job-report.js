@@ -147,9 +147,11 @@ function flattened(value, label, format) {
 /** The values that the search chose, besides the curves. */
 export function chosenCard({ request, result }) {
   if (!result) return null;
-  const chosen = Object.entries(result.parameters ?? {});
+  const values = result.parameters ?? {};
+  const written = Object.keys({ ...request.problem.parameters, ...values });
+  const chosen = written.filter((name) => Object.hasOwn(values, name)).map((name) => [name, values[name]]);
   const { end } = request.problem.time ?? {};
-  const freeEnd = end === "free" || typeof end === "object";
+  const freeEnd = end === "free" || (end !== null && typeof end === "object");
   if (freeEnd && !chosen.some(([name]) => name === "tf"))
     chosen.push(["Final time", result.solution.t.at(-1)]);
   if (chosen.length === 0) return null;
