@@ -62,7 +62,7 @@ def _table(name: str, fields: Mapping[str, Any], place: str, room: int) -> DataT
         check_length(values, len(axes[0]), f"{place}/values", "points")
         check_finite(values, f"{place}/values")
     else:
-        _check_grid(values, *map(len, axes), place=f"{place}/values")
+        _check_grid(values, len(axes[0]), len(axes[1]), f"{place}/values")
     with suppress(ValueError):  # how a spline reports an overflow
         table = interpolate(name, axes, values, interpolation)
         if np.isfinite(table.coefficients).all():

@@ -19,7 +19,7 @@ def swapped(name: str, axis: str) -> str:
 @dataclass(frozen=True)
 class TranslatedProblem(ControlProblem):
     """A function is straight between rows: y' is a held control. A `smooth` one is the cubic through its values
-    and slopes: y'' is a linear control that may jump at every knot.
+    and slopes: y'' is a linear control that may jump at every knot, or a held one if the slope is limited.
     """
 
     functions: tuple[str, ...] = ()
@@ -82,6 +82,8 @@ class TranslatedProblem(ControlProblem):
             slopes = table[f"{name}'"] if f"{name}'" in table else _slopes(knots, table[name])
             left, right = slopes[:-1] - chords, slopes[1:] - chords
             bends = np.array([-4 * left - 2 * right, 2 * left + 4 * right]) / np.diff(knots)
+            if any(control.held and control.name == f"{name}''" for control in self.controls):
+                bends[:] = bends.mean(axis=0)
             columns |= {f"{name}'": slopes[rows], f"{name}''": bends.T.ravel()}
         return columns
 

@@ -84,7 +84,8 @@ def _function(name: str, function: Section, smooth: bool, statement: Statement) 
     for bounds in slopes:
         statement.limit_path(variable(slope), slope, function.part("slope"), bounds)
     statement.end_value(function, "end_slope", slope, f"{slope} at the end", slopes[0])
-    return _control(f"{name}''", function, [bends], statement)
+    # A cubic's slope could pass its limits between two knots that meet them; a parabola's cannot.
+    return replace(_control(f"{name}''", function, [bends], statement), held=any(slopes))
 
 
 def _control(name: str, function: Section, demands: list[Bounds], statement: Statement) -> Control:
