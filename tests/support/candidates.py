@@ -32,7 +32,9 @@ def candidate(problem, times, *, linear=False, free=(), **columns):
 
     values = dict(zip(problem.free_names, free, strict=True))
     marks = [np.abs(times - evaluate(time, values)).argmin() for time in problem.named_times]
-    held = np.array([not linear or bool(control.values) for control in problem.controls], bool)
+    held = np.array(
+        [not linear or control.held or bool(control.values) for control in problem.controls], bool
+    )
     states, controls = block(problem.state_names), block(problem.control_names)
     return Candidate(
         times, states, controls, np.array(free, float), np.array(marks), np.diff(times) == 0, held

@@ -73,12 +73,10 @@ def _too_steep(control: Control, values: Vector, widths: Vector) -> Iterator[Mis
     for bound, word, side in ((control.min_slope, ">=", -1), (control.max_slope, "<=", 1)):
         if np.isfinite(bound):
             surplus = side * (np.diff(values) - bound * widths) / np.maximum(widths, widths.mean())
-            yield Miss(
-                f"slope of {control.name} {word} {bound:g}",
-                max(0.0, float(surplus.max())),
-                abs(bound),
-                abs(bound),
-            )
+            label = f"slope of {control.name} {word} {bound:g}"
+            if control.held:  # the slope of a curve, which may only rise or only fall
+                label = f"The {'convex' if side < 0 else 'concave'} shape of {control.name[:-1]}"
+            yield Miss(label, max(0.0, float(surplus.max())), abs(bound), abs(bound))
 
 
 def _misplaced_times(problem: ControlProblem, candidate: Candidate) -> Iterator[Miss]:

@@ -39,9 +39,8 @@ def sample(problem: ControlProblem, mesh: Mesh, table: Table, times: Vector) -> 
 
 def _fill(problem: ControlProblem, mesh: Mesh, table: Table, times: Vector, values: Vector) -> Work[None]:
     knots, count, free = table[TIME], len(problem.states), problem.free_values(table)
-    held = np.array(
-        [bool(c.values) or mesh.interpolation in (None, "constant") for c in problem.controls], bool
-    )
+    constant = mesh.interpolation in (None, "constant")
+    held = np.array([constant or control.held or bool(control.values) for control in problem.controls], bool)
     controls = np.reshape([table[name] for name in problem.control_names], (held.size, knots.size)).T
     dynamics = Dynamics(problem, free, knots, controls, held)
     sizes = sizes_along(problem, table, free)

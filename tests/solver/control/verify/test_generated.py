@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.problems.generated import generate
 from solver.control.problems.control import parse
+from solver.driver import solve
 from solver.formula import Scope, evaluate
 from tests.support.candidates import candidate, verdict
 
@@ -34,3 +35,10 @@ def test_the_known_optimum_is_verified_and_not_beaten(seed):
         moved = replace(optimum, controls=optimum.controls * nudges, states=np.nan * optimum.states)
         near = verdict(problem, moved)
         assert not near.feasible or problem.sign * (near.objective - case.best) > 0
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 7])
+def test_a_default_job_finds_the_known_optimum(seed):
+    case = generate(seed)
+    outcome = solve(case.request | {"solver": {"seed": seed}})
+    assert case.judge(outcome.result, outcome.error) == "right"

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from solver.control.verify.sampling import sample
+from solver.parsing import parse_request
 from solver.request import Mesh
 from tests.support.candidates import state, stated
 
@@ -40,3 +41,14 @@ def test_an_unstable_solution_is_followed_from_each_row():
         problem, Mesh(100, interpolation="constant"), table(t=knots, x=np.cos(knots), u=0 * knots), times
     )
     assert found["x"] == pytest.approx(np.cos(times), abs=1e-10)
+
+
+def test_a_straight_function_stays_straight_beside_a_cubic_one():
+    functions = {name: {"start": 0, "end": 1} for name in "yz"}
+    fields = {"type": "variational", "lagrangian": "y''^2 + z'^2", "interval": [0, 2], "functions": functions}
+    request = parse_request({"problem": fields, "mesh": {"segments": 2}})
+    stored = table(x=[0, 1, 2], y=[0, 1, 8], z=[0, 3, 1], **{"y'": [0, 3, 12]})
+    places = np.linspace(0, 2, 9)
+    found = sample(request.problem, request.problem.internal_mesh(request.mesh), stored, places)
+    assert found["y"] == pytest.approx(places**3)
+    assert found["z"] == pytest.approx(np.interp(places, stored["x"], stored["z"]))
