@@ -6,7 +6,17 @@ from typing import Any
 from marshmallow import Schema, ValidationError, pre_load
 from marshmallow.exceptions import SCHEMA
 
-from service.api.schemas.values import MOST_FAULTS, NO_FILES, Choice, JsonSchema, Refer, Value, nearest, shown
+from service.api.schemas.values import (
+    MOST_FAULTS,
+    NO_FILES,
+    Choice,
+    JsonSchema,
+    Refer,
+    Value,
+    names_a_file,
+    nearest,
+    shown,
+)
 from solver.errors import Fault, pointer
 
 # Fields that people put one level too high or too low, and where they belong.
@@ -40,7 +50,8 @@ class Form(Schema):
     @pre_load
     def _drop_blanks(self, data: Any, **_: Any) -> Any:
         if not isinstance(data, dict):
-            raise ValidationError(f"Must be an object, not {shown(data)}. {self._listing()}")
+            advice = NO_FILES if names_a_file(data) else self._listing()
+            raise ValidationError(f"Must be an object, not {shown(data)}. {advice}")
         if len(data) > MOST_FAULTS:
             raise ValidationError(f"Has {len(data)} fields, but only these exist: {', '.join(self.fields)}.")
         return {

@@ -26,6 +26,10 @@ def shown(value: Any) -> str:
     return written if len(written) <= 60 else written[:57] + "..."
 
 
+def names_a_file(value: Any) -> bool:
+    return isinstance(value, str) and value.lower().endswith(".csv")
+
+
 def nearest(word: str, known: Iterable[str]) -> str | None:
     word, names = word[:60].lower(), list(known)
     related = [name for name in names if len(word) > 2 and (word in name or word.startswith(name))]
@@ -68,8 +72,7 @@ class Value(fields.Field[Any]):
         raise NotImplementedError
 
     def refusal(self, value: Any, advice: str = "") -> ValidationError:
-        if isinstance(value, str) and value.lower().endswith(".csv"):
-            advice = NO_FILES
+        advice = NO_FILES if names_a_file(value) else advice
         return ValidationError(f"Must be {self.expected}, not {shown(value)}. {advice}".strip())
 
     def _deserialize(self, value: Any, attr: str | None, data: Mapping[str, Any] | None, **_: Any) -> Any:

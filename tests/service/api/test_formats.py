@@ -35,6 +35,9 @@ def test_the_service_opens_no_file(api, tmp_path):
     (tmp_path / "start.csv").write_text("x,y\n0,1\n1,0")
     request = {"problem": {"type": "ramm"}, "solver": {"start": {"table": str(tmp_path / "start.csv")}}}
     assert "opens no file" in faults(api.post("/v1/jobs", json=request))["/solver/start/table"]
+    problem = CART | {"fit": "a.csv", "tables": {"p": "b.csv", "q": {"file": "c.csv"}}}
+    said = faults(api.post("/v1/jobs", json={"problem": problem}))
+    assert all("opens no file" in said[f"/problem/{place}"] for place in ("fit", "tables/p", "tables/q/file"))
 
 
 def test_a_page_can_have_csv_read(api):
@@ -49,4 +52,7 @@ def test_the_editors_schema_takes_the_examples_and_files_but_no_misspelling(api)
     for path in EXAMPLES.glob("*.json"):
         validator.validate(json.loads(path.read_text()))
     validator.validate({"$schema": "here", "problem": CART, "solver": {"start": {"table": "start.csv"}}})
+    validator.validate(
+        {"problem": CART | {"fit": "a.csv", "tables": {"p": {"file": "b.csv", "decimal": ","}}}}
+    )
     assert not validator.is_valid({"problem": CART, "mesh": {"segmnts": 3}})

@@ -4,7 +4,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from solver.trajectory import Solution
 from tests.service.api.test_exports import read_csv, read_mat, solved
+from tests.store.make_release import RELEASES
 from tests.support.api import CART, LINE, SMALL, evaluation, faults
 
 FALL = {
@@ -107,3 +109,24 @@ def test_a_beam_is_a_cubic_between_its_rows(http):
     s = np.array(values["s"])
     assert list(values) == ["s", "y", "y_prime", "moment"]
     assert np.array(list(values.values())) == pytest.approx(np.array([s, s**3, 3 * s**2, 6 * s]), abs=1e-8)
+
+
+def test_the_jobs_of_the_first_release_have_trajectories_through_their_knots():
+    answers = json.loads((RELEASES / "0.1.0.json").read_text())["answers"].values()
+    jobs = [job for job in answers if "solution" in (job.get("result") or {})]
+    assert {"control", "brachistochrone"} <= {job["type"] for job in jobs}
+    for job in jobs:
+        solution = Solution.of(job["request"], job["result"])
+        fine = solution.trajectory(50)
+        for name in solution.states:
+            assert np.interp(solution.knots, fine[solution.axis], fine[name]) == pytest.approx(
+                solution.table[name]
+            )
+
+
+def test_every_database_keeps_the_order_of_the_states(start_api, new_database_url):
+    api, state = start_api(database_url=new_database_url()), {"initial": 1, "rate": "u"}
+    path = api.post("/v1/jobs", json={"problem": CART | {"states": dict.fromkeys("SIR", state)}}).headers[
+        "Location"
+    ]
+    assert list(api.get(path).json()["request"]["problem"]["states"]) == ["S", "I", "R"]

@@ -10,11 +10,12 @@ from extremal.connection import Json
 from extremal.errors import Refused
 from extremal.results.displays import headline
 from extremal.results.extras import optional
-from extremal.results.trajectories import Trajectory, arrays
+from extremal.results.trajectories import Trajectory, Vector, arrays
 
 _MOST_ROWS = 5  # of panels; more go in further columns
 _WIDTH, _PANEL_HEIGHT = 6.4, 1.5  # inches
 _TO_SCALE = ("cavity", "brachistochrone", "ramm")
+_FLAT = 1e-7  # below the solver's tolerance, as a share of a column's size
 _SEED = "solver.seed"
 
 
@@ -27,6 +28,7 @@ def job_figure(
     for panel, name, column in zip(panels, names, columns, strict=True):
         panel.plot(across, column, color="C1" if name in trajectory.controls else "C0", label="solution")
         panel.set_ylabel(name)
+        _keep_flat(panel, column)
         if against in (None, trajectory.axis):
             _draw_references(panel, name, trajectory.axis, job["result"])
             _draw_limits(panel, name, limits)
@@ -54,6 +56,13 @@ def _panels(count: int, axis: str) -> tuple[Any, list[Any]]:
             panel.set_xlabel(axis, parse_math=False)
             panel.tick_params(labelbottom=True)
     return figure, panels[:count]
+
+
+def _keep_flat(panel: Any, column: Vector) -> None:
+    """A constant's rounding errors are not to fill its panel."""
+    known = column[np.isfinite(column)]
+    if known.size and np.ptp(known) < _FLAT * abs(known[0]):
+        panel.update_datalim([(0, 0.9 * known[0]), (0, 1.1 * known[0])], updatex=False)
 
 
 def _draw_references(panel: Any, name: str, axis: str, result: Json) -> None:
