@@ -19,6 +19,8 @@ QUICK = {
     "control_accuracy": "--accuracies 1e-3 --only smooth",
     "cavity": "--quick",
     "service": "--jobs 50 --clients 4 --stored 2000 --repeats 5",
+    "release": "--jobs 16 --rounds 1 --skip-compiling",
+    "soak": "--jobs 100",
 }
 
 

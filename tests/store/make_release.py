@@ -31,6 +31,14 @@ CONTROL = {
     "controls": {"u": {"min": -2, "max": 2}},
     "running_cost": "x^2 + u^2",
 }
+FITTED = {
+    "type": "control",
+    "time": {"end": 1},
+    "states": {"x": {"initial": 0, "rate": "k*feed(t)"}},
+    "parameters": {"k": "free"},
+    "tables": {"feed": {"points": [0, 1], "values": [1, 3]}},
+    "fit": {"t": [0.5, 1], "x": [1.4, 4.1]},
+}
 QUICK = {"seed": 1, "max_generations": 10}
 
 
@@ -41,6 +49,7 @@ def populate(service):
     others = [warm, *(SMALL | {"problem": problem, "solver": QUICK} for problem in (INFEASIBLE, CONTROL))]
     table = {"x": [0, 4, 10], "y": [10, 3, 0]}
     others += [
+        SMALL | {"problem": FITTED, "tags": ["kept"]},
         warm | {"solver": QUICK | {"start": {"table": table}}},
         {"problem": {"type": "brachistochrone"}, "mesh": {"accuracy": 0.01}},
         {"problem": {"type": "cavity", "walls": "lines"}, "solver": QUICK | {"max_generations": 1}},
