@@ -53,6 +53,7 @@ KNOWN = {
         "y'^2", [0, 1], ends(0, 0, min="1 - 500*abs(x - 1/pi)"), pi + pi / (pi - 1)
     ),
     "lopsided tent": typed("-y", [0, 1], ends(0, 0, slope={"min": -1, "max": "pi"}), -pi / (2 + 2 * pi)),
+    "free boundary off the knots": typed("y'^2 + 3.73*(y > 0)", [0, 1], ends(1, 0, min=0), 2 * sqrt(3.73)),
     "long regulator": typed("y'^2 + y^2", [0, 1e4], {"start": 1}, 1.0),
     "two boundary layers": typed("1e-8*y'^2 + (y - 1)^2", [0, 1], ends(0, 0), 2e-4),
     "layer at a free end": typed("1e-8*y'^2 + y^2 + 2e-4*y' + 1", [0, 1], {}, 1 - 2e-4),

@@ -12,7 +12,7 @@ from solver.curves.model.sizes import SLICE_EFFORT
 from solver.curves.model.violations import Violation
 from solver.curves.verify.integration import Integrals, Polyline, even_pieces, integrate
 from solver.errors import Unsolvable
-from solver.formula import evaluate, evaluate_all, variables
+from solver.formula import beyond_tables, evaluate, evaluate_all, variables, walk
 from solver.kernels.jit import Floats
 
 _AGREEMENT = 5e-8
@@ -55,6 +55,7 @@ def verify(problem: MeshedProblem, points: Floats) -> Work[Verdict]:
     )
     if problem.problem.integrals:
         verdict.checks["constraint_values"] = curve.totals[1:].tolist()
+    verdict.warnings += _table_warnings(problem, points)
     yield from _look_between_knots(problem, points, verdict)
     return verdict
 
@@ -128,6 +129,17 @@ def _violation_warnings(problem: MeshedProblem, violations: list[Violation]) -> 
                 "but within the rounding error of numbers that large."
             )
     return warnings
+
+
+def _table_warnings(problem: MeshedProblem, points: Floats) -> list[str]:
+    statement = problem.problem
+    bounds = [bound for f in statement.functions for bound in (f.lower, f.upper) if bound]
+    if not any(node.op == "table" for node in walk([*problem.outputs, *bounds])):
+        return []
+    pieces = even_pieces(len(points) - 1)
+    shares = np.column_stack([pieces.low, pieces.high])
+    samples = Polyline(statement.names, points).at(pieces.segment[:, None], shares)
+    return beyond_tables([*problem.outputs, *bounds], samples)
 
 
 def _look_between_knots(problem: MeshedProblem, points: Floats, verdict: Verdict) -> Work[None]:

@@ -1,7 +1,5 @@
 """Large and rough problems work in short slices, resume within a fit, and are refused beyond reason."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -10,10 +8,9 @@ from solver.curves.model.sizes import SLICE_EFFORT
 from solver.curves.verify import integration
 from solver.driver import Run, solve
 from solver.errors import InvalidRequest
-from solver.formula import substitute, variable
 from solver.parsing import parse_request
 from solver.registry import model_for
-from tests.support.curves import typed, with_solver
+from tests.support.curves import solved, typed, with_solver
 
 
 def strings(count, segments):
@@ -84,11 +81,10 @@ def test_cma_keeps_no_samples_in_its_checkpoint():
 
 
 def test_the_axis_may_have_any_name():
-    request = parse_request(typed("y'^2", (-2, 2), start=0, end=0, min="1 - x^2"))
-    (function,), renamed = request.problem.functions, {"x": variable("t")}
-    functions = (replace(function, lower=substitute(function.lower, renamed)),)
-    run = Run(replace(request, problem=replace(request.problem, axis="t", functions=functions)))
-    while not run.done:
-        run.advance()
-    assert list(run.outcome().result["solution"]) == ["t", "y"]
-    assert "near t =" in run.outcome().result["warnings"][0]
+    functions = {"x": {"start": 0, "end": 0, "min": "1 - t^2"}}
+    request = typed("x'^2", (-2, 2), functions=functions, fields={"variable": "t"})
+    result = solved(request)
+    assert list(result["solution"]) == ["t", "x"]
+    assert "near t =" in result["warnings"][0]
+    request["mesh"] = {"accuracy": 1e-5}
+    assert solved(request)["objective"] == pytest.approx(16 * 3**0.5 - 80 / 3, rel=1e-5)

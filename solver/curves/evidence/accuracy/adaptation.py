@@ -13,6 +13,7 @@ from solver.curves.evidence.accuracy.indicators import knot_losses
 from solver.curves.evidence.accuracy.knots import graded, halved, resampled, subdivided, with_more
 from solver.curves.evidence.accuracy.lavrentiev import lavrentiev_gap
 from solver.curves.evidence.accuracy.marking import PEAK_SHARE, parts_for
+from solver.curves.evidence.accuracy.sliding import with_corners_slid
 from solver.curves.evidence.accuracy.stage import Stage, compared
 from solver.curves.evidence.nearby import Optimum, optimum_near
 from solver.curves.evidence.zigzags import zigzag_gain
@@ -34,6 +35,7 @@ _MOST_STEPS = 20_000
 _NEGLIGIBLE_RESPONSE = 1e-15  # ends a descent towards a cost of 0
 _NEGLIGIBLE_ON_KINKS = 1e-3  # of the allowed error
 _JUMP_WIDTH = 1e-6  # of the interval: a step that is wider may yet turn out to be a layer
+_SLIDE_SAFETY = 4.0  # a slide keeps the heights, and so finds only a part of what its corner has to gain
 _RUNGS = 8.0 ** -np.arange(2, 9)  # of the interval: distances from an end at which to look for a layer
 _CHATTER = (
     "The optimum chatters: ever finer zigzags keep improving it, so no curve is best. "
@@ -85,14 +87,18 @@ class Adaptation:
             stage = compared(coarse, fine, self.features.switches, self._response, self._negligible)
             self._meshes += [(len(each.points) - 1, each.score.cost) for each in (coarse, fine)]
             stage.meshes = self._meshes.copy()
-            knots = subdivided(coarse.points[:, 0], parts_for(stage, self.accuracy, self._most))
+            guide, slide = yield from with_corners_slid(fine, self.features.places, stage.noise)
+            stage.error += _SLIDE_SAFETY * slide
+            knots = subdivided(guide[::2, 0], parts_for(stage, self.accuracy, self._most))
             exhausted = not (remaining and fine.converged) or self.budget.effort > self._most_effort
-            yield from self._judge(stage, previous, coarse, exhausted or len(knots) == len(coarse.points))
+            unchanged = len(knots) == len(coarse.points) and not slide
+            hopeless = stage.irreducible > max(stage.allowed(self.accuracy), 0.7 * stage.error)
+            yield from self._judge(stage, previous, coarse, exhausted or unchanged or hopeless)
             yield stage
             if stage.final:
                 return
             self._aim_at(stage.allowed(self.accuracy))
-            previous, coarse = stage, (yield from self._optimum(graded(knots, self._most), fine.points))
+            previous, coarse = stage, (yield from self._optimum(graded(knots, self._most), guide))
 
     def _aim_at(self, allowed: float) -> None:
         """The last digits are cheap on a smooth cost, and show whether gains grow. On kinks they are not."""
@@ -225,7 +231,7 @@ class Adaptation:
             return "Rounding error hides the digits beyond that."
         if self.budget.effort > self._most_effort:
             return "Refinement reached its limit of work."
-        if len(stage.errors) > 0.6 * self._most:
+        if len(stage.errors) > 0.6 * self._most and stage.irreducible < 0.5 * stage.error:
             return f"It would take more than {2 * self._most:,} segments."
         place = stage.optimum.points[2 * int(stage.errors.argmax()), 0]
         return f"The curve is too singular near {self.problem.problem.axis} = {place:.6g} for the narrowest segments."

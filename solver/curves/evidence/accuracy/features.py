@@ -25,6 +25,10 @@ class Features(NamedTuple):
     flanks: Floats  # of narrow pulses and fronts
     coefficients: list[Node]  # the largest parts of the formulas that depend on the axis alone
 
+    @property
+    def places(self) -> Floats:
+        return np.r_[self.switches, self.flanks]
+
 
 def features_of(problem: MeshedProblem) -> Work[Features]:
     statement, axis = problem.problem, problem.problem.axis

@@ -29,6 +29,7 @@ class Stage:
     gain: float = math.inf  # from halving the segments, as a magnitude
     peak: float = math.inf  # the most of that gain that one segment accounts for
     error: float = math.inf
+    irreducible: float = 0.0  # the part of the error that lies in segments too narrow to cut
     noise: float = 0.0
     terms: float = 1.0
     errors: Floats = field(default_factory=lambda: np.zeros(0))
@@ -82,13 +83,15 @@ def compared(coarse: Optimum, fine: Optimum, placed: Floats, response: float, ne
     gains *= gain / (gains.sum() or 1.0)
     corners = corner_errors(fine, losses, placed).reshape(-1, 2).sum(axis=1)
     narrowest = np.diff(coarse.points[:, 0]) < 4.1 * problem.narrowest
-    singular = _LEFT_AT_SINGULARITY * gains.max() + _LEFT_IF_NARROWEST * gains[narrowest].sum()
+    irreducible = float(_LEFT_IF_NARROWEST * gains[narrowest].sum())
+    singular = _LEFT_AT_SINGULARITY * gains.max() + irreducible
     noise = _LAST_DIGITS * magnitude + 10 * negligible + _worth_of_misses(coarse) + _worth_of_misses(fine)
     return Stage(
         fine,
         gain,
         peak=float(gains.max()),
         error=float(_LEFT * gain + singular + corners.sum() + noise),
+        irreducible=irreducible,
         noise=noise,
         terms=max(magnitude, response) or 1.0,
         errors=_LEFT * gains + corners,

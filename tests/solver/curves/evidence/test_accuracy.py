@@ -73,6 +73,14 @@ def test_an_end_rounded_past_its_bound_is_no_layer():
     assert result["objective"] == pytest.approx(1 / 9 + 1 / 6, rel=1e-5)
 
 
+def test_a_table_gets_knots_at_its_points_and_a_warning_beyond_them():
+    table = {"k": {"points": [0, 0.37, 0.9], "values": [1, 4, 2], "interpolation": "constant"}}
+    result = solved(accurately(typed("k(x) * y'^2", start=0, end=1, fields={"tables": table}), 1e-8))
+    assert result["objective"] == pytest.approx(1 / (0.37 + 0.53 / 4 + 0.1 / 2), rel=1e-10)
+    assert result["mesh"]["met"]
+    assert len(result["warnings"]) == 1
+
+
 def test_a_small_optimum_does_not_pass_for_0():
     result = solved(accurately(typed("1e-12*y'^2 + y^2", start=1), 1e-3))
     assert result["objective"] == pytest.approx(1e-6, rel=1e-3)
