@@ -40,7 +40,7 @@ def validated(api, request):
             "/problem/constraints/0",
             "exactly one of `integral`",
         ),
-        ({"problem": {**CART, "time": {"end": [1, 2]}}}, "/problem/time/end", '{"min": 0.1, "max": 10}'),
+        ({"problem": {**CART, "time": {"end": [1, 2]}}}, "/problem/time/end", "Write a range as"),
         ({"problem": {**CART, "controls": {"u": {"lb": 0}}}}, "/problem/controls/u/lb", "'min' and 'max'"),
         ({"problem": {**CART, "final_time": 2}}, "/problem/final_time", "`end`, inside 'time'"),
         ({"mesh": {"segments": 1.9}}, "/mesh/segments", "whole number from 1 to 20000, not 1.9"),
