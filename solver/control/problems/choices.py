@@ -3,17 +3,22 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from solver.control.problems.algebra import ONE, derivatives
 from solver.control.problems.problem import FreeValue, Limit
 from solver.errors import InvalidRequest
 from solver.formula import Node, apply, number, substitute, walk
-from solver.section import ABOVE, BELOW, KEYS, Section
+from solver.section import ABOVE, BELOW, KEYS, Section, span
 
 MOST_FREE = 500
 _MOST_NARROWED = 4  # free values in one demand; with more it is only a limit, which keeps reading quick
+
+
+@dataclass(frozen=True)
+class Narrowed(FreeValue):
+    stated: tuple[float, float]  # its own range, before other limits narrowed it
 
 
 class Order(NamedTuple):
@@ -42,8 +47,9 @@ class Choices:
             raise holder.refuse(key, f"At most {MOST_FREE} parameters, times and initial values can be free.")
         limits, node = holder.part(key), holder.scope.choose(name)
         label = limits.place.removeprefix("/problem/").replace("/", ".")
-        self._values[name] = FreeValue(name, -math.inf, math.inf, label)
-        for side, bound in limits.bounds(holder.scope.free).items():
+        bounds = limits.bounds(holder.scope.free)
+        self._values[name] = Narrowed(name, -math.inf, math.inf, label, span(bounds))
+        for side, bound in bounds.items():
             refusal = limits.refuse(
                 KEYS[side], "No value meets this together with the problem's other limits."
             )

@@ -76,7 +76,7 @@ class Integrator:
         """Up to the end, a surface or a change of method. None stands for an attempt that failed."""
         stepper = self._stepper
         if not stepper.start(time, state, self._length):
-            raise self._failure("undefined", time, "the rates or the running cost are undefined or infinite")
+            raise self._failure("undefined", time, "a rate or an integrand is undefined or infinite")
         while stepper.time < self._length:
             if stepper.stuck:
                 yield self._leap(stepper.time, stepper.state)
@@ -117,7 +117,7 @@ class Integrator:
             self._stepper = Explicit(self._motion, self._floor, self._longest)
             return Step(time, later, beyond, lambda times: state + (times - time)[:, None] * slope)
         if np.isnan(self._motion.rates(later, beyond.tolist())).any() and np.abs(state).max() < _HUGE:
-            raise self._failure("undefined", time, "the rates or the running cost become undefined")
+            raise self._failure("undefined", time, "a rate or an integrand becomes undefined")
         raise self._failure("divergent", time, "a state or the cost grows without limit")
 
     def _crossing(self, stepper: Stepper) -> float | None:
@@ -146,7 +146,7 @@ class Integrator:
 
     def _failure(self, code: str, time: float, what: str) -> Unsolvable:
         return Unsolvable(
-            code, f"With the best controls found, {what} near {self._axis} = {self._begin + time:.6g}."
+            code, f"With the best solution found, {what} near {self._axis} = {self._begin + time:.6g}."
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.contracts import Vector
 from solver.control.model.candidate import Candidate
+from solver.control.problems.choices import Narrowed
 from solver.control.problems.problem import TIME, ControlProblem, Limit
 from solver.control.verify.extremes import Watch
 from solver.control.verify.misses import Miss
@@ -99,7 +100,8 @@ def on_bounds(problem: ControlProblem, candidate: Candidate) -> Iterator[str]:
                 )
     for free, value in zip(problem.free, candidate.free, strict=True):
         origin = candidate.times[0] if free.label == "time.end" else 0.0
-        for word, bound in _rested_on(np.array([value]), free.lower, free.upper, origin):
+        lower, upper = free.stated if isinstance(free, Narrowed) else (free.lower, free.upper)
+        for word, bound in _rested_on(np.array([value]), lower, upper, origin):
             what = "The final time" if free.label == "time.end" else "A free value"
             if free.name not in idle:
                 yield f"{what} is at its limit, {free.label}.{word} = {bound:g}. A wider range may give a better value."

@@ -171,5 +171,5 @@ class Simulation:
             if not np.isfinite(value):
                 where = f"{name} at {self._problem.axis} = {self._candidate.times[row]:.6g}"
                 raise Unsolvable(
-                    "undefined", f"With the best controls found, the {what} of {where} is undefined."
+                    "undefined", f"With the best solution found, the {what} of {where} is undefined."
                 )

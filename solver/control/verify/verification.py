@@ -151,13 +151,13 @@ class _Verification:
         if not np.isfinite(reading.objective):
             part = "final cost" if np.isfinite(reading.misfit) else "fit"
             return Unsolvable(
-                "undefined", f"With the best controls found, the {part} is undefined or infinite."
+                "undefined", f"With the best solution found, the {part} is undefined or infinite."
             )
         (excesses, terms), (largest, usual) = reading.excesses(), reading.limit_sizes()
         if not np.isfinite(excesses).all():
             label = problem.limits[int(np.argmax(excesses))].label
             return Unsolvable(
-                "undefined", f"With the best controls found, the constraint {label} is undefined."
+                "undefined", f"With the best solution found, the constraint {label} is undefined."
             )
         columns = (excesses, np.fmax(self.claim.limit_sizes, largest), np.maximum(terms, usual), largest)
         misses = list(map(Miss, (limit.label for limit in problem.limits), *(c.tolist() for c in columns)))
@@ -202,10 +202,10 @@ class _Verification:
 
     def _explained(self, error: Unsolvable) -> Unsolvable:
         if self.claim.cost < -_RUNAWAY * self.claim.largest_cost:
-            return self._unbounded("it grows as the controls drive the system towards a singularity")
+            return self._unbounded("it grows as the solution runs towards a singularity")
         if self.claim.cost == np.inf:
-            found = error.message.replace("With the best controls found,", "With one of them,")
-            return Unsolvable(error.code, f"No controls were found that give a finite trajectory. {found}")
+            found = error.message.replace("With the best solution found,", "With one of them,")
+            return Unsolvable(error.code, f"No solution that was tried has a finite value. {found}")
         return error
 
     def _check_bounded(self, verdict: Verdict) -> None:

@@ -158,3 +158,4 @@ def test_example(name):
     assert outcome.error is None
     assert outcome.result["exact"]["relative_error"] < 1e-6
     assert (outcome.result["exact"]["max_deviation"] or 0) < 1e-3
+    assert not [warning for warning in outcome.result["warnings"] if "at its limit" in warning]

@@ -131,7 +131,7 @@ def test_a_price_written_as_comparisons_costs_little():
         ({"x": state(1, "exp(x) + sign(x)")}, "divergent", "grows without limit"),
         ({"x": state(0.5, "-1/x")}, "divergent", "t = 0.125"),
         ({"x": state(0, "1/(t - 0.7)")}, "divergent", "t = 0.7"),
-        ({"x": state(0.5, "sqrt(x) - 2")}, "undefined", "become undefined"),
+        ({"x": state(0.5, "sqrt(x) - 2")}, "undefined", "becomes undefined"),
         ({"x": state(-1, "sqrt(x)")}, "undefined", "t = 0"),
     ],
 )

@@ -194,7 +194,7 @@ def test_a_wrong_claim_is_not_agreed():
     [
         ("u", {"running_cost": "log(u)"}, {}, "unbounded", "below"),
         ("9*x^2", {"goal": "maximize"}, {"objective": 1e12}, "unbounded", "above"),
-        ("9*x^2", {}, {"objective": math.inf}, "divergent", "No controls were found"),
+        ("9*x^2", {}, {"objective": math.inf}, "divergent", "No solution that was tried"),
         ("u", {"final_cost": "log(-x)"}, {}, "undefined", "final cost"),
         ("u", {"constraints": [{"final": "sqrt(-x)", "max": 1}]}, {}, "undefined", "constraint final sqrt"),
     ],
