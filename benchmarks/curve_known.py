@@ -38,6 +38,7 @@ KNOWN = {
     "dipping brachistochrone": built_in("brachistochrone", start=[0, 1], end=[20, 0]),
     "long floor": built_in("ramm", b=30),
     "blunt body": built_in("newton", height=0.3),
+    "nearly flat body": built_in("newton", height=0.01219, radius=1.25318),
     "slender body": built_in("newton", height=20),
     "trapezium": built_in("newton-temperature", height=0.437),
     "typed Newton": typed(

@@ -11,6 +11,9 @@ from solver.kernels.jit import Floats
 
 # Newton's nose, whose corner's error has a closed form, needs 2.6.
 _CORNER_SAFETY = 4.0
+_MOST_CORNERS = 6
+_SHARP = 3.0  # times the curvature two knots away, on either side
+_SLIGHT = 1e-3  # of a function's range over the interval's length: a bend that is no corner
 _BETWEEN = np.arange(1, 8) / 8
 
 
@@ -62,11 +65,11 @@ def corner_errors(optimum: Optimum, losses: Floats, placed: Floats) -> Floats:
     bends = np.abs(np.diff(np.diff(points[:, 1:], axis=0) / widths[:, None], axis=0))
     sharpness = np.maximum((bends / problem.scales(points)).max(axis=1), 1 / problem.length)
     rates = np.r_[0, losses[1:-1] * (1 / widths[:-1] + 1 / widths[1:]) / 2 * sharpness, 0]
-    rates[np.isin(points[:, 0], placed) | ~_is_corner(points)] = 0
+    rates[np.isin(points[:, 0], placed) | ~_may_be_corner(points)] = 0
     return _CORNER_SAFETY * np.maximum(rates[:-1], rates[1:]) * widths**2
 
 
-def _is_corner(points: Floats) -> NDArray[np.bool_]:
+def _may_be_corner(points: Floats) -> NDArray[np.bool_]:
     """For each knot: whether the slope changes there by far more than the curvature nearby would have it."""
     widths = np.diff(points[:, :1], axis=0)
     bends = np.abs(np.diff(np.diff(points[:, 1:], axis=0) / widths, axis=0))
@@ -74,6 +77,18 @@ def _is_corner(points: Floats) -> NDArray[np.bool_]:
     # A corner between knots shows as two bends, so the comparison reaches past the neighbours.
     sharp = curvature[2:-2] > 2 * np.minimum(curvature[:-4], curvature[4:])
     return np.r_[False, sharp.any(axis=1), False]
+
+
+def sharpest_corners(optimum: Optimum) -> list[int]:
+    """Their knots. Of two neighbours that share a corner, the one that bends more."""
+    problem, points = optimum.problem, optimum.points
+    widths = np.diff(points[:, 0])
+    bends = np.abs(np.diff(np.diff(points[:, 1:], axis=0) / widths[:, None], axis=0))
+    bends = (bends / problem.scales(points)).max(axis=1) * problem.length
+    curvature = np.pad(bends / (widths[:-1] + widths[1:]), 2, mode="edge")
+    sharp = (curvature[2:-2] > _SHARP * np.maximum(curvature[:-4], curvature[4:])) & (bends > _SLIGHT)
+    sharp &= (bends >= np.r_[0, bends[:-1]]) & (bends > np.r_[bends[1:], 0])
+    return [int(knot) + 1 for knot in np.argsort(-bends * sharp)[:_MOST_CORNERS] if sharp[knot]]
 
 
 def bound_excesses(problem: MeshedProblem, points: Floats) -> Floats:

@@ -9,14 +9,12 @@ import math
 import numpy as np
 
 from solver.contracts import Work
-from solver.curves.evidence.accuracy.indicators import segment_costs
+from solver.curves.evidence.accuracy.indicators import segment_costs, sharpest_corners
 from solver.curves.evidence.nearby import Optimum
 from solver.curves.model.repair import repair
 from solver.kernels.jit import Floats
 
-_MOST_CORNERS = 6
-_SHARP = 3.0  # times the curvature two knots away, on either side
-_SLIGHT = 1e-3  # of a function's range over the interval's length: a bend that is no corner
+_MOST_SORTED = 4  # functions
 _PROBE, _FURTHEST = 1e-4, 0.3  # of the distance to the nearest knot that stays
 
 
@@ -24,7 +22,9 @@ def with_corners_slid(optimum: Optimum, fixed: Floats, least: float) -> Work[tup
     """The points, and what that gained. Knots at the places in `fixed` stay, and a slide must gain over `least`."""
     points, gain = optimum.points, 0.0
     held = np.flatnonzero(np.isin(points[:, 0], fixed))
-    corners = np.setdiff1d(_corners(optimum), held)
+    corners = np.setdiff1d(sharpest_corners(optimum), held)
+    if len(corners) > 1 and not len(held) and (rearranged := _best_rearrangement(optimum))[1] > least:
+        return rearranged
     anchors = np.union1d(np.r_[0, held, len(points) - 1], corners)
     for corner in corners:
         before, after = anchors[np.searchsorted(anchors, corner) + np.array([-1, 1])]
@@ -36,29 +36,37 @@ def with_corners_slid(optimum: Optimum, fixed: Floats, least: float) -> Work[tup
     return points, gain
 
 
-def _corners(optimum: Optimum) -> list[int]:
-    """The sharpest. Of two neighbours that share a corner, the one that bends more."""
-    problem, points = optimum.problem, optimum.points
-    widths = np.diff(points[:, 0])
-    bends = np.abs(np.diff(np.diff(points[:, 1:], axis=0) / widths[:, None], axis=0))
-    bends = (bends / problem.scales(points)).max(axis=1) * problem.length
-    curvature = np.pad(bends / (widths[:-1] + widths[1:]), 2, mode="edge")
-    sharp = (curvature[2:-2] > _SHARP * np.maximum(curvature[:-4], curvature[4:])) & (bends > _SLIGHT)
-    sharp &= (bends >= np.r_[0, bends[:-1]]) & (bends > np.r_[bends[1:], 0])
-    return [int(knot) + 1 for knot in np.argsort(-bends * sharp)[:_MOST_CORNERS] if sharp[knot]]
+def _best_rearrangement(optimum: Optimum) -> tuple[Floats, float]:
+    """The segments in order of a function's slope. That merges a staircase's corners, which no slide of one can."""
+    points, changes = optimum.points, np.diff(optimum.points, axis=0)
+    own, trials = segment_costs(optimum, points), []
+    for slopes in (changes[:, 1:] / changes[:, :1]).T[:_MOST_SORTED]:
+        for sign in (1, -1):
+            moved = points.copy()
+            moved[1:-1] = (
+                points[0] + np.cumsum(changes[np.argsort(sign * slopes, kind="stable")], axis=0)[:-1]
+            )
+            trials.append(_judged(optimum, own, moved))
+    return max(trials, key=lambda trial: trial[1])
+
+
+def _judged(optimum: Optimum, own: Floats, moved: Floats) -> tuple[Floats, float]:
+    """The points once repaired, and their gain over segments that cost `own`."""
+    problem = optimum.problem
+    repair(problem.scoring, moved)
+    gain = float((own - segment_costs(optimum, moved)).sum())
+    wide = np.diff(moved[:, 0]).min() >= 0.99 * problem.narrowest
+    return moved, gain if wide and math.isfinite(gain) and problem.admits(moved) else -math.inf
 
 
 def _best_slide(optimum: Optimum, points: Floats, hat: Floats) -> tuple[Floats, float]:
     """By a multiple of the hat: the lowest point of a parabola, or a part of the way there."""
-    problem, own = optimum.problem, segment_costs(optimum, points)
+    own = segment_costs(optimum, points)
 
     def slid(size: float) -> tuple[Floats, float]:
         moved = points.copy()
         moved[:, 0] += size * hat
-        repair(problem.scoring, moved)
-        gain = float((own - segment_costs(optimum, moved)).sum())
-        wide = np.diff(moved[:, 0]).min() >= problem.narrowest
-        return moved, gain if wide and math.isfinite(gain) and problem.admits(moved) else -math.inf
+        return _judged(optimum, own, moved)
 
     ahead, behind = slid(_PROBE)[1], slid(-_PROBE)[1]
     if not math.isfinite(ahead + behind):

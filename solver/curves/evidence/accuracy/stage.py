@@ -7,7 +7,12 @@ from typing import Any
 import numpy as np
 
 from solver.contracts import Verdict
-from solver.curves.evidence.accuracy.indicators import bound_excesses, corner_errors, knot_losses
+from solver.curves.evidence.accuracy.indicators import (
+    bound_excesses,
+    corner_errors,
+    knot_losses,
+    sharpest_corners,
+)
 from solver.curves.evidence.nearby import Optimum
 from solver.curves.model.rules import measure
 from solver.kernels.jit import Floats
@@ -83,6 +88,7 @@ def compared(coarse: Optimum, fine: Optimum, placed: Floats, response: float, ne
     gains *= gain / (gains.sum() or 1.0)
     corners = corner_errors(fine, losses, placed).reshape(-1, 2).sum(axis=1)
     narrowest = np.diff(coarse.points[:, 0]) < 4.1 * problem.narrowest
+    narrowest[[knot // 2 for knot in sharpest_corners(fine)]] = False  # a corner is no singularity
     irreducible = float(_LEFT_IF_NARROWEST * gains[narrowest].sum())
     singular = _LEFT_AT_SINGULARITY * gains.max() + irreducible
     noise = _LAST_DIGITS * magnitude + 10 * negligible + _worth_of_misses(coarse) + _worth_of_misses(fine)
