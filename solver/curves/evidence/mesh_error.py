@@ -13,6 +13,7 @@ from solver.curves.model.rules import measure
 from solver.curves.model.sizes import fit_effort
 from solver.curves.search.local.descent import Precision
 from solver.errors import Unsolvable
+from solver.formula.pulses import pulse_flanks
 from solver.kernels.jit import Floats
 from solver.kernels.rng import Rng
 
@@ -76,6 +77,8 @@ def _refuse_growing_gains(
     # Gains also grow until the mesh resolves a thin layer, but they are slight and leave the curve in place.
     if first - cost < size and _in_place(start, points, problem.scales(start)):
         return
+    if _bends_at_a_pulse(problem, points):
+        return
     sign = problem.problem.sign
     raise Unsolvable(
         "unbounded",
@@ -83,6 +86,15 @@ def _refuse_growing_gains(
         f"refined, from {sign * first:.4g} on {problem.mesh.segments} segments to {sign * cost:.4g} on {segments}. "
         "Check the goal and the signs, or add bounds, slope limits or constraints.",
     )
+
+
+def _bends_at_a_pulse(problem: MeshedProblem, points: Floats) -> bool:
+    """Whether the sharpest bend is at a pulse of the formulas, which gains ever more only until it is resolved."""
+    statement, x = problem.problem, points[:, 0]
+    slopes = np.diff(points[:, 1:], axis=0) / np.diff(x)[:, None]
+    knot = 1 + int((np.abs(np.diff(slopes, axis=0)) / problem.scales(points)).max(axis=1).argmax())
+    flanks = np.array(pulse_flanks(problem.outputs, statement.axis, *statement.interval))
+    return bool((np.abs(flanks - x[knot]) < x[knot + 1] - x[knot - 1]).any())
 
 
 def _in_place(start: Floats, points: Floats, scales: list[float]) -> bool:

@@ -14,12 +14,17 @@ from solver.curves.model.sizes import fit_effort
 from solver.curves.search.basin_hopping import NEAR
 from solver.curves.search.local.descent import Descent
 from solver.curves.search.local.unboundedness import refuse_endless_slope, refuse_pole
+from solver.formula.pulses import pulse_flanks
 from solver.kernels.jit import Floats
 from solver.kernels.rng import Rng, seeded
 from solver.optima import COARSE, SAME
 
 _STREAM = 1 << 32  # apart from those of the descents
 _MOST_STEPS = 400
+_UNRESOLVED = (
+    "This mesh does not resolve a narrow feature of the formulas, so its error may be far larger than estimated. "
+    "Set mesh.accuracy to have knots placed there."
+)
 _TOO_LARGE = (
     "The checks that search again were left out: with so many functions and segments they would take minutes."
 )
@@ -56,6 +61,10 @@ def examine(
         if error["order"] is not None and error["order"] < 0.2:
             trend = "The continuous problem may have no optimum; mesh.accuracy would try to settle it."
         evidence.warnings.append(f"The mesh's own error is about {error['estimate']:.2g}. {trend}")
+    elif (error["order"] or 0) < 0 and pulse_flanks(
+        problem.outputs, problem.problem.axis, *problem.problem.interval
+    ):
+        evidence.warnings.append(_UNRESOLVED)
     return evidence
 
 

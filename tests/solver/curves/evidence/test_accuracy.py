@@ -146,6 +146,11 @@ def test_zigzags_that_gain_only_so_much_do_not_fail(best, request_):
     assert solved(request_, restarts=1)["objective"] == pytest.approx(best, abs=1e-6)
 
 
+def test_a_weak_spot_that_even_meshes_cannot_resolve_is_no_endless_gain():
+    result = solved({"problem": KNOWN["weak spot"].problem}, restarts=0)
+    assert "does not resolve a narrow feature" in result["warnings"][0]
+
+
 def test_a_fixed_mesh_recommends_accuracy():
     regulator = {"problem": KNOWN["long regulator"].problem}
     assert "mesh.accuracy" in solved(regulator)["warnings"][0]
