@@ -10,8 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 from solver.formula.nodes import Node, walk
 from solver.formula.operations import OPERATIONS
 
-_OFF_TABLE = 1e-6  # of its range: a value that is bounded by its end may pass it by as much
-
 
 class _Step(NamedTuple):
     function: Callable[..., Any]
@@ -71,11 +69,9 @@ def beyond_tables(formulas: Sequence[Node], values: Mapping[str, ArrayLike]) -> 
     warnings = {}
     for call in (node for node in walk(formulas) if node.op == "table"):
         table = call.args[0].table
-        for points, reached in zip(table.points, evaluate_all(call.args[1:], values), strict=True):
-            excess = np.nan_to_num(np.maximum(points[0] - reached, reached - points[-1]), nan=0.0)
-            if excess.max() > _OFF_TABLE * np.ptp(points):
-                warnings[table.name] = (
-                    f"The solution reads the table {table.name} at {reached.flat[excess.argmax()]:.6g}, outside "
-                    f"its range of {points[0]:g} to {points[-1]:g}, where it holds its end value."
-                )
+        for axis, reached in enumerate(evaluate_all(call.args[1:], values)):
+            low, high = table.reach(axis)
+            excess = np.nan_to_num(np.maximum(low - reached, reached - high), nan=0.0)
+            if excess.max() > 0:
+                warnings[table.name] = table.warning(axis, reached.flat[excess.argmax()])
     return list(warnings.values())

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 INTERPOLATIONS = ("linear", "constant", "cubic")
+_OVERSHOOT = 1e-6  # of its range: a value that is bounded by a table's end may pass it by as much
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,21 @@ class DataTable:
     @cached_property
     def _lists(self) -> tuple[list[list[float]], Any]:
         return [points.tolist() for points in self.points], self.coefficients.tolist()
+
+    def reach(self, axis: int) -> tuple[float, float]:
+        """The arguments that the data speaks for. A constant table's last value has a cell like the one before."""
+        points = self.points[axis]
+        last_cell = points[-1] - points[-2] if self.interpolation == "constant" else 0.0
+        margin = _OVERSHOOT * (points[-1] - points[0])
+        return points[0] - margin, points[-1] + last_cell + margin
+
+    def warning(self, axis: int, argument: float) -> str:
+        """For an argument beyond its reach."""
+        low, high = self.points[axis][[0, -1]]
+        return (
+            f"The solution reads the table {self.name} at {argument:.6g}, outside its range of "
+            f"{low:g} to {high:g}, where it holds its end value."
+        )
 
     def slope(self, axis: int) -> DataTable:
         """The derivative along an axis, between its ends."""

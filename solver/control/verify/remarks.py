@@ -12,20 +12,19 @@ from solver.control.problems.problem import TIME, ControlProblem, Limit
 from solver.control.verify.extremes import Watch
 from solver.control.verify.misses import Miss
 from solver.control.verify.reading import Reading
-from solver.formula import Node, apply, evaluate, walk
+from solver.formula import DataTable, Node, apply, evaluate, walk
 
 _ON_BOUND = 1e-6  # of its size: an interior-point method stops about this short of a bound
 _ON_ZERO = 1e-7  # the same for a bound of 0, of the range or of 1 if that is less
-_OFF_TABLE = 1e-6  # of a table's range: a state that is bounded by its end may pass it by as much
 
 
 class _Edge(NamedTuple):
     """One end of a table's range, as one call of it meets it."""
 
-    name: str
+    table: DataTable
+    axis: int
     beyond: Node  # the argument, negated for the lower end
     side: int
-    points: Vector
 
 
 def watches(problem: ControlProblem, candidate: Candidate) -> list[Watch]:
@@ -76,12 +75,9 @@ def off_tables(reading: Reading) -> list[str]:
     for time, formulas in points:
         reached += [(edge, float(evaluate(edge.beyond, reading.at(time)))) for edge in _edges(formulas)]
     warnings = {}
-    for (name, _, side, ends), farthest in reached:
-        if (side * ends).max() + _OFF_TABLE * np.ptp(ends) < farthest < np.inf:
-            warnings[name] = (
-                f"The solution reads the table {name} at {side * farthest:.6g}, outside its range of "
-                f"{ends[0]:g} to {ends[-1]:g}, where it holds its end value."
-            )
+    for (table, axis, _, side), farthest in reached:
+        if side * table.reach(axis)[side > 0] < farthest < np.inf:
+            warnings[table.name] = table.warning(axis, side * farthest)
     return list(warnings.values())
 
 
@@ -137,6 +133,6 @@ def _along(problem: ControlProblem) -> list[Node]:
 def _edges(formulas: Sequence[Node]) -> Iterator[_Edge]:
     for node in (node for node in walk(formulas) if node.op == "table"):
         table = node.args[0].table
-        for argument, points in zip(node.args[1:], table.points, strict=True):
-            yield _Edge(table.name, argument, 1, np.asarray(points))
-            yield _Edge(table.name, apply("neg", argument), -1, np.asarray(points))
+        for axis, argument in enumerate(node.args[1:]):
+            yield _Edge(table, axis, argument, 1)
+            yield _Edge(table, axis, apply("neg", argument), -1)

@@ -103,6 +103,8 @@ def test_only_reading_beyond_the_ends_gives_a_warning():
     assert beyond_tables([node], {"x": [0, 2]}) == []
     (warning,) = beyond_tables([node], {"x": [-0.1, 1, 3]})
     assert "table f at 6, outside its range of 0 to 4" in warning
+    held = call(points=[0, 4], values=[0, 1], interpolation="constant")
+    assert [len(beyond_tables([held], {"x": [x]})) for x in (-1, 8, 9)] == [1, 0, 1]
 
 
 @pytest.mark.parametrize(
