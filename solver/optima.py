@@ -35,10 +35,15 @@ class Archive:
         self.entries: list[tuple[float, Vector]] = []
 
     def add(self, score: Score, vector: Vector) -> None:
-        if score.feasible and not any(_same(score.cost, cost) for cost, _ in self.entries):
-            self.entries = sorted([*self.entries, (score.cost, vector)], key=lambda entry: entry[0])[
-                :_ARCHIVED
-            ]
+        if not score.feasible or any(_same(score.cost, cost) for cost, _ in self.entries):
+            return
+        entries = sorted([*self.entries, (score.cost, vector)], key=lambda entry: entry[0])
+        # Costs near 0 differ by any factor. Beside a real rival they are one optimum, if their solutions agree.
+        floor, self.entries = 1e-9 * max(abs(cost) for cost, _ in entries), []
+        for cost, each in entries:
+            if not any(cost - better <= floor and _coincide(each, other) for better, other in self.entries):
+                self.entries.append((cost, each))
+        del self.entries[_ARCHIVED:]
 
     def rivals(self, best: Score) -> list[Vector]:
         return [vector for cost, vector in self.entries if not _same(cost, best.cost)]
@@ -48,6 +53,10 @@ class Archive:
 
     def load(self, state: State) -> None:
         self.entries = [(float(state[place][0]), state[place][1:]) for place in sorted(state)]
+
+
+def _coincide(vector: Vector, other: Vector) -> bool:
+    return vector.shape == other.shape and bool(np.abs(vector - other).max() <= 1e-4 * np.abs(other).max())
 
 
 def _same(cost: float, other: float) -> bool:

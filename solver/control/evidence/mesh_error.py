@@ -12,6 +12,7 @@ from solver.control.search import listed
 from solver.control.search.descent import RANKING, Descent
 from solver.control.search.finishing import descended, freedom_of
 from solver.errors import Unsolvable
+from solver.optima import COARSE
 
 _DOUBLED_UP_TO = 24  # segments; larger meshes are compared with a coarser one
 _MOST_SEGMENTS = 4000
@@ -24,6 +25,9 @@ def mesh_error(model: Discretisation, optimum: Candidate, cost: float) -> dict[s
     segments, problem = model.mesh.segments, model.problem
     other = 2 * segments if segments <= _DOUBLED_UP_TO else (segments + 1) // 2
     value = _cost_on(model, optimum, other) if segments <= _MOST_SEGMENTS else None
+    # A coarser mesh can lose what a finer one would not gain, as when prices step at the knots.
+    if other < segments <= _MOST_SEGMENTS // 8 and (value is None or abs(cost - value) > COARSE * abs(cost)):
+        other, value = 2 * segments, _cost_on(model, optimum, 2 * segments)
     if value is None:
         return {"estimate": None, "segments": other, "objective": None}
     estimate = abs(cost - value) / abs(1 - (segments / other) ** 2)
@@ -35,7 +39,7 @@ def _cost_on(model: Discretisation, optimum: Candidate, segments: int) -> float 
     if descent.feasible and any(control.values for control in model.problem.controls):
         score = listed.settled(model, listed.rounded(model, descent.candidate), freedom_of(model))[1]
         return score.cost if score.feasible else None
-    return descent.cost if descent.feasible else None
+    return descent.cost if descent.feasible and descent.solution.converged else None
 
 
 def check_zigzags(model: Discretisation, optimum: Candidate, seed: int) -> None:

@@ -13,6 +13,7 @@ from solver.control.model.meter import Meter
 from solver.control.model.simulation.outcomes import Observer
 from solver.control.model.simulation.simulator import Precision, Simulator, batch_of
 from solver.control.model.sizes import control_bounds, free_bounds, limit_sizes, measure
+from solver.control.problems.angles import wrapped
 from solver.control.problems.problem import ControlProblem
 from solver.request import Mesh, Table
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _SHARE_OF_TOLERANCE = 0.3
 _ROUNDING = 3e-10  # of a limit's size
 _GAP = 3e-9  # of a state's size, between the end of one segment and the start of the next
+_DRIFT = 1e-7  # likewise, between one run from the start and the segments
 _KEPT = 6  # programmes, and observers
 
 
@@ -112,6 +114,18 @@ class Discretisation:
         with np.errstate(all="ignore"):
             return self.simulator.whole(candidate, self.precision(candidate))
 
+    def confirmed(self, candidate: Candidate) -> tuple[Candidate, Score]:
+        """With the states of one run from the start, unless that run drifts off or misses the limits."""
+        whole = self.simulated(candidate)
+        sizes = np.maximum(
+            np.abs(candidate.states).max(axis=0), self.simulator.floors[: whole.states.shape[1]]
+        )
+        if (np.abs(whole.states - candidate.states) <= _DRIFT * sizes).all() and (
+            score := self.assess(whole)
+        ).feasible:
+            return whole, score
+        return candidate, self.assess(candidate)
+
     def remeshed(self, candidate: Candidate, segments: int, knots: Vector | None = None) -> Candidate:
         """The nearest candidate on even segments or on these knots. Free knots keep their places as far as they can."""
         problem = self.problem
@@ -120,7 +134,13 @@ class Discretisation:
         rows = meshes.blank(problem, replace(self.mesh, segments=segments), candidate.free, knots)
         if np.array_equal(rows.times, candidate.times):
             return replace(candidate, marks=rows.marks)
-        controls = meshes.resampled_controls(candidate.times, candidate.controls, candidate.held, rows)
+        given, angles = candidate.controls.copy(), np.flatnonzero(candidate.held * problem.periods)
+        for k in angles:  # without leaps across the seam, so that neighbours can be averaged
+            given[:, k] = np.unwrap(given[:, k], period=problem.periods[k])
+        controls = meshes.resampled_controls(candidate.times, given, candidate.held, rows)
+        for k in angles:
+            control = problem.controls[k]
+            controls[:, k] = wrapped(controls[:, k], control.lower, control.upper, problem.periods[k])
         states = self.simulator.states_at(candidate, meshes.positions_in(candidate.times, rows))
         return replace(rows, states=states, controls=controls.clip(*control_bounds(problem)))
 

@@ -22,6 +22,8 @@ _LADDER = 10.0 ** np.arange(-8, 1)  # shares of a control's range
 _OPEN_RANGE = 1e8  # stands in for the range of a control without bounds
 _NEARLY_ALL = 30  # a range at most this many amplitudes wide is taken at its word
 _TRIALS = 8
+_DECADES = 10.0 ** np.arange(-9, 10)
+_MOST_FITTED = 20
 _CARRIED, _OUTGROWN = (
     100,
     10,
@@ -49,9 +51,13 @@ def free_bounds(problem: ControlProblem) -> tuple[Vector, Vector]:
     return np.array([v.lower for v in problem.free], float), np.array([v.upper for v in problem.free], float)
 
 
-def drawn_free(problem: ControlProblem, random: np.random.Generator | None) -> Vector:
+def drawn_free(
+    problem: ControlProblem, random: np.random.Generator | None, usual: Vector | None = None
+) -> Vector:
     """Free values at random, or middling ones, with the events among them in order."""
     free = np.array([_drawn(problem, value, random) for value in problem.free], float)
+    if problem.fit and random is not None and usual is not None and random.random() < 0.7:
+        free = np.where(_unsized(problem), usual * 10 ** random.normal(0, 0.7, usual.size), free)
     timed = [
         problem.free_names.index(t.name) for t in (*(e.time for e in problem.events), problem.end) if t.name
     ]
@@ -128,6 +134,9 @@ def measure(problem: ControlProblem, mesh: Mesh, simulator: Simulator) -> Sizes:
     random, (lower, upper) = np.random.default_rng(0), control_bounds(problem)
     free, rest = drawn_free(problem, None), np.clip(0.0, lower, upper)
     rows = meshes.blank(problem, replace(mesh, segments=_TRIAL_SEGMENTS), free)
+    if problem.fit and _unsized(problem).any():
+        free = _fitted_decades(problem, replace(rows, controls=rows.controls + rest), simulator)
+        rows = replace(rows, free=free)
     known = known_sizes(problem, free)
     # States start afresh on a straight line in each segment, since unstable ones would say nothing of the optimum.
     initial, final = meshes.initial_states(problem, free), final_states(problem, free)
@@ -164,6 +173,32 @@ def measure(problem: ControlProblem, mesh: Mesh, simulator: Simulator) -> Sizes:
         least,
         largest,
     )
+
+
+def _unsized(problem: ControlProblem) -> np.ndarray:
+    """The free values, other than times, whose ranges do not show their sizes."""
+    (lower, upper), timed = (
+        free_bounds(problem),
+        {name for time in problem.named_times for name in time.variables},
+    )
+    wide = np.maximum(np.abs(lower), np.abs(upper)) > 1e3 * np.abs(np.clip(0, lower, upper))
+    return wide & [name not in timed for name in problem.free_names]
+
+
+def _fitted_decades(problem: ControlProblem, rows: Candidate, simulator: Simulator) -> Vector:
+    """The powers of ten that fit the measurements best: first one for all the free values, then one for each."""
+    free, unsized, observer = rows.free, _unsized(problem), Observer(problem, rows)
+    for changed in (unsized, *np.eye(free.size, dtype=bool)[unsized][:_MOST_FITTED]):
+        factors = np.array([1, *_DECADES, *-_DECADES])[:, None]
+        trials = np.unique(np.where(changed, free * factors, free).clip(*free_bounds(problem)), axis=0)
+        trials = trials[np.argsort(np.abs(trials - free).sum(axis=1), kind="stable")]
+        batch = _batch(rows, np.broadcast_to(rows.controls, (len(trials), *rows.controls.shape)))
+        batch = batch._replace(free=trials, states=meshes.initial_states(problem, trials)[:, None])
+        costs = observer.outcomes(batch, simulator.batch(rows, batch, ROUGH))[:, -1]
+        costs[(trials[:, changed] == 0).any(axis=1)] = np.inf
+        # On a plateau, where a value no longer matters, take its edge.
+        free = trials[np.argmax(costs <= costs.min() + 0.02 * abs(costs.min()))]
+    return free
 
 
 def _batch(rows: Candidate, controls: Vector) -> Batch:

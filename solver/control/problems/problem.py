@@ -13,10 +13,11 @@ from functools import cached_property
 import numpy as np
 
 from solver.contracts import Order, Reference, Vector
+from solver.control.problems.angles import period
 from solver.control.problems.guards import TIME
 from solver.control.problems.timing import Timing
 from solver.errors import InvalidRequest
-from solver.formula import Node, Scope, apply, evaluate_all, number, walk
+from solver.formula import Node, Scope, apply, evaluate_all, number
 from solver.request import Mesh, Table
 
 MOST_UNKNOWNS = 20_000  # values of the controls, and free knots
@@ -29,6 +30,7 @@ class FreeValue:
     lower: float
     upper: float
     label: str  # where the request sets it, such as `time.end` or `parameters.k`
+    stated: tuple[float, float] | None = None  # its own range, if other limits narrowed it
 
 
 @dataclass(frozen=True)
@@ -207,15 +209,19 @@ class ControlProblem:
     def timing(self) -> Timing:
         return Timing(self.integrands, self.named_times)
 
+    @cached_property
+    def periods(self) -> list[float]:
+        """Of each control that is an angle with bounds a turn apart or more; 0 for the others."""
+        return [
+            0.0 if c.values or c.sloped else period(self.formulas, c.name, c.lower, c.upper)
+            for c in self.controls
+        ]
+
     @property
     def idle(self) -> tuple[str, ...]:
         formulas = (*self.formulas, *self.named_times, *(state.initial for state in self.states))
         used = {name for node in formulas for name in node.variables}
         return tuple(name for name in (*self.control_names, *self.free_names) if name not in used)
-
-    @property
-    def has_tables(self) -> bool:
-        return any(node.op == "table" for node in walk(self.formulas))
 
     def steered(self, formula: Node) -> bool:
         """Whether a control enters it, so that it differs on the two sides of a knot."""

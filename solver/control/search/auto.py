@@ -46,6 +46,7 @@ class Progress:
     starts: int = 0
     effort: float = 0.0
     relaxed: float = math.inf
+    unconfirmed: float = math.inf  # the best cost by collocation that no simulation bore out
     warm_cost: float = math.nan
     # Of the restart at hand:
     warm: bool = False
@@ -122,7 +123,7 @@ class Auto:
         if best.feasible and not any(control.values for control in model.problem.controls):
             if (known := basins.ending(segments, first, coarse.scale)) is not None:
                 return self._no_better(coarse, known)
-            if (likely := basins.hopeless(segments, first, best.cost)) is not None:
+            if (likely := basins.hopeless(segments, first, coarse.scale, best.cost)) is not None:
                 return self._no_better(coarse, basins.add(segments, first, likely, finished=False))
         if segments != model.mesh.segments:
             fine = descended(model, coarse.candidate, model.mesh.segments, RANKING, True, coarse.intervals)
@@ -132,6 +133,9 @@ class Auto:
             return self._no_better(fine, basins.add(segments, first, fine.cost))
         answer = finished(model, fine, random, again=best.feasible)
         self._progress.relaxed = min(self._progress.relaxed, answer.relaxed)
+        if not answer.score.feasible or answer.score.cost > fine.cost + _MISLEADING * fine.scale:
+            plain = not fine.blurs_a_jump and not any(control.values for control in model.problem.controls)
+            self._progress.unconfirmed = min(self._progress.unconfirmed, fine.cost if plain else math.inf)
         if answer.score.feasible:
             basins.add(segments, first, answer.score.cost)
         if answer.score.feasible and answer.score.beats(best) and fine is not coarse:
@@ -195,7 +199,13 @@ class Auto:
                 "objective": self.model.problem.sign * relaxed,
                 "gap": self._best.score.cost - relaxed,
             }
-        return Evidence({"search": checks}, fields=fields, agreeing=AGREEING)
+        warnings, unconfirmed = [], self._progress.unconfirmed
+        if self._best.score.feasible and unconfirmed < self._best.score.cost - 1e-3 * abs(unconfirmed):
+            warnings.append(
+                f"Collocation reached {self.model.problem.sign * unconfirmed:.6g} with other controls, but no "
+                "simulation confirmed them. A better optimum may exist."
+            )
+        return Evidence({"search": checks}, warnings, fields=fields, agreeing=AGREEING)
 
     def save(self) -> State:
         state = {

@@ -6,6 +6,7 @@ from solver.contracts import State
 
 _SAME = 3e-5  # of the objective's scale: what a coarse descent can tell apart
 _MARGIN = 3.0  # times the most that a finer mesh has changed a cost
+_LEAST_MARGIN = 0.1  # of the cost: one basin can lose far more by a coarse mesh than another
 _SEGMENTS, _FIRST, _ENDING, _FINISHED = range(4)
 
 
@@ -32,14 +33,15 @@ class Basins:
             return None
         return float(rows[distances.argmin(), _ENDING])
 
-    def hopeless(self, segments: int, first: float, best: float) -> float | None:
+    def hopeless(self, segments: int, first: float, scale: float, best: float) -> float | None:
         """The likely ending, if no finer mesh can be expected to make up for this optimum's lag."""
         rows = self._rows[(self._rows[:, _SEGMENTS] == segments) & (self._rows[:, _FINISHED] > 0)]
         if not rows.size:
             return None
         changes = rows[:, _ENDING] - rows[:, _FIRST]
         nearest = changes[rows[:, _ENDING].argmin()]
-        return float(first + nearest) if first - _MARGIN * abs(nearest) - 2e-3 * abs(first) > best else None
+        margin = max(_MARGIN * np.abs(changes).max(), _LEAST_MARGIN * min(abs(first), scale))
+        return float(first + nearest) if first - margin > best else None
 
     def save(self) -> State:
         return {"rows": self._rows}

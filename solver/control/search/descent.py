@@ -29,7 +29,8 @@ _OUT_OF_SCALE = 30.0
 _RUNAWAYS = (
     4  # solves in a row, each ending far out of scale at a better value, show that there is no optimum
 )
-_BUILD_EFFORT = 3e-3
+_MOST_CORRECTIONS = 8
+_BUILD_EFFORT = 8e-3
 
 
 @dataclass(frozen=True)
@@ -91,16 +92,14 @@ class Descent:
         return self.feasible
 
     def correct(self) -> None:
-        """Shift each interval by its defect and solve again, until the simulation meets the limits as well."""
-        worst = np.inf
+        """Shift each segment by its gap to the simulation and solve again, until the gaps are gone."""
+        worst, precision = np.inf, self._model.precision(self.candidate)
         with np.errstate(all="ignore"):
-            for _ in range(8):
-                defects = self._defects(None)
-                drift = self._drift(defects)
-                if not drift < 0.7 * worst or drift < 30 * self._model.precision(self.candidate).tolerance:
+            for _ in range(_MOST_CORRECTIONS):
+                point, drift = self.collocation.shifted(self.solution.point, self._model.simulator, precision)
+                if not drift < 0.7 * worst or drift < 3 * precision.tolerance:
                     return
                 worst, before = drift, self.solution
-                point = self.collocation.shifted(before.point, defects)
                 found = self.collocation.nlp.solve(
                     point, before.scaling, HOT, FINISHING.tolerance, 40, before
                 )
@@ -224,16 +223,6 @@ class Descent:
         scales = [self.solution.scaling.symbols[state.places[-1]] for state in self.collocation.states]
         totals = defects.totals + np.append(self.scale, np.full(len(defects.totals) - 1, 1e-300))
         return np.abs(np.hstack([defects.states / scales, defects.integrals / totals])).max(axis=1)
-
-    def _drift(self, defects: "Defects") -> float:
-        collocation, point = self.collocation, self.solution.point
-        sizes = np.maximum(
-            np.abs(self.candidate.states).max(axis=0), self._model.simulator.floors[: len(collocation.states)]
-        )
-        missing = (defects.integrals[:, 1:].sum(axis=0) - collocation.total_shifts.at(point)) / (
-            defects.totals[1:] + 1e-300
-        )
-        return float(max((np.abs(defects.states).sum(axis=0) / sizes).max(), np.abs(missing).max(initial=0)))
 
     def _largest(self, growth: Vector) -> str:
         problem, found = self._model.problem, self.collocation

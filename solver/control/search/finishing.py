@@ -74,7 +74,7 @@ def finished(
             *listed.switched(model, found, freedom_of(model), random, offset),
             relaxed.cost if relaxed.feasible else math.inf,
         )
-    score = model.assess(found)
+    found, score = model.confirmed(found)
     if score.feasible and not descent.blurs_a_jump:
         return Answer(found, score)
     return Answer(*shooting.polished(model, found, random, _POLISH_EFFORT))

@@ -43,7 +43,7 @@ class Starts:
     def number(self, count: int) -> Candidate:
         """The straight line first, and then each other kind in turn."""
         self._patience = 1 if self._best is not None else min(1 + count, 12)
-        kinds = (self.evolved, self.bent, self.switching, self.evolved, self.bent)
+        kinds = (self.bent, self.evolved, self.switching, self.evolved)
         return self.straight() if count == 0 else kinds[(count - 1) % len(kinds)]()
 
     def straight(self) -> Candidate:
@@ -84,7 +84,7 @@ class Starts:
         return self._defined(genome.candidate(start, ROUGH))
 
     def _free(self) -> Vector:
-        drawn = drawn_free(self._problem, self._random)
+        drawn = drawn_free(self._problem, self._random, self._model.sizes.free)
         if self._best is None or self._random.random() < 0.5:
             return drawn
         # On the best one's scale. A longer time makes limits easier to meet, so shorter ones need more tries.

@@ -94,13 +94,26 @@ class Collocation(Transcription):
             (arrived[1:, :count] - dense.states[1:])[intervals], integrals, np.abs(parts).sum(axis=0)
         )
 
-    def shifted(self, point: Vector, defects: Defects) -> Vector:
-        """With the defects added to the programme's data, so that its solution obeys the simulation."""
-        point = point.copy()
-        for shift, defect in zip(self.shifts, defects.states.T, strict=True):
-            point[shift.places] += defect
-        point[self.total_shifts.places] = defects.integrals[:, 1:].sum(axis=0)
-        return point
+    def shifted(self, point: Vector, simulator: Simulator, precision: Precision) -> tuple[Vector, float]:
+        """With each segment's gap to its simulation in the programme's data, so that the next solution closes it.
+
+        Also returns the gaps' sum, as a share of the states' sizes.
+        """
+        point, found, count = point.copy(), self.candidate(point), len(self.states)
+        arrived, segments = simulator.arrivals(found, precision, True), ~found.jumps
+        gaps = (arrived[1:, :count] - found.states[1:])[segments]
+        last = np.flatnonzero(self.grid.cuts[self.grid.intervals + 1] % 1 == 0)
+        for shift, gap in zip(self.shifts, gaps.T, strict=True):
+            point[shift.places[last]] += gap
+        sizes = np.maximum(np.abs(found.states).max(axis=0), simulator.floors[:count])
+        drifts = list(np.abs(gaps).sum(axis=0) / sizes)
+        for k, (total, size) in enumerate(
+            zip(self.totals, np.abs(self._quadrature(point)).sum(axis=0)[1:], strict=True)
+        ):
+            gap = arrived[-1, count + 1 + k] - point[total.places[0]]
+            point[self.total_shifts.places[k]] += gap
+            drifts.append(abs(gap) / (size or 1.0))
+        return point, float(np.max(drifts))
 
     def costates(self, solution: Solution) -> list[Vector]:
         """The weight of each of the `exact_integrands` in the Lagrangian, at each point."""

@@ -14,6 +14,7 @@ from solver.control.model.collocation.programme import DATUM, Affine, Programme,
 from solver.control.model.collocation.settings import Freedom
 from solver.control.model.collocation.smoothing import crossed_kinks
 from solver.control.problems.algebra import minus, times
+from solver.control.problems.angles import wrapped
 from solver.control.problems.problem import TIME, ControlProblem, Limit
 from solver.control.problems.timing import MIDDLE
 from solver.formula import Node, apply, substitute, variable
@@ -63,6 +64,9 @@ class Transcription:
             columns(self.states, self.grid.row_nodes),
             columns(self.controls, np.arange(times.size)),
         )
+        for k in np.flatnonzero(self.rows.held * self.problem.periods):
+            control = self.problem.controls[k]
+            controls[:, k] = wrapped(controls[:, k], control.lower, control.upper, self.problem.periods[k])
         return replace(self.rows, times=times, states=states, controls=controls, free=free)
 
     def _states(self) -> list[Affine]:
@@ -82,6 +86,10 @@ class Transcription:
             own, places = np.unique(owners[:, k], return_inverse=True)
             if control.values and not self.freedom.listed:
                 found.append(Affine.of(self.rows.controls[:, k]))
+            elif (
+                self.rows.held[k] and self.problem.periods[k]
+            ):  # `candidate` brings it back within its bounds
+                found.append(self.programme.symbols(own.size)[places])
             else:
                 found.append(self.programme.symbols(own.size, control.lower, control.upper)[places])
         return found
