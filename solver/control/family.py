@@ -17,6 +17,7 @@ from solver.control.problems import control
 from solver.control.problems.problem import ControlProblem
 from solver.control.search import auto, cma
 from solver.control.verify import sampling, verification
+from solver.formula import evaluate
 from solver.optima import COARSE
 from solver.request import Mesh, Table
 
@@ -29,11 +30,12 @@ class ControlModel(Discretisation):
     def verify(self, vector: Vector) -> Work[Verdict]:
         candidate, sizes = Candidate.of(vector), self.sizes
         score = yield from sliced(self.assess, candidate)
+        resolution = self.resolution + (yield from sliced(self._rounding, candidate))
         claim = verification.Claim(
             score.cost,
             score.feasible,
             sizes.limits,
-            self.resolution,
+            resolution,
             sizes.largest_cost,
             self.mesh.free,
             sizes.states[: len(self.problem.states)],
@@ -61,6 +63,16 @@ class ControlModel(Discretisation):
             self.simulated(replace(found, controls=tidied(found, np.column_stack(controls))))
         ).cost
         return self.problem.sign * cost if np.isfinite(cost) else None
+
+    def _rounding(self, candidate: Candidate) -> float:
+        """A final cost near 0 may be what is left of the far larger values that it passes through on the way."""
+        problem, positions = self.problem, np.arange(candidate.jumps.size) + 0.4
+        if not problem.final_cost.variables or not problem.final_cost.variables <= set(problem.state_names):
+            return 0.0
+        with np.errstate(all="ignore"):
+            states = self.simulator.states_at(candidate, positions, 1e-3)
+        values = evaluate(problem.final_cost, dict(zip(problem.state_names, states.T, strict=True)))
+        return 1e-12 * float(np.median(np.abs(np.nan_to_num(values))))
 
     def _examine(self, optimum: Candidate, seed: int) -> Evidence:
         self.meter.effort, cost, evidence = 0.0, self.assess(optimum).cost, Evidence()

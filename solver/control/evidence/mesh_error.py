@@ -8,10 +8,10 @@ import numpy as np
 from solver.control.model.candidate import Candidate
 from solver.control.model.discrete import Discretisation
 from solver.control.model.sizes import control_bounds
+from solver.control.problems.problem import unbounded
 from solver.control.search import listed
 from solver.control.search.descent import RANKING, Descent
 from solver.control.search.finishing import descended, freedom_of
-from solver.errors import Unsolvable
 from solver.optima import COARSE
 
 _DOUBLED_UP_TO = 24  # segments; larger meshes are compared with a coarser one
@@ -24,8 +24,13 @@ def mesh_error(model: Discretisation, optimum: Candidate, cost: float) -> dict[s
     """Extrapolates, taking the objective's error to fall as the width squared."""
     segments, problem = model.mesh.segments, model.problem
     other = 2 * segments if segments <= _DOUBLED_UP_TO else (segments + 1) // 2
-    value = _cost_on(model, optimum, other) if segments <= _MOST_SEGMENTS else None
     # A coarser mesh can lose what a finer one would not gain, as when prices step at the knots.
+    stepped = problem.timing.pieces(optimum.times[[0, -1]])[0].size > other
+    value = (
+        None
+        if segments > _MOST_SEGMENTS or (stepped and other < segments)
+        else _cost_on(model, optimum, other)
+    )
     if other < segments <= _MOST_SEGMENTS // 8 and (value is None or abs(cost - value) > COARSE * abs(cost)):
         other, value = 2 * segments, _cost_on(model, optimum, 2 * segments)
     if value is None:
@@ -78,7 +83,4 @@ def check_zigzags(model: Discretisation, optimum: Candidate, seed: int) -> None:
         ):
             return
         optimum, gain, cost = descent.candidate, cost - descent.cost, descent.cost
-    way = "below" if model.problem.sign > 0 else "above"
-    raise Unsolvable(
-        "unbounded", f"The objective appears to be unbounded {way}: ever finer zigzags gain ever more."
-    )
+    raise unbounded(model.problem, "ever finer zigzags gain ever more")

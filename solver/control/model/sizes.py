@@ -143,6 +143,11 @@ def measure(problem: ControlProblem, mesh: Mesh, simulator: Simulator) -> Sizes:
     share = (rows.times[:, None] - rows.times[0]) / np.ptp(rows.times)
     rows = replace(rows, states=initial + share * np.nan_to_num(final - initial))
     amplitudes = _amplitudes(problem, rows, simulator, rest, known)
+    # On a fine mesh, a control that changes from segment to segment can be that much larger.
+    rooms = np.maximum(upper - rest, rest - lower)
+    amplitudes = np.where(
+        rooms < _NEARLY_ALL * amplitudes * mesh.segments / _TRIAL_SEGMENTS, rooms, amplitudes
+    )
     shares = (
         random.uniform(-1, 1, (_TRIALS, *rows.controls.shape)) * np.geomspace(0.2, 1, _TRIALS)[:, None, None]
     )

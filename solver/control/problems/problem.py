@@ -16,7 +16,7 @@ from solver.contracts import Order, Reference, Vector
 from solver.control.problems.angles import period
 from solver.control.problems.guards import TIME
 from solver.control.problems.timing import Timing
-from solver.errors import InvalidRequest
+from solver.errors import InvalidRequest, Unsolvable
 from solver.formula import Node, Scope, apply, evaluate_all, number
 from solver.request import Mesh, Table
 
@@ -284,3 +284,8 @@ class ControlProblem:
 
     def reference(self) -> Reference | None:
         return None
+
+
+def unbounded(problem: ControlProblem, why: str) -> Unsolvable:
+    way = "below" if problem.sign > 0 else "above"
+    return Unsolvable("unbounded", f"The objective appears to be unbounded {way}: {why}.")

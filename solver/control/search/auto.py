@@ -121,7 +121,7 @@ class Auto:
         if not coarse.feasible:
             return self._failed(start, coarse, random)
         if best.feasible and not any(control.values for control in model.problem.controls):
-            if (known := basins.ending(segments, first, coarse.scale)) is not None:
+            if (known := basins.ending(segments, first, coarse.scale, coarse.blurs_a_jump)) is not None:
                 return self._no_better(coarse, known)
             if (likely := basins.hopeless(segments, first, coarse.scale, best.cost)) is not None:
                 return self._no_better(coarse, basins.add(segments, first, likely, finished=False))

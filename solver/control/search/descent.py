@@ -1,6 +1,6 @@
 """The gradient solver's part: from a start to the nearest optimum, by collocation and IPOPT."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,9 +8,10 @@ import numpy as np
 from solver.contracts import Vector
 from solver.control.model.candidate import Candidate
 from solver.control.model.collocation import grid
-from solver.control.model.collocation.settings import COLD, HOT, WARM, Floors, Freedom, Solution
+from solver.control.model.collocation.settings import COLD, HOT, WARM, Floors, Freedom, Scaling, Solution
+from solver.control.model.collocation.smoothing import JUMP, SPLIT, STAIRS
 from solver.control.model.discrete import Discretisation
-from solver.errors import Unsolvable
+from solver.control.problems.problem import unbounded
 
 if TYPE_CHECKING:
     from solver.control.model.collocation.discretised import Collocation, Defects
@@ -25,11 +26,13 @@ _SHARPNESS = (
     1e-6,
     3e-8,
 )  # the widths of rounded kinks, as shares of their arguments' ranges
+_SHARPENING_ITERATIONS = 80
 _OUT_OF_SCALE = 30.0
 _RUNAWAYS = (
     4  # solves in a row, each ending far out of scale at a better value, show that there is no optimum
 )
-_MOST_CORRECTIONS = 8
+_MOST_CORRECTIONS, _MOST_RETRIES = 8, 2
+_OPEN_GAP = 1e-9  # of a state's size
 _BUILD_EFFORT = 8e-3
 
 
@@ -60,7 +63,8 @@ class Descent:
         self.cuts = grid.first_cuts(model.problem, start, max(intervals, _LEAST_INTERVALS))
         self._dense, self._dense_cuts = start, np.arange(start.times.size, dtype=float)
         self._start: str = WARM if warm else COLD
-        self._built = False
+        self._sharpest = len(_SHARPNESS)
+        self._built, self._largest_scale = False, np.inf
         self.collocation: Collocation
         self.solution: Solution
 
@@ -75,8 +79,7 @@ class Descent:
 
     @property
     def blurs_a_jump(self) -> bool:
-        found, solution = self.collocation, self.solution
-        return found.edges.has_jumps and found.edges.blurs(solution.point, solution.scaling.symbols)
+        return self.collocation.edges.blurs(self.solution, (JUMP, STAIRS))
 
     def reach(self, goal: Goal) -> bool:
         """Solve, sharpen what was rounded off, and subdivide until a simulation agrees. Returns `feasible`."""
@@ -92,20 +95,32 @@ class Descent:
         return self.feasible
 
     def correct(self) -> None:
-        """Shift each segment by its gap to the simulation and solve again, until the gaps are gone."""
-        worst, precision = np.inf, self._model.precision(self.candidate)
+        """Close the gaps to the simulation. Where they will not close, the intervals are too long for the dynamics."""
         with np.errstate(all="ignore"):
-            for _ in range(_MOST_CORRECTIONS):
-                point, drift = self.collocation.shifted(self.solution.point, self._model.simulator, precision)
-                if not drift < 0.7 * worst or drift < 3 * precision.tolerance:
+            for remaining in range(_MOST_RETRIES, -1, -1):
+                gaps = self._close_gaps()
+                if not remaining or not _OPEN_GAP < gaps.max() < 1 or self.blurs_a_jump:
                     return
-                worst, before = drift, self.solution
-                found = self.collocation.nlp.solve(
-                    point, before.scaling, HOT, FINISHING.tolerance, 40, before
-                )
-                if found.violation > max(1e-9, before.violation):
+                wide = gaps[self.cuts[:-1].astype(int)] > 1e-3 * gaps.max()
+                if not self._cut(grid.divided(self.candidate, self.cuts, 1 + 2 * wide)) or not self._solve(
+                    FINISHING
+                ):
                     return
-                self._accept(found)
+
+    def _close_gaps(self) -> Vector:
+        """Shift each segment by its gap and solve again, for as long as that helps. Returns the gaps that remain."""
+        worst, precision = np.inf, self._model.precision(self.candidate)
+        for _ in range(_MOST_CORRECTIONS):
+            before = self.solution
+            point, gaps = self.collocation.shifted(before.point, self._model.simulator, precision)
+            if gaps.max() < precision.tolerance or not gaps.sum() < 0.7 * worst:
+                break
+            found = self.collocation.nlp.solve(point, before.scaling, HOT, FINISHING.tolerance, 40, before)
+            if found.violation > max(1e-9, before.violation):
+                break
+            worst = gaps.sum()
+            self._accept(found)
+        return gaps
 
     def _solve_in_scale(self, goal: Goal) -> bool:
         """The scales come from the guess. Where the solution has others, solve again in those."""
@@ -115,8 +130,9 @@ class Descent:
             if not self._solve(goal):
                 return False
             used, (point, sizes) = self.solution.scaling, self._placed(self.solution.point, False)
-            change = self.collocation.nlp.scaling(point, sizes).objective / used.objective
-            grown = (sizes / used.symbols).max() > _OUT_OF_SCALE
+            if grown := (sizes / used.symbols).max() > _OUT_OF_SCALE:
+                self._largest_scale = np.inf
+            change = self._scaling(point, sizes).objective / used.objective
             if not grown and 1 / _OUT_OF_SCALE < change < _OUT_OF_SCALE:
                 break
             runaways = (
@@ -125,12 +141,11 @@ class Descent:
                 else 0
             )
             if runaways == _RUNAWAYS:
-                way = "below" if self._model.problem.sign > 0 else "above"
-                raise Unsolvable(
-                    "unbounded",
-                    f"The objective appears to be unbounded {way}, or to have no optimum: it improves for as long as "
-                    f"{self._largest(sizes / used.symbols)} grows. Add the bound or the cost that limits it.",
+                grown_most = self._largest(sizes / used.symbols)
+                why = (
+                    f"it improves for as long as {grown_most} grows. Add the bound or the cost that limits it"
                 )
+                raise unbounded(self._model.problem, why)
         return self.feasible
 
     def _solve(self, goal: Goal) -> bool:
@@ -149,7 +164,7 @@ class Descent:
             previous = self.solution
             point, sizes = self._placed(previous.point, False)
         nlp = self.collocation.nlp
-        scaling = nlp.scaling(point, sizes)
+        scaling = self._scaling(point, sizes)
         found = nlp.solve(
             point,
             scaling,
@@ -166,9 +181,15 @@ class Descent:
         self._accept(found)
         return self.feasible or bool((np.abs(found.point - point) > 1e6 * sizes).any())
 
+    def _scaling(self, point: Vector, sizes: Vector) -> Scaling:
+        """Next to a pole the derivatives are huge and the objective is not, so its scale may grow only so far."""
+        found = self.collocation.nlp.scaling(point, sizes)
+        return found._replace(objective=min(found.objective, self._largest_scale))
+
     def _accept(self, solution: Solution) -> None:
         self.solution, self.cost, self.scale = solution, solution.cost, solution.scaling.objective
         self.candidate = self.collocation.candidate(solution.point)
+        self._largest_scale = min(self._largest_scale, _OUT_OF_SCALE * max(self.scale, abs(self.cost)))
         self.feasible = solution.violation <= _FEASIBLE and bool((np.diff(self.candidate.times) >= 0).all())
 
     def _placed(self, point: Vector, afresh: bool) -> tuple[Vector, Vector]:
@@ -188,35 +209,40 @@ class Descent:
         return point, sizes
 
     def _sharpen(self, goal: Goal) -> None:
+        """For as long as that changes the cost, and IPOPT copes."""
         edges, last = self.collocation.edges, sum(width >= goal.sharpness for width in _SHARPNESS) - 1
-        while self._sharpness < last:
-            before = self.cost
-            if edges.blurs(self.solution.point, self.solution.scaling.symbols):
-                self._sharpness += 1
+        while self._sharpness < min(last, self._sharpest):
+            before, blunter = self.solution, self._sharpness
+            if edges.blurs(before):
+                self._sharpness, self._start = blunter + 1, WARM
             elif edges.rounds:
-                self._sharpness = last
+                self._sharpness, self._start = last, HOT
             else:
-                return
-            self._start = HOT if not edges.blurs(self.solution.point, self.solution.scaling.symbols) else WARM
-            if not self._solve(goal) or abs(self.cost - before) < 1e-9 * self.scale:
-                return
+                return None
+            solved = self._solve(replace(goal, iterations=_SHARPENING_ITERATIONS))
+            if (
+                before.converged
+                and not (solved and self.solution.converged)
+                and not edges.blurs(before, (SPLIT,))
+            ):
+                self._sharpness = self._sharpest = blunter
+                return self._accept(before)
+            if not solved or abs(self.cost - before.cost) < _SHARPNESS[last] * self.scale / 10:
+                return None
 
     def _subdivide(self, goal: Goal) -> bool:
-        defects = self._defects(max(1e-2 * goal.defect, 1e-9))
+        precision = self._model.precision(self.candidate, max(1e-2 * goal.defect, 1e-10))
+        defects = self.collocation.defects(self.solution.point, self._model.simulator, precision)
         excess = np.zeros(self.intervals)
         excess[self.collocation.grid.intervals] = self._errors(defects) / goal.defect
-        if (excess <= 1).all():
-            return False
-        cuts = grid.refined(self.candidate, self.cuts, excess)
+        return not (excess <= 1).all() and self._cut(grid.refined(self.candidate, self.cuts, excess))
+
+    def _cut(self, cuts: Vector) -> bool:
         if cuts.size > max(_MOST_INTERVALS, 2 * self.candidate.times.size + self.cuts.size // 2):
             return False
         self._dense, self._dense_cuts = self.collocation.dense(self.solution.point), self.cuts
         self.cuts, self._built = cuts, False
         return True
-
-    def _defects(self, tolerance: float | None) -> "Defects":
-        precision = self._model.precision(self.candidate, tolerance)
-        return self.collocation.defects(self.solution.point, self._model.simulator, precision)
 
     def _errors(self, defects: "Defects") -> Vector:
         """Each interval's worst defect, in scale."""

@@ -9,11 +9,13 @@ from scipy.optimize import minimize
 from solver.contracts import Score, Vector
 from solver.control.model.candidate import Candidate
 from solver.control.model.discrete import Discretisation
+from solver.control.problems.problem import unbounded
 from solver.control.search.evolution import Evolution, Spread
 from solver.control.search.genome import Genome
 from solver.kernels.rng import seeded
 
 MOST_VARIABLES = 250
+_RUNAWAY = 1e4  # times the cost before a polish
 _STEP = 1e-6  # of a difference quotient, in the variable's scale
 
 
@@ -24,12 +26,10 @@ class _Spent(Exception):
 class Shooting:
     """Near one candidate. A change is in the variables' scales, and each limit in the scale of its slopes."""
 
-    def __init__(self, model: Discretisation, parent: Candidate, relaxed: bool = False) -> None:
-        self.model, self.genome, self._relaxed = model, Genome(model, parent, relaxed), relaxed
+    def __init__(self, model: Discretisation, parent: Candidate) -> None:
+        self.model, self.genome = model, Genome(model, parent, relaxed=False)
         self.precision, self.origin = model.precision(parent), self.genome.encode(parent)
-        listed = np.array([bool(c.values) and not relaxed for c in model.problem.controls], bool)[
-            self.genome.control_of
-        ]
+        listed = np.array([bool(c.values) for c in model.problem.controls], bool)[self.genome.control_of]
         self.scales = self.genome.scales(parent, 1e-2)
         self.movable = np.append(~listed, np.ones(self.genome.size - listed.size, bool)) & (
             self.genome.lower < self.genome.upper
@@ -120,17 +120,25 @@ class Shooting:
 
 
 def projected(
-    model: Discretisation, candidate: Candidate, effort: float = 0.5, relaxed: bool = False
+    model: Discretisation, candidate: Candidate, effort: float = 0.5, usual: float = np.inf
 ) -> tuple[Candidate, Score]:
-    """The nearest candidate that meets the limits, if this one does not and one can be found."""
-    score = model.assess(candidate, relaxed)
-    if score.feasible or not np.isfinite(score.cost) or not model.observer(candidate).owners.size:
+    """The nearest candidate that meets the limits, if this one does not and one can be found.
+
+    `usual` is the cost of the candidate that led to this one.
+    """
+    score = model.assess(candidate)
+    if score.feasible or not np.isfinite(score.cost):
         return candidate, score
-    shooting = Shooting(model, candidate, relaxed)
+    if not model.observer(candidate).owners.size:
+        # Only near a singularity do two runs of the same controls part ways.
+        if score.cost < -_RUNAWAY * abs(usual) and score.violation > 1e-3 * np.abs(candidate.states).max():
+            raise unbounded(model.problem, "it grows as the controls drive the system towards a singularity")
+        return candidate, score
+    shooting = Shooting(model, candidate)
     if not 0 < shooting.movable.sum() <= 4 * MOST_VARIABLES:
         return candidate, score
     moved = shooting.descended(effort, cost=False)
-    return _better((candidate, score), (moved, model.assess(moved, relaxed)))
+    return _better((candidate, score), (moved, model.assess(moved)))
 
 
 def polished(
@@ -144,7 +152,9 @@ def polished(
         or not 0 < Shooting(model, current).movable.sum() <= MOST_VARIABLES
     ):
         return best
-    current, score = projected(model, Shooting(model, current).descended(0.4 * effort), 0.1 * effort)
+    current, score = projected(
+        model, Shooting(model, current).descended(0.4 * effort), 0.1 * effort, best[1].cost
+    )
     current, _ = best = _better(best, (current, score))
     genome = Genome(model, current, relaxed=False)
     spread, rng = Spread(0.02 * genome.scales(current, 0.1), 1e-6), seeded(int(random.integers(2**52)))
@@ -154,7 +164,7 @@ def polished(
     )
     if not np.isfinite(evolved.states).all():
         return best
-    best = _better(best, projected(model, model.simulated(evolved), 0.05 * effort))
+    best = _better(best, projected(model, model.simulated(evolved), 0.05 * effort, best[1].cost))
     return _better(best, projected(model, Shooting(model, evolved).descended(0.2 * effort), 0.1 * effort))
 
 

@@ -94,10 +94,10 @@ class Collocation(Transcription):
             (arrived[1:, :count] - dense.states[1:])[intervals], integrals, np.abs(parts).sum(axis=0)
         )
 
-    def shifted(self, point: Vector, simulator: Simulator, precision: Precision) -> tuple[Vector, float]:
+    def shifted(self, point: Vector, simulator: Simulator, precision: Precision) -> tuple[Vector, Vector]:
         """With each segment's gap to its simulation in the programme's data, so that the next solution closes it.
 
-        Also returns the gaps' sum, as a share of the states' sizes.
+        Also returns each segment's gap, as a share of the states' sizes.
         """
         point, found, count = point.copy(), self.candidate(point), len(self.states)
         arrived, segments = simulator.arrivals(found, precision, True), ~found.jumps
@@ -106,14 +106,15 @@ class Collocation(Transcription):
         for shift, gap in zip(self.shifts, gaps.T, strict=True):
             point[shift.places[last]] += gap
         sizes = np.maximum(np.abs(found.states).max(axis=0), simulator.floors[:count])
-        drifts = list(np.abs(gaps).sum(axis=0) / sizes)
+        shares = np.zeros(segments.size)
+        shares[segments] = (np.abs(gaps) / sizes).max(axis=1)
         for k, (total, size) in enumerate(
             zip(self.totals, np.abs(self._quadrature(point)).sum(axis=0)[1:], strict=True)
         ):
             gap = arrived[-1, count + 1 + k] - point[total.places[0]]
             point[self.total_shifts.places[k]] += gap
-            drifts.append(abs(gap) / (size or 1.0))
-        return point, float(np.max(drifts))
+            shares += abs(gap) / (size or 1.0) / shares.size
+        return point, shares
 
     def costates(self, solution: Solution) -> list[Vector]:
         """The weight of each of the `exact_integrands` in the Lagrangian, at each point."""

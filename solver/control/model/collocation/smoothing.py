@@ -85,7 +85,9 @@ class _Smoother:
             return _rounded_root(square, self._edge(KINK, node, node).width)
         if node.op == "table":
             self._edge(TABLE, ZERO, ZERO)
-            return plus(apply(node.op, *args), apply("*", number(1e-300), variable(SHARPNESS)))
+            if node.args[0].table.interpolation == "constant":
+                self._edge(STAIRS, ZERO, ZERO)
+            return plus(apply(node.op, *args), apply("*", ZERO, variable(SHARPNESS)))
         if node in self._in_branches and _needs_positive(node):
             return apply(node.op, apply("max", args[0], _TINY), *args[1:])  # a blend reads both branches
         return None

@@ -10,14 +10,18 @@ from scipy.interpolate import CubicSpline
 from solver.contracts import Vector
 
 _WIDEST = 0.45  # of a cell: a rounded corner must end before the next one begins
+_NARROWEST_STEP = 0.05  # a narrower one would give collocation a false gradient
 _CELLS_PER_SHARPNESS = 10.0
 
 
 def table_value(table: Any, arguments: list[ca.SX], sharpness: list[ca.SX | None]) -> ca.SX:
     """A weighted sum of the four coefficients nearest to the argument on each axis. Without `sharpness`, exact."""
     coefficients, firsts, weights = np.asarray(table.values, float), [], []
+    least = _NARROWEST_STEP if table.interpolation == "constant" else 0.0
     for axis, (points, argument, sharp) in enumerate(zip(table.points, arguments, sharpness, strict=True)):
-        width = ca.SX(1e-12) if sharp is None else ca.fmin(_CELLS_PER_SHARPNESS * sharp, _WIDEST)
+        width = (
+            ca.SX(1e-12) if sharp is None else ca.fmin(ca.fmax(_CELLS_PER_SHARPNESS * sharp, least), _WIDEST)
+        )
         along = (
             _cubic
             if table.interpolation == "cubic"

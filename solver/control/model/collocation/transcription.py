@@ -175,7 +175,7 @@ class Transcription:
         for name, shift in zip(problem.state_names, self.shifts, strict=True):
             inputs[name] -= shift[interval] * (point == POINTS.size - 1)
         formulas = [times(_LENGTH, integrand) for integrand in problem.integrands]
-        smooth, self.inputs = self.edges.prepared(self._frozen(formulas), inputs | self.free)
+        smooth, self.inputs = self.edges.prepared(self._frozen(formulas), inputs | self.free, corrected=True)
         # The objective's gradient need not wait for the rates.
         count = len(problem.states)
         self.integrands = [
