@@ -11,8 +11,9 @@ from solver.control.evidence.mesh_error import check_zigzags, mesh_error
 from solver.control.evidence.perturbation import perturb
 from solver.control.model.candidate import Candidate
 from solver.control.model.discrete import Discretisation
-from solver.control.model.meshes import tidied
+from solver.control.model.meshes import subdivided, tidied
 from solver.control.model.meter import sliced
+from solver.control.model.simulation.simulator import ROUGH
 from solver.control.problems import control
 from solver.control.problems.problem import ControlProblem
 from solver.control.search import auto, cma
@@ -66,12 +67,15 @@ class ControlModel(Discretisation):
 
     def _rounding(self, candidate: Candidate) -> float:
         """A final cost near 0 may be what is left of the far larger values that it passes through on the way."""
-        problem, positions = self.problem, np.arange(candidate.jumps.size) + 0.4
+        problem, positions = (
+            self.problem,
+            np.linspace(0, candidate.jumps.size, 3 * candidate.jumps.size + 1).round(9),
+        )
         if not problem.final_cost.variables or not problem.final_cost.variables <= set(problem.state_names):
             return 0.0
         with np.errstate(all="ignore"):
-            states = self.simulator.states_at(candidate, positions, 1e-3)
-        values = evaluate(problem.final_cost, dict(zip(problem.state_names, states.T, strict=True)))
+            states = self.simulator.arrivals(subdivided(candidate, positions), ROUGH, positions[:-1] % 1 == 0)
+        values = evaluate(problem.final_cost, dict(zip(problem.state_names, states.T, strict=False)))
         return 1e-12 * float(np.median(np.abs(np.nan_to_num(values))))
 
     def _examine(self, optimum: Candidate, seed: int) -> Evidence:

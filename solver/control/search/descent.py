@@ -218,7 +218,7 @@ class Descent:
             elif edges.rounds:
                 self._sharpness, self._start = last, HOT
             else:
-                return None
+                return
             solved = self._solve(replace(goal, iterations=_SHARPENING_ITERATIONS))
             if (
                 before.converged
@@ -226,9 +226,10 @@ class Descent:
                 and not edges.blurs(before, (SPLIT,))
             ):
                 self._sharpness = self._sharpest = blunter
-                return self._accept(before)
+                self._accept(before)
+                return
             if not solved or abs(self.cost - before.cost) < _SHARPNESS[last] * self.scale / 10:
-                return None
+                return
 
     def _subdivide(self, goal: Goal) -> bool:
         precision = self._model.precision(self.candidate, max(1e-2 * goal.defect, 1e-10))
