@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 from solver.control.problems.algebra import ONE, derivatives
@@ -14,11 +14,6 @@ from solver.section import ABOVE, BELOW, KEYS, Section, span
 
 MOST_FREE = 500
 _MOST_NARROWED = 4  # free values in one demand; with more it is only a limit, which keeps reading quick
-
-
-@dataclass(frozen=True)
-class Narrowed(FreeValue):
-    stated: tuple[float, float]  # its own range, before other limits narrowed it
 
 
 class Order(NamedTuple):
@@ -48,7 +43,7 @@ class Choices:
         limits, node = holder.part(key), holder.scope.choose(name)
         label = limits.place.removeprefix("/problem/").replace("/", ".")
         bounds = limits.bounds(holder.scope.free)
-        self._values[name] = Narrowed(name, -math.inf, math.inf, label, span(bounds))
+        self._values[name] = FreeValue(name, -math.inf, math.inf, label, span(bounds))
         for side, bound in bounds.items():
             refusal = limits.refuse(
                 KEYS[side], "No value meets this together with the problem's other limits."

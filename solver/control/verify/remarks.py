@@ -7,7 +7,6 @@ import numpy as np
 
 from solver.contracts import Vector
 from solver.control.model.candidate import Candidate
-from solver.control.problems.choices import Narrowed
 from solver.control.problems.problem import TIME, ControlProblem, Limit
 from solver.control.verify.extremes import Watch
 from solver.control.verify.misses import Miss
@@ -96,7 +95,7 @@ def on_bounds(problem: ControlProblem, candidate: Candidate) -> Iterator[str]:
                 )
     for free, value in zip(problem.free, candidate.free, strict=True):
         origin = candidate.times[0] if free.label == "time.end" else 0.0
-        lower, upper = free.stated if isinstance(free, Narrowed) else (free.lower, free.upper)
+        lower, upper = free.stated or (free.lower, free.upper)
         for word, bound in _rested_on(np.array([value]), lower, upper, origin):
             what = "The final time" if free.label == "time.end" else "A free value"
             if free.name not in idle:

@@ -17,6 +17,14 @@ def rest_to_rest(distance):
 
 
 LINEAR = {"interpolation": "linear"}
+PINENE = {
+    "t": [1230, 3060, 4920, 7800, 10680, 15030, 22620, 36420],
+    "y1": [88.35, 76.4, 65.1, 50.4, 37.5, 25.9, 14.0, 4.5],
+    "y2": [7.3, 15.6, 23.1, 32.9, 42.7, 49.1, 57.4, 63.1],
+    "y3": [2.3, 4.5, 5.3, 6.0, 6.0, 5.9, 5.1, 3.8],
+    "y4": [0.4, 0.7, 1.1, 1.5, 1.9, 2.2, 2.6, 2.9],
+    "y5": [1.75, 2.8, 5.8, 9.3, 12.0, 17.0, 21.0, 25.7],
+}
 # The problem, its mesh, the known value and the relative tolerance.
 PROBLEMS = {
     "the period of van der Pol's oscillator": (
@@ -61,6 +69,23 @@ PROBLEMS = {
         ),
         {},
         1.8,
+        1e-5,
+    ),
+    "the isomerisation of pinene (COPS)": (
+        control(
+            36420,
+            {
+                "y1": state(100, "-(p1 + p2)*y1"),
+                "y2": state(0, "p1*y1"),
+                "y3": state(0, "p2*y1 - (p3 + p4)*y3 + p5*y5"),
+                "y4": state(0, "p3*y3"),
+                "y5": state(0, "p4*y3 - p5*y5"),
+            },
+            parameters={f"p{i}": {"min": 0} for i in range(1, 6)},
+            fit=PINENE,
+        ),
+        {},
+        19.8721,
         1e-5,
     ),
     "biochemical oxygen demand (NIST BoxBOD)": (
