@@ -22,7 +22,7 @@ _PROBES = 16
 
 
 def with_regular_start(problem: TranslatedProblem) -> TranslatedProblem:
-    sliver, probes = times(number(_SLIVER), minus(problem.end, problem.start)), _probes(problem)
+    sliver, probes = times(number(_SLIVER), _length(problem)), _probes(problem)
     powers = []
 
     def regular(integrand: Node) -> Node:
@@ -44,6 +44,16 @@ def with_regular_start(problem: TranslatedProblem) -> TranslatedProblem:
     return replace(
         problem, running_cost=cost, integrals=integrals, singular=max(powers, default=0) > _BOUNDED
     )
+
+
+def _length(problem: TranslatedProblem) -> Node:
+    """For a free interval, a number within its range if it has one: a sliver that moves is far slower to solve."""
+    for free in problem.free:
+        if free.name == problem.end.name and problem.start.op == "number":
+            shortest, longest = free.lower - problem.start.value, free.upper - problem.start.value
+            if shortest > 0 or longest < np.inf:
+                return number(np.clip(1, shortest, longest))
+    return minus(problem.end, problem.start)
 
 
 def _near_start(problem: TranslatedProblem, formula: Node, distance: Node) -> Node:
