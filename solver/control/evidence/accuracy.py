@@ -1,6 +1,6 @@
 """`mesh.accuracy`: refine the controls' mesh where the error is, until halving it no longer matters.
 
-Each round solves on a mesh and on its halves. The finer solution is the round's answer, and the difference between the
+Each round solves on a mesh and on a finer copy. The finer solution is the round's answer, and the difference between the
 two, which is the coarser one's error, is taken for its own.
 """
 
@@ -14,6 +14,7 @@ from solver.contracts import Model, Refinement, Score, Vector
 from solver.control.evidence.indicators import Hamiltonian, breaches
 from solver.control.evidence.mesh_error import check_zigzags
 from solver.control.model.candidate import Candidate
+from solver.control.model.collocation.grid import divided
 from solver.control.model.collocation.settings import Freedom
 from solver.control.model.discrete import Discretisation
 from solver.control.model.meter import sliced
@@ -30,6 +31,7 @@ _EFFORT = 25.0
 _STALLED = 4  # rounds in which the error does not halve, though the mesh doubles
 _MOST_PIECES = 6  # into which one round cuts a segment
 _SHARE_BETWEEN = 0.5  # of the accuracy, for a limit between the knots, which is only sampled here
+_ROUGH_PIECES = 5  # a switch may lie just where halving its segment gains nothing, so it is cut finer
 _MOST_RIVALS = 3
 _ZERO = 1e-3  # an optimum below this share of the cost's terms is judged against those
 
@@ -149,7 +151,7 @@ class _Refiner:
         while last and 2 * relaxed.jumps.size < _MOST_SEGMENTS and model.meter.effort < _EFFORT / 2:
             if best[1].feasible and best[1].cost - target <= self._accuracy * abs(target):
                 break
-            relaxed = model.remeshed(relaxed, 0, _halved(relaxed.times))
+            relaxed = model.remeshed(relaxed, 0, _cut(relaxed, np.full(relaxed.jumps.size, 2)))
             found = listed.settled(model, listed.rounded(model, relaxed), Freedom(knots=True, between=True))
             if best[1].feasible and not found[1].cost - target < 0.7 * (best[1].cost - target):
                 break
@@ -170,8 +172,11 @@ class _Refiner:
     def _round(self, start: Candidate, shares: Vector) -> _Round | None:
         with np.errstate(all="ignore"):
             coarse = self._descend(start, start.times[0] + shares * np.ptp(start.times))
-            fine = coarse and self._descend(coarse.candidate, _halved(coarse.candidate.times))
-            if not coarse or not fine:
+            if coarse is None:
+                return None
+            rows = coarse.candidate
+            fine = self._descend(rows, _cut(rows, np.where(_rough(rows), _ROUGH_PIECES, 2)))
+            if fine is None:
                 return None
             fine.correct()
             return self._judged(coarse, fine)
@@ -206,8 +211,7 @@ class _Refiner:
             else 1,
             np.ceil(np.sqrt(broken / (0.4 * self._accuracy))),
         )
-        pieces = np.where(rows.jumps, 1, pieces.clip(1, _MOST_PIECES)).astype(int)
-        knots = np.interp(np.arange(pieces.sum() + 1), np.append(0, pieces.cumsum()), rows.times)
+        knots = _cut(rows, pieces.clip(1, _MOST_PIECES))
         return _Round(fine.candidate, cost, error, float(loose.max()), (knots - knots[0]) / np.ptp(knots))
 
     def _size(self, candidate: Candidate, cost: float) -> float:
@@ -229,18 +233,24 @@ class _Refiner:
         return abs(cost) if abs(cost) > min(_ZERO, 10 * self._accuracy) * terms else terms
 
 
-def _halved(times: Vector) -> Vector:
-    return np.sort(np.append(times, ((times[1:] + times[:-1]) / 2)[np.diff(times) > 0]))
+def _cut(rows: Candidate, pieces: np.ndarray) -> Vector:
+    """The knots, with each segment in this many pieces."""
+    return meshes.interpolated(rows.times, divided(rows, np.arange(rows.times.size, dtype=float), pieces))
+
+
+def _rough(rows: Candidate) -> np.ndarray:
+    """The segments at which a control turns sharply: a switch, or the end of an arc."""
+    bends = np.abs(np.diff(rows.controls, 2, axis=0)) > 0.1 * np.ptp(rows.controls, axis=0)
+    inner = bends.any(axis=1) & ~rows.jumps[1:] & ~rows.jumps[:-1]
+    return np.append(False, inner) | np.append(inner, False)
 
 
 def _owners(coarse: Candidate, fine: Candidate) -> np.ndarray:
-    """The coarse segment that each fine one is part of."""
-    owners = np.repeat(np.arange(coarse.jumps.size), np.where(coarse.jumps, 1, 2))
-    return (
-        owners
-        if owners.size == fine.jumps.size
-        else np.searchsorted(coarse.times, fine.times[:-1], "right").clip(1, coarse.jumps.size) - 1
-    )
+    """The coarse segment that each fine one is part of. Free times differ a little between them."""
+    middles = (fine.times[1:] + fine.times[:-1]) / 2
+    marks = np.unique(fine.marks, return_index=True)[1]
+    moved = np.interp(middles, fine.times[fine.marks[marks]], coarse.times[coarse.marks[marks]])
+    return np.searchsorted(coarse.times, moved, "right").clip(1, coarse.jumps.size) - 1
 
 
 def _pieces(errors: Vector, accuracy: float, order: int) -> Vector:

@@ -170,3 +170,14 @@ def test_slices_and_resuming_change_no_bit_and_the_trace_spans_the_meshes():
     assert run.outcome().result == solve(document).result
     assert (np.diff(run.trace()["generation"]) >= 0).all()
     assert run.trace()["objective"][-1] == run.outcome().result["objective"]
+
+
+def test_a_rival_that_the_first_mesh_slights_wins():
+    """Leaving 0 for the better valley at 1 takes two layers, which cost 1/6000 each but far more on 20 segments."""
+    request = typed("1e-6*y'^2 + y^2*(1 - y)^2/4 - 0.0005*y^2*(3 - 2*y)", start=0, end=0)
+    assert solved(request)["objective"] == pytest.approx(0, abs=1e-12)
+    result = solved(accurately(request, 1e-4))
+    assert result["objective"] < -1e-4
+    assert result["mesh"]["met"]
+
+
