@@ -1,7 +1,7 @@
 """`mesh.accuracy`: refine the controls' mesh where the error is, until halving it no longer matters.
 
-Each round solves on a mesh and on a finer copy. The finer solution is the round's answer, and the difference between the
-two, which is the coarser one's error, is taken for its own.
+Each round solves on a mesh and on a finer copy. The finer solution is the round's answer, and the difference
+between the two, which is the coarser one's error, is taken for its own.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,6 +13,7 @@ import numpy as np
 from solver.contracts import Model, Refinement, Score, Vector
 from solver.control.evidence.indicators import Hamiltonian, breaches
 from solver.control.evidence.mesh_error import check_zigzags
+from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
 from solver.control.model.collocation.grid import divided
 from solver.control.model.collocation.settings import Freedom
@@ -22,6 +23,7 @@ from solver.control.problems.problem import summands
 from solver.control.problems.timing import Timing
 from solver.control.search import listed, shooting
 from solver.control.search.descent import FINISHING, Descent, Goal
+from solver.control.search.finishing import pinned
 from solver.formula import evaluate_all
 from solver.request import Options
 
@@ -186,7 +188,7 @@ class _Refiner:
         for warm in (True, False):
             descent = Descent(self._model, moved, self._freedom, warm)
             if descent.reach(self._goal):
-                return descent
+                return pinned(self._model, descent, self._freedom, self._goal)
         return None
 
     def _judged(self, coarse: Descent, fine: Descent) -> _Round:

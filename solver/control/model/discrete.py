@@ -65,6 +65,7 @@ class Discretisation:
 
         moving = meshes.times_move(self.problem)
         times = b"" if freedom.knots else (meshes.Spans.of(rows).share if moving else rows.times).tobytes()
+        times = rows.times.tobytes() if freedom.pinned else times
         kept = (
             b""
             if freedom.listed

@@ -102,9 +102,9 @@ def blank(problem: ControlProblem, mesh: Mesh, free: Vector, knots: Vector | Non
     anchors = anchors[np.diff(anchors, prepend=-np.inf) > separation(start, end)]
     if knots is None:
         knots = _even_knots(problem, anchors, mesh.segments)
-    nearest = anchors[_nearest(anchors, knots)]
-    close = np.abs(nearest - knots) <= max(_MERGED * np.diff(np.unique(knots)).min(), separation(start, end))
-    knots = np.where(close, nearest, knots).clip(anchors[0], anchors[-1])
+    closest = anchors[nearest(anchors, knots)]
+    close = np.abs(closest - knots) <= max(_MERGED * np.diff(np.unique(knots)).min(), separation(start, end))
+    knots = np.where(close, closest, knots).clip(anchors[0], anchors[-1])
     times = np.union1d(knots, anchors)
     linear = mesh.interpolation in ("linear", "broken")
     held = np.array(
@@ -115,9 +115,9 @@ def blank(problem: ControlProblem, mesh: Mesh, free: Vector, knots: Vector | Non
     doubled &= may_jump
     doubled[[0, -1]] = False
     for event in problem.events:
-        doubled[_nearest(times, named[problem.named_times[event.time]])] |= may_jump or bool(event.jumps)
+        doubled[nearest(times, named[problem.named_times[event.time]])] |= may_jump or bool(event.jumps)
     rows = np.repeat(times, 1 + doubled)
-    marks = np.searchsorted(rows, times[_nearest(times, named)])
+    marks = np.searchsorted(rows, times[nearest(times, named)])
     states, controls = (np.zeros((rows.size, len(each))) for each in (problem.states, problem.controls))
     return Candidate(rows, states, controls, free, marks, np.diff(rows) == 0, held)
 
@@ -131,7 +131,7 @@ def _even_knots(problem: ControlProblem, anchors: Vector, segments: int) -> Vect
     return np.interp(np.arange(counts.sum() + 1), np.append(0, counts.cumsum()), anchors)
 
 
-def _nearest(ascending: Vector, values: Vector) -> Indices:
+def nearest(ascending: Vector, values: Vector) -> Indices:
     return np.searchsorted((ascending[1:] + ascending[:-1]) / 2, values)
 
 

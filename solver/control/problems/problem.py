@@ -30,6 +30,7 @@ class FreeValue:
     lower: float
     upper: float
     label: str  # where the request sets it, such as `time.end` or `parameters.k`
+    stated: tuple[float, float] | None = None  # its own range, if other limits narrowed it
 
 
 @dataclass(frozen=True)

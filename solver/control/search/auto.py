@@ -31,10 +31,10 @@ _LEAST_RESTARTS = 6
 _RESTARTS_PER_OPTIMUM = 5
 _MOST_RESTARTS = 60
 _TRIES = 6  # starts that a restart makes while nothing is feasible
-_MOST_TRIES = 30
+_LEAST_TRIES, _MOST_TRIES = 18, 30  # starts that fail before a problem is called infeasible
 _HOPS = 2
 _EFFORT = 1.6  # roughly seconds; twice that while few descents agree
-_HOPELESS = 3  # times that effort, and _MOST_TRIES starts, before a problem is called infeasible
+_HOPELESS = 12  # times that effort, after which a large problem is given up with fewer starts
 _MISLEADING = 0.05  # a coarse mesh that changes the cost by this share is too coarse to rank basins
 
 
@@ -100,7 +100,7 @@ class Auto:
             progress.starts += 1
         self._offer(found)
         progress.tries += 1
-        if self._best.score.feasible or progress.tries == _TRIES or progress.effort > _HOPELESS * _EFFORT:
+        if self._best.score.feasible or progress.tries == _TRIES or self._given_up():
             progress.hops = _HOPS * (self._basins.count > 1)
 
     def _hop(self, random: np.random.Generator) -> None:
@@ -116,12 +116,13 @@ class Auto:
         self, start: Candidate, segments: int, random: np.random.Generator, warm: bool = False
     ) -> Answer:
         model, basins, best = self.model, self._basins, self._best.score
-        coarse = fine = descended(model, start, segments, SCOUTING, warm, self._progress.intervals)
+        gently = not best.feasible and self._progress.starts % 3 == 2 and bool(model.problem.limits)
+        coarse = fine = descended(model, start, segments, SCOUTING, warm, self._progress.intervals, gently)
         first = coarse.cost
         if not coarse.feasible:
             return self._failed(start, coarse, random)
         if best.feasible and not any(control.values for control in model.problem.controls):
-            if (known := basins.ending(segments, first, coarse.scale, coarse.blurs_a_jump)) is not None:
+            if (known := basins.ending(segments, first, coarse.scale, coarse.looseness)) is not None:
                 return self._no_better(coarse, known)
             if (likely := basins.hopeless(segments, first, coarse.scale, best.cost)) is not None:
                 return self._no_better(coarse, basins.add(segments, first, likely, finished=False))
@@ -129,8 +130,14 @@ class Auto:
             fine = descended(model, coarse.candidate, model.mesh.segments, RANKING, True, coarse.intervals)
         if not fine.feasible or (fine is coarse and not fine.reach(RANKING)):
             return self._failed(start, fine, random)
-        if best.feasible and fine.cost > best.cost + 1e-4 * fine.scale and not fine.blurs_a_jump:
+        if best.feasible and not fine.blurs_a_jump and not any(c.values for c in model.problem.controls):
+            if (known := basins.ending(0, fine.cost, fine.scale, 2e-6)) is not None:
+                return self._no_better(fine, basins.add(segments, first, known))
+            if fine.cost > best.cost + (1e-3 if meshes.times_move(model.problem) else 1e-4) * fine.scale:
+                return self._no_better(fine, basins.add(segments, first, fine.cost))
+        elif best.feasible and not fine.blurs_a_jump and fine.cost > best.cost:  # rounding can only add to it
             return self._no_better(fine, basins.add(segments, first, fine.cost))
+        ranked = fine.cost
         answer = finished(model, fine, random, again=best.feasible)
         self._progress.relaxed = min(self._progress.relaxed, answer.relaxed)
         if not answer.score.feasible or answer.score.cost > fine.cost + _MISLEADING * fine.scale:
@@ -138,6 +145,7 @@ class Auto:
             self._progress.unconfirmed = min(self._progress.unconfirmed, fine.cost if plain else math.inf)
         if answer.score.feasible:
             basins.add(segments, first, answer.score.cost)
+            basins.add(0, ranked, answer.score.cost)
         if answer.score.feasible and answer.score.beats(best) and fine is not coarse:
             self._learn(coarse, fine)
         return answer
@@ -177,13 +185,21 @@ class Auto:
     def enough(self, endings: Sequence[Score]) -> bool:
         progress, optima = self._progress, distinct_optima(endings, self.model.resolution)
         if not optima:
-            return progress.starts >= _MOST_TRIES or progress.effort > _HOPELESS * _EFFORT
+            return self._given_up()
         if len(endings) >= AGREEING and progress.warm_cost <= optima[0][0] + SAME * abs(optima[0][0]):
             return True
         agreed, failures = optima[0][1] >= AGREEING, sum(not ending.feasible for ending in endings)
         wanted = _LEAST_RESTARTS + _RESTARTS_PER_OPTIMUM * (self._basins.count - 1) + failures
         spent = progress.effort > _EFFORT * (1 if agreed else 2)
         return (agreed and len(endings) >= wanted) or spent or len(endings) >= _MOST_RESTARTS
+
+    def _given_up(self) -> bool:
+        starts, effort = self._progress.starts, self._progress.effort / _EFFORT
+        return (
+            starts >= _MOST_TRIES
+            or (starts >= _LEAST_TRIES and effort > 2)
+            or (starts >= 3 and effort > _HOPELESS)
+        )
 
     def remarks(self) -> Evidence:
         checks = {

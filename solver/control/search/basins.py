@@ -4,8 +4,6 @@ import numpy as np
 
 from solver.contracts import State
 
-_SAME = 3e-5  # of the objective's scale: what a coarse descent can tell apart
-_BLURRED = 1e-3  # likewise, where it has rounded off a jump
 _MARGIN = 3.0  # times the most that a finer mesh has changed a cost
 _LEAST_MARGIN = 0.1  # of the cost: one basin can lose far more by a coarse mesh than another
 _SEGMENTS, _FIRST, _ENDING, _FINISHED = range(4)
@@ -26,13 +24,11 @@ class Basins:
         self._rows = np.vstack([self._rows, (segments, first, ending, finished)])
         return ending
 
-    def ending(self, segments: int, first: float, scale: float, blurred: bool) -> float | None:
-        """Of an earlier descent through the same optimum."""
+    def ending(self, segments: int, first: float, scale: float, looseness: float) -> float | None:
+        """Of an earlier descent through the same optimum. Segments of 0 stand for the ranking on the requested mesh."""
         rows = self._rows[self._rows[:, _SEGMENTS] == segments]
         distances = np.abs(rows[:, _FIRST] - first)
-        if not rows.size or distances.min() > (_BLURRED if blurred else _SAME) * min(
-            scale, abs(first) + 0.03 * scale
-        ):
+        if not rows.size or distances.min() > looseness * min(scale, abs(first) + 0.03 * scale):
             return None
         return float(rows[distances.argmin(), _ENDING])
 

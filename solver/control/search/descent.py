@@ -8,7 +8,16 @@ import numpy as np
 from solver.contracts import Vector
 from solver.control.model.candidate import Candidate
 from solver.control.model.collocation import grid
-from solver.control.model.collocation.settings import COLD, HOT, WARM, Floors, Freedom, Scaling, Solution
+from solver.control.model.collocation.settings import (
+    CLOSE,
+    COLD,
+    HOT,
+    WARM,
+    Floors,
+    Freedom,
+    Scaling,
+    Solution,
+)
 from solver.control.model.collocation.smoothing import JUMP, SPLIT, STAIRS
 from solver.control.model.discrete import Discretisation
 from solver.control.problems.problem import unbounded
@@ -63,6 +72,8 @@ class Descent:
         self.cuts = grid.first_cuts(model.problem, start, max(intervals, _LEAST_INTERVALS))
         self._dense, self._dense_cuts = start, np.arange(start.times.size, dtype=float)
         self._start: str = WARM if warm else COLD
+        self._subdivided = intervals > _LEAST_INTERVALS
+        self._excess = np.inf
         self._sharpest = len(_SHARPNESS)
         self._built, self._largest_scale = False, np.inf
         self.collocation: Collocation
@@ -78,12 +89,27 @@ class Descent:
         return self.collocation.dense(self.solution.point)
 
     @property
+    def looseness(self) -> float:
+        """The share of the objective's scale by which two scouting descents to the same optimum may differ."""
+        return 1e-3 if self.blurs_a_jump else 2e-4 if self._subdivided else 3e-5
+
+    @property
     def blurs_a_jump(self) -> bool:
         return self.collocation.edges.blurs(self.solution, (JUMP, STAIRS))
 
+    def approach(self, goal: Goal) -> None:
+        """Move to an optimum without the limits, from which they may be easier to meet than from a guess."""
+        with np.errstate(all="ignore"):
+            self._solve(goal, limited=False)
+            # The limits may be out of reach until the kinks are as sharp as the problem has them.
+            while self.feasible and self.collocation.edges.rounds and self._sharpness < len(_SHARPNESS) - 3:
+                self._sharpness += 1
+                self._solve(goal, limited=False)
+        self.feasible = False
+
     def reach(self, goal: Goal) -> bool:
         """Solve, sharpen what was rounded off, and subdivide until a simulation agrees. Returns `feasible`."""
-        if self._built and self.solution.converged:
+        if self.feasible and self.solution.converged:
             self._start = HOT
         with np.errstate(all="ignore"):
             for remaining in range(goal.subdivisions, -1, -1):
@@ -98,29 +124,33 @@ class Descent:
         """Close the gaps to the simulation. Where they will not close, the intervals are too long for the dynamics."""
         with np.errstate(all="ignore"):
             for remaining in range(_MOST_RETRIES, -1, -1):
-                gaps = self._close_gaps()
+                gaps, before = self._close_gaps(), dict(vars(self))
                 if not remaining or not _OPEN_GAP < gaps.max() < 1 or self.blurs_a_jump:
                     return
                 wide = gaps[self.cuts[:-1].astype(int)] > 1e-3 * gaps.max()
+                self._start = CLOSE
                 if not self._cut(grid.divided(self.candidate, self.cuts, 1 + 2 * wide)) or not self._solve(
-                    FINISHING
+                    RANKING
                 ):
+                    vars(self).update(before)
                     return
 
     def _close_gaps(self) -> Vector:
         """Shift each segment by its gap and solve again, for as long as that helps. Returns the gaps that remain."""
-        worst, precision = np.inf, self._model.precision(self.candidate)
+        precision, found, idle = self._model.precision(self.candidate), self.solution, 0
+        least = np.full(self.candidate.jumps.size, np.inf)
         for _ in range(_MOST_CORRECTIONS):
-            before = self.solution
-            point, gaps = self.collocation.shifted(before.point, self._model.simulator, precision)
-            if gaps.max() < precision.tolerance or not gaps.sum() < 0.7 * worst:
+            point, gaps = self.collocation.shifted(found, self._model.simulator, precision)
+            idle = 0 if gaps.sum() < 0.7 * least.sum() else idle + 1
+            if gaps.sum() < least.sum():
+                least = gaps
+                self._accept(found)
+            if not gaps.max() > precision.tolerance or idle > (least.max() > _OPEN_GAP):
                 break
-            found = self.collocation.nlp.solve(point, before.scaling, HOT, FINISHING.tolerance, 40, before)
-            if found.violation > max(1e-9, before.violation):
+            found = self.collocation.nlp.solve(point, found.scaling, HOT, FINISHING.tolerance, 40, found)
+            if found.violation > max(1e-9, self.solution.violation):
                 break
-            worst = gaps.sum()
-            self._accept(found)
-        return gaps
+        return least
 
     def _solve_in_scale(self, goal: Goal) -> bool:
         """The scales come from the guess. Where the solution has others, solve again in those."""
@@ -148,7 +178,7 @@ class Descent:
                 raise unbounded(self._model.problem, why)
         return self.feasible
 
-    def _solve(self, goal: Goal) -> bool:
+    def _solve(self, goal: Goal, limited: bool = True) -> bool:
         model = self._model
         if not self._built:
             self._built = True
@@ -172,9 +202,13 @@ class Descent:
             goal.tolerance,
             goal.iterations,
             previous if self._start == HOT else None,
+            limited,
         )
         if not found.converged and self._start == HOT:
             found = nlp.solve(point, scaling, WARM, goal.tolerance, goal.iterations)
+        if not found.converged and self.feasible and previous is None and self._start == WARM:
+            closer = nlp.solve(point, scaling, CLOSE, goal.tolerance, goal.iterations // 3)
+            found = closer if closer.converged else found
         self._start = WARM
         if found.violation > _FEASIBLE and previous is not None and self.feasible:
             return False
@@ -188,7 +222,10 @@ class Descent:
 
     def _accept(self, solution: Solution) -> None:
         self.solution, self.cost, self.scale = solution, solution.cost, solution.scaling.objective
-        self.candidate = self.collocation.candidate(solution.point)
+        self.candidate, self.cuts = (
+            self.collocation.candidate(solution.point),
+            self.collocation.cuts(solution.point),
+        )
         self._largest_scale = min(self._largest_scale, _OUT_OF_SCALE * max(self.scale, abs(self.cost)))
         self.feasible = solution.violation <= _FEASIBLE and bool((np.diff(self.candidate.times) >= 0).all())
 
@@ -236,19 +273,31 @@ class Descent:
         defects = self.collocation.defects(self.solution.point, self._model.simulator, precision)
         excess = np.zeros(self.intervals)
         excess[self.collocation.grid.intervals] = self._errors(defects) / goal.defect
-        return not (excess <= 1).all() and self._cut(grid.refined(self.candidate, self.cuts, excess))
+        # No interval is short enough to make up for a jump that is rounded off.
+        futile, self._excess = (
+            self.blurs_a_jump and excess.max() > 0.3 * self._excess / goal.defect,
+            excess.max() * goal.defect,
+        )
+        return (
+            not futile
+            and not (excess <= 1).all()
+            and self._cut(grid.refined(self.candidate, self.cuts, excess))
+        )
 
     def _cut(self, cuts: Vector) -> bool:
         if cuts.size > max(_MOST_INTERVALS, 2 * self.candidate.times.size + self.cuts.size // 2):
             return False
         self._dense, self._dense_cuts = self.collocation.dense(self.solution.point), self.cuts
-        self.cuts, self._built = cuts, False
+        self.cuts, self._built, self._subdivided = cuts, False, True
         return True
 
     def _errors(self, defects: "Defects") -> Vector:
         """Each interval's worst defect, in scale."""
         scales = [self.solution.scaling.symbols[state.places[-1]] for state in self.collocation.states]
-        totals = defects.totals + np.append(self.scale, np.full(len(defects.totals) - 1, 1e-300))
+        totals = defects.totals + np.append(
+            self.scale,
+            [0.1 * self.solution.scaling.symbols[total.places[0]] for total in self.collocation.totals],
+        )
         return np.abs(np.hstack([defects.states / scales, defects.integrals / totals])).max(axis=1)
 
     def _largest(self, growth: Vector) -> str:

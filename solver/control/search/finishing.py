@@ -13,10 +13,12 @@ from solver.control.model.collocation.settings import Freedom
 from solver.control.model.discrete import Discretisation
 from solver.control.model.sizes import free_bounds
 from solver.control.search import listed, shooting
-from solver.control.search.descent import FINISHING, Descent, Goal
+from solver.control.search.descent import FINISHING, RANKING, Descent, Goal
+from solver.control.search.mutations import switch_shifts
 
-_POLISH_EFFORT = 0.6
+_POLISH_EFFORT, _SHIFTING_EFFORT = 0.6, 0.15
 _MOST_REMESHES = 12
+_PASSING = 1e-6  # of the whole time: how far a knot is put beyond a break that stopped it
 
 
 class Answer(NamedTuple):
@@ -30,10 +32,18 @@ def freedom_of(model: Discretisation) -> Freedom:
 
 
 def descended(
-    model: Discretisation, start: Candidate, segments: int, goal: Goal, warm: bool, intervals: int = 0
+    model: Discretisation,
+    start: Candidate,
+    segments: int,
+    goal: Goal,
+    warm: bool,
+    intervals: int = 0,
+    gently: bool = False,
 ) -> Descent:
     """Where named times move, the optimum may call for other rows than the start had, or for another order."""
     descent = Descent(model, model.remeshed(start, segments), freedom_of(model), warm, intervals)
+    if gently:
+        descent.approach(goal)
     if not descent.reach(goal) or len(model.problem.named_times) == 2 or not meshes.times_move(model.problem):
         return descent
     for attempt in range(_MOST_REMESHES):
@@ -60,10 +70,41 @@ def _passed(model: Discretisation, start: Candidate, end: Candidate) -> Candidat
     return replace(end, free=(end.free + step * way).clip(*free_bounds(model.problem)))
 
 
+def _shifted(model: Discretisation, descent: Descent, random: np.random.Generator) -> Descent:
+    """When the knots move with a free time, each choice of knots for the switches is a local optimum of its own."""
+    if not meshes.times_move(model.problem) or model.mesh.free or model.mesh.accuracy is not None:
+        return descent
+    most = model.meter.effort + _SHIFTING_EFFORT
+    pending = switch_shifts(model, descent.candidate, random)
+    while pending and model.meter.effort < most:
+        other = Descent(model, pending.pop(), freedom_of(model), True, descent.intervals)
+        if other.reach(RANKING) and other.cost < descent.cost - 1e-5 * descent.scale:
+            descent, pending = other, switch_shifts(model, other.candidate, random)
+    return descent
+
+
+def pinned(model: Discretisation, descent: Descent, freedom: Freedom, goal: Goal) -> Descent:
+    """Where knots move, jumps in time were rounded off. This puts them back, and lets knots pass them one by one."""
+    problem, start, best = model.problem, descent.candidate, None
+    frozen = [problem.timing.frozen(problem.integrands, named_only) for named_only in (True, False)]
+    if frozen[0] == frozen[1] or not (freedom.knots or meshes.times_move(problem)):
+        return descent
+    for _ in range(_MOST_REMESHES):
+        other = Descent(model, start, freedom._replace(pinned=True), True)
+        if not other.reach(goal) or (best is not None and other.cost > best.cost - 1e-9 * other.scale):
+            break
+        best, end = other, other.candidate
+        step = _PASSING * np.ptp(end.times) / (np.abs(end.times - start.times).max() or np.inf)
+        free = (end.free + step * (end.free - start.free)).clip(*free_bounds(problem))
+        start = replace(end, times=end.times + step * (end.times - start.times), free=free)
+    return best or descent
+
+
 def finished(
     model: Discretisation, descent: Descent, random: np.random.Generator, again: bool = False
 ) -> Answer:
     """`again` asks for another rounding than the nearest."""
+    descent = pinned(model, _shifted(model, descent, random), freedom_of(model), RANKING)
     if descent.reach(FINISHING):
         descent.correct()
     found = descent.candidate

@@ -5,6 +5,7 @@ Gaussian steps rarely make such a change, so these mutations make it directly.
 """
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -34,6 +35,23 @@ def hop(model: Discretisation, parent: Candidate, random: np.random.Generator) -
     simulated = genome.candidate(vectors[winner], ROUGH)
     near = (np.abs(simulated.states) <= 10 * np.abs(parent.states).max(axis=0) + 1e-300).all()
     return simulated if near else mutants[winner]
+
+
+def switch_shifts(model: Discretisation, parent: Candidate, random: np.random.Generator) -> list[Candidate]:
+    """Copies in which one switch from bound to bound comes a segment earlier or later, in random order."""
+    (lower, upper), controls, mutants = control_bounds(model.problem), parent.controls, []
+    sides = np.sign(controls - (lower + upper) / 2) * (
+        np.minimum(controls - lower, upper - controls) < 1e-3 * (upper - lower)
+    )
+    for k, side in enumerate(np.nan_to_num(sides * np.isfinite(upper - lower)).T):
+        rows = np.flatnonzero(side)
+        for before, after in pairwise(rows):
+            if side[before] != side[after] and after - before <= 3:
+                for source, changed in ((before, slice(before, after + 1)), (after, slice(before, after))):
+                    mutant = controls.copy()
+                    mutant[changed, k] = controls[source, k]
+                    mutants.append(replace(parent, controls=meshes.tidied(parent, mutant)))
+    return [mutants[i] for i in random.permutation(len(mutants))]
 
 
 def _distant(

@@ -85,9 +85,14 @@ class Starts:
 
     def _free(self) -> Vector:
         drawn = drawn_free(self._problem, self._random, self._model.sizes.free)
+        if (
+            self._best is None and self._patience > 2 and self._problem.end.name
+        ):  # more time makes limits easier
+            end = self._problem.free_names.index(self._problem.end.name)
+            drawn[end] = max(drawn[end], drawn_free(self._problem, self._random)[end])
         if self._best is None or self._random.random() < 0.5:
             return drawn
-        # On the best one's scale. A longer time makes limits easier to meet, so shorter ones need more tries.
+        # On the best one's scale. Shorter times are harder to find, so they get more tries.
         origin = np.where(
             [name == self._problem.end.name for name in self._problem.free_names], self._best.times[0], 0
         )

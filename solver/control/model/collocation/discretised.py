@@ -81,10 +81,21 @@ class Collocation(Transcription):
                 if afresh:
                     point[total.places] = np.nan_to_num(value, posinf=0, neginf=0)
 
+    def cuts(self, point: Vector) -> Vector:
+        """The positions of the intervals' ends, which move within their segments if some are pinned."""
+        cuts = self.grid.cuts
+        if not self.freedom.pinned:
+            return cuts
+        knots, segment = self.times.at(point), meshes.split(cuts, self.rows.jumps.size)[0]
+        share = (self.cut_times.at(point) - knots[segment]) / np.where(self.rows.jumps, 1, np.diff(knots))[
+            segment
+        ]
+        return np.where(cuts % 1 == 0, cuts, segment + share.clip(1e-12, 1 - 1e-12))
+
     def dense(self, point: Vector) -> Candidate:
         """With a row at the end of every interval."""
         states = np.column_stack([state[self.grid.cut_nodes].at(point) for state in self.states])
-        return replace(meshes.subdivided(self.candidate(point), self.grid.cuts), states=states)
+        return replace(meshes.subdivided(self.candidate(point), self.cuts(point)), states=states)
 
     def defects(self, point: Vector, simulator: Simulator, precision: Precision) -> Defects:
         dense, count, intervals = self.dense(point), len(self.states), self.grid.intervals
@@ -94,12 +105,14 @@ class Collocation(Transcription):
             (arrived[1:, :count] - dense.states[1:])[intervals], integrals, np.abs(parts).sum(axis=0)
         )
 
-    def shifted(self, point: Vector, simulator: Simulator, precision: Precision) -> tuple[Vector, Vector]:
+    def shifted(
+        self, solution: Solution, simulator: Simulator, precision: Precision
+    ) -> tuple[Vector, Vector]:
         """With each segment's gap to its simulation in the programme's data, so that the next solution closes it.
 
         Also returns each segment's gap, as a share of the states' sizes.
         """
-        point, found, count = point.copy(), self.candidate(point), len(self.states)
+        point, found, count = solution.point.copy(), self.candidate(solution.point), len(self.states)
         arrived, segments = simulator.arrivals(found, precision, True), ~found.jumps
         gaps = (arrived[1:, :count] - found.states[1:])[segments]
         last = np.flatnonzero(self.grid.cuts[self.grid.intervals + 1] % 1 == 0)
@@ -108,12 +121,10 @@ class Collocation(Transcription):
         sizes = np.maximum(np.abs(found.states).max(axis=0), simulator.floors[:count])
         shares = np.zeros(segments.size)
         shares[segments] = (np.abs(gaps) / sizes).max(axis=1)
-        for k, (total, size) in enumerate(
-            zip(self.totals, np.abs(self._quadrature(point)).sum(axis=0)[1:], strict=True)
-        ):
+        for k, total in enumerate(self.totals):
             gap = arrived[-1, count + 1 + k] - point[total.places[0]]
             point[self.total_shifts.places[k]] += gap
-            shares += abs(gap) / (size or 1.0) / shares.size
+            shares += abs(gap) / solution.scaling.symbols[total.places[0]] / shares.size
         return point, shares
 
     def costates(self, solution: Solution) -> list[Vector]:

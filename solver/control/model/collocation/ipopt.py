@@ -8,7 +8,7 @@ from scipy.sparse import csc_array
 
 from solver.contracts import Vector
 from solver.control.model.collocation.programme import DATUM, OUTPUT, Affine, Block, Programme, stacked
-from solver.control.model.collocation.settings import COLD, HOT, WARM, Scaling, Solution
+from solver.control.model.collocation.settings import CLOSE, COLD, HOT, WARM, Scaling, Solution
 from solver.control.model.collocation.symbolic import element
 from solver.control.model.meter import Meter
 
@@ -21,8 +21,9 @@ _OPTIONS = {
     **{"min_refinement_steps": 0, "acceptable_iter": 4},
 }
 _STARTS: dict[str, dict[str, Any]] = {
-    COLD: {"mu_init": 0.1},
+    COLD: {"mu_init": 0.1, "constr_mult_init_max": 0},
     WARM: {"mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4, "bound_mult_init_method": "mu-based"},
+    CLOSE: {"mu_init": 1e-8, "bound_push": 1e-8, "bound_frac": 1e-8, "bound_mult_init_method": "mu-based"},
     HOT: {"mu_init": 1e-9, "warm_start_init_point": "yes"}
     | {f"warm_start_{name}": 1e-12 for name in ("bound_push", "bound_frac", "mult_bound_push")}
     | {f"warm_start_slack_bound_{name}": 1e-12 for name in ("push", "frac")},
@@ -78,12 +79,12 @@ class Nlp:
         self._own = np.flatnonzero(programme.kinds != OUTPUT)
         self._constraints = constraints = stacked([each.value for each in programme.constraints])
         self._groups = np.cumsum([0, *(len(each.value) for each in programme.constraints)])
-        self._lower, self._upper, optional = (
+        self._lower, self._upper, self._optional = (
             np.repeat([each[k] for each in programme.constraints], np.diff(self._groups)) for k in (1, 2, 3)
         )
         variables = (programme.lower < programme.upper)[self._own] & (programme.kinds[self._own] != DATUM)
         surplus = (self._lower == self._upper).sum() >= variables.sum()
-        self._slack = _HAIR * optional * surplus * (self._lower == self._upper)
+        self._slack = _HAIR * self._optional * surplus * (self._lower == self._upper)
         self._build(constraints)
         self._solvers: dict[tuple[str, float], ca.Function] = {}
 
@@ -114,7 +115,9 @@ class Nlp:
         tolerance: float,
         iterations: int,
         hot: Solution | None = None,
+        limited: bool = True,
     ) -> Solution:
+        """`hot` has the multipliers for a hot start. Unless `limited`, the problem's own limits are left out."""
         programme, own, unit = self._programme, self._own, scaling.objective / self._weight
         fixed = programme.kinds == DATUM
         point = np.where(fixed, point, point.clip(programme.lower, programme.upper))
@@ -129,6 +132,8 @@ class Nlp:
             "ubx": upper,
         }
         least, most = self._lower / scaling.rows - self._slack, self._upper / scaling.rows + self._slack
+        if not limited:
+            least, most = np.where(self._optional, -np.inf, least), np.where(self._optional, np.inf, most)
         if hot is not None:
             bounds, rows = hot.multipliers
             arguments |= {

@@ -107,7 +107,7 @@ class Constraint(NamedTuple):
     value: Affine
     lower: float
     upper: float
-    optional: bool  # an equality that may be loosened by a hair if there are more equalities than variables
+    optional: bool  # a limit of the problem, and no part of its dynamics
 
 
 class Programme:

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 from solver.contracts import Vector
 
-COLD, WARM, HOT = "cold", "warm", "hot"  # from anywhere; from near an optimum; with its multipliers too
+# IPOPT starts from anywhere; from near an optimum; from all but on it; or from there with its multipliers too.
+COLD, WARM, CLOSE, HOT = "cold", "warm", "close", "hot"
 
 
 class Freedom(NamedTuple):
     knots: bool = False  # they are variables
     between: bool = False  # path inequalities also hold at the collocation points
+    pinned: bool = False  # intervals end on the breaks in time while the knots move, so no knot can pass one
     listed: bool = True  # controls with a list of values take any in between; else they keep the rows' own
 
 

@@ -30,12 +30,13 @@ class Transcription:
         self.problem, self.rows, self.freedom, self.grid = problem, rows, freedom, Grid(rows, cuts)
         self.programme = programme = Programme()
         self._moving = freedom.knots or meshes.times_move(problem)
-        rates = [state.rate for state in problem.states]
-        self.edges = Edges(programme, crossed_kinks(self._frozen(rates), (*problem.state_names, TIME)))
+        rates = self._frozen([state.rate for state in problem.states], freedom.pinned)
+        self.edges = Edges(programme, crossed_kinks(rates, (*problem.state_names, TIME)))
         self.free = {value.name: programme.symbols(1, value.lower, value.upper) for value in problem.free}
         self.states, self.controls = self._states(), self._controls()
         self.named = self._named_times()
         self.times = self._times()
+        self.cut_times = self._cut_times()
         self.totals = [programme.symbols(1) for _ in problem.integrals]
         # Data that shift each interval's end, and each integral, by what a simulation shows them to lack.
         self.shifts = [programme.symbols(self.grid.intervals.size, kind=DATUM) for _ in problem.states]
@@ -124,11 +125,29 @@ class Transcription:
         self.programme.require(widths[self.programme.varies(widths)], 0.0, np.inf)
         return found
 
-    def _frozen(self, formulas: Sequence[Node]) -> list[Node]:
+    def _cut_times(self) -> Affine:
+        """Of the ends of the intervals."""
+        cuts, rows = self.grid.cuts, self.rows
+        segment, share = meshes.split(cuts, rows.jumps.size)
+        found = self.times[segment] * (1 - share) + self.times[segment + 1] * share
+        if not self.freedom.pinned:
+            return found
+        times, breaks = meshes.interpolated(rows.times, cuts), self.problem.timing.pieces(rows.times)[0]
+        pinned = np.zeros(cuts.size, bool)
+        pinned[meshes.nearest(times, np.setdiff1d(breaks, rows.times))] = True
+        pinned &= cuts % 1 != 0
+        anchors = np.flatnonzero(pinned | (cuts % 1 == 0))
+        fixed = (found * ~pinned + times * pinned)[anchors]
+        lengths = fixed[1:] - fixed[:-1] - (found[-1] - found[0]) * meshes.NARROWEST
+        self.programme.require(lengths[pinned[anchors][1:] != pinned[anchors][:-1]], 0.0, np.inf)
+        piece, share = meshes.split(np.interp(cuts, cuts[anchors], np.arange(anchors.size)), anchors.size - 1)
+        return fixed[piece] * (1 - share) + fixed[piece + 1] * share
+
+    def _frozen(self, formulas: Sequence[Node], pinned: bool = False) -> list[Node]:
         """Jumps in time that fall on the ends of intervals, however the rows move, become given numbers."""
         named = self.problem.named_times
         values = {time: self.rows.times[self.rows.marks[k]] for time, k in named.items() if time.variables}
-        return self.problem.timing.frozen(formulas, self._moving, values)
+        return self.problem.timing.frozen(formulas, self._moving and not pinned, values)
 
     def _apply(self, formulas: Sequence[Node], inputs: dict[str, Affine]) -> list[Affine]:
         return self.edges.apply(self._frozen(formulas), inputs | self.free)
@@ -151,7 +170,13 @@ class Transcription:
             return values[grid.segment] * (1 - grid.share) + values[grid.segment + 1] * grid.share
 
         middle = meshes.interpolated(self.rows.times, grid.middle)
-        inputs = {TIME: between(self.times), MIDDLE: Affine.of(middle)}
+        first, last = (self.cut_times[np.repeat(grid.intervals + k, POINTS.size)] for k in (0, 1))
+        share = np.tile(POINTS, grid.intervals.size)
+        inputs = {
+            TIME: first * (1 - share) + last * share,
+            _LENGTH.name: last - first,
+            MIDDLE: Affine.of(middle),
+        }
         inputs |= {
             name: x[grid.point_nodes] for name, x in zip(problem.state_names, self.states, strict=True)
         }
@@ -171,18 +196,17 @@ class Transcription:
     def _collocate(self) -> None:
         problem, grid, inputs = self.problem, self.grid, self._at_points()
         interval, point = np.divmod(np.arange(grid.point_nodes.size), POINTS.size)
-        inputs[_LENGTH.name] = (self.times[grid.segment + 1] - self.times[grid.segment]) * grid.length
         for name, shift in zip(problem.state_names, self.shifts, strict=True):
             inputs[name] -= shift[interval] * (point == POINTS.size - 1)
-        formulas = [times(_LENGTH, integrand) for integrand in problem.integrands]
-        smooth, self.inputs = self.edges.prepared(self._frozen(formulas), inputs | self.free, corrected=True)
+        formulas = self._frozen([times(_LENGTH, each) for each in problem.integrands], self.freedom.pinned)
+        smooth, self.inputs = self.edges.prepared(formulas, inputs | self.free, corrected=True)
         # The objective's gradient need not wait for the rates.
         count = len(problem.states)
         self.integrands = [
             *self.programme.apply(smooth[:count], self.inputs),
             *self.programme.apply(smooth[count:], self.inputs),
         ]
-        self.smooth_integrands, self.exact_integrands = smooth, self._frozen(formulas)
+        self.smooth_integrands, self.exact_integrands = smooth, formulas
         for name, nodes, rate in zip(problem.state_names, self.states, self.integrands, strict=False):
             slope = nodes[grid.first_nodes[interval]] * SLOPES[point, 0]
             for k in range(POINTS.size):

@@ -179,5 +179,3 @@ def test_a_rival_that_the_first_mesh_slights_wins():
     result = solved(accurately(request, 1e-4))
     assert result["objective"] < -1e-4
     assert result["mesh"]["met"]
-
-
