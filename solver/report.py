@@ -189,9 +189,9 @@ def _rivalry_warnings(restarts: dict[str, Any], agreeing: int) -> list[str]:
     reached, runs = restarts["reached_best"], restarts["runs"]
     if reached >= agreeing and not is_doubtful(reached, len(restarts["other_optima"])):
         return []
-    count = f"{('none', 'one', 'two')[reached]} of {runs} descents" if runs > 1 else "one descent"
+    count = f"{'one' if reached == 1 else 'two'} of {runs} descents" if runs > 1 else "one descent"
     return [
-        f"Only {count} reached this value, so a better optimum may exist. "
+        f"{f'Only {count}' if reached else 'No finished descent'} reached this value, so a better optimum may exist. "
         "A larger solver.restarts would look further."
     ]
 

@@ -86,7 +86,7 @@ class ControlModel(Discretisation):
             probe = evidence.checks["perturbation"] = perturb(self, optimum, seed)
             if probe["improved"]:
                 evidence.warnings.append(
-                    f"A small change improves the objective by {probe['largest_gain']:.2g}."
+                    f"A small change improves the objective by {probe['largest_gain']:.2g}, so a better solution may exist."
                 )
             if self.mesh.accuracy is None:
                 check_zigzags(self, optimum, seed)

@@ -11,7 +11,7 @@ from solver.control.model.sizes import control_bounds
 from solver.control.problems.problem import unbounded
 from solver.control.search import listed
 from solver.control.search.descent import RANKING, Descent
-from solver.control.search.finishing import descended, freedom_of
+from solver.control.search.finishing import Manner, descended, freedom_of
 from solver.optima import COARSE
 
 _DOUBLED_UP_TO = 24  # segments; larger meshes are compared with a coarser one
@@ -40,7 +40,7 @@ def mesh_error(model: Discretisation, optimum: Candidate, cost: float) -> dict[s
 
 
 def _cost_on(model: Discretisation, optimum: Candidate, segments: int) -> float | None:
-    descent = descended(model, optimum, segments, RANKING, warm=True)
+    descent = descended(model, optimum, segments, RANKING, Manner())
     if descent.feasible and any(control.values for control in model.problem.controls):
         score = listed.settled(model, listed.rounded(model, descent.candidate), freedom_of(model))[1]
         return score.cost if score.feasible else None

@@ -187,7 +187,7 @@ def _unsized(problem: ControlProblem) -> np.ndarray:
         {name for time in problem.named_times for name in time.variables},
     )
     wide = np.maximum(np.abs(lower), np.abs(upper)) > 1e3 * np.abs(np.clip(0, lower, upper))
-    return wide & [name not in timed for name in problem.free_names]
+    return wide & np.array([name not in timed for name in problem.free_names], bool)
 
 
 def _fitted_decades(problem: ControlProblem, rows: Candidate, simulator: Simulator) -> Vector:

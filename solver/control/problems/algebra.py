@@ -113,3 +113,9 @@ def hoisted(roots: Sequence[Node], moving: Collection[str]) -> tuple[list[Node],
         if node.args and not node.variables.isdisjoint(moving):
             new[node] = apply(node.op, *map(placed, node.args))
     return [placed(root) for root in roots], {name: node for node, name in parts.items()}
+
+
+def is_affine(formula: Node, names: Collection[str]) -> bool:
+    """Whether its slopes in these variables are free of them."""
+    slopes = (derivatives([formula], {name: ONE})[0] for name in formula.variables.intersection(names))
+    return all(slope.variables.isdisjoint(names) for slope in slopes)

@@ -15,10 +15,11 @@ from solver.contracts import UNDEFINED, Evidence, Score, State, Strategy
 from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
 from solver.control.model.discrete import Discretisation
+from solver.control.problems.algebra import is_affine
 from solver.control.search import shooting
 from solver.control.search.basins import Basins
 from solver.control.search.descent import RANKING, SCOUTING, Descent
-from solver.control.search.finishing import Answer, descended, finished
+from solver.control.search.finishing import Answer, Manner, descended, finished
 from solver.control.search.mutations import hop
 from solver.control.search.resumable import Resumable, score_from
 from solver.control.search.starts import Starts
@@ -33,6 +34,7 @@ _MOST_RESTARTS = 60
 _TRIES = 6  # starts that a restart makes while nothing is feasible
 _LEAST_TRIES, _MOST_TRIES = 18, 30  # starts that fail before a problem is called infeasible
 _HOPS = 2
+_MOST_CAUTION = 300.0
 _EFFORT = 1.6  # roughly seconds; twice that while few descents agree
 _HOPELESS = 12  # times that effort, after which a large problem is given up with fewer starts
 _MISLEADING = 0.05  # a coarse mesh that changes the cost by this share is too coarse to rank basins
@@ -48,6 +50,7 @@ class Progress:
     relaxed: float = math.inf
     unconfirmed: float = math.inf  # the best cost by collocation that no simulation bore out
     warm_cost: float = math.nan
+    failed: bool = False  # some descent has
     # Of the restart at hand:
     warm: bool = False
     tries: int = 0
@@ -60,6 +63,10 @@ class Auto:
     def __init__(self, model: Discretisation, options: Options) -> None:
         self.model, self._options = model, options
         self._progress, self._basins = Progress(self._coarse_segments()), Basins()
+        # A curved limit on the states is often an obstacle, with an optimum on each side.
+        self._obstructed = not all(
+            is_affine(limit.value, model.problem.state_names) for limit in model.problem.path_limits
+        )
         straight = Starts(model, model.mesh.segments, options, self._random(), None).straight()
         self._best = Answer(straight, UNDEFINED)
         self.champion, self.score = straight, UNDEFINED
@@ -116,8 +123,19 @@ class Auto:
         self, start: Candidate, segments: int, random: np.random.Generator, warm: bool = False
     ) -> Answer:
         model, basins, best = self.model, self._basins, self._best.score
-        gently = not best.feasible and self._progress.starts % 3 == 2 and bool(model.problem.limits)
-        coarse = fine = descended(model, start, segments, SCOUTING, warm, self._progress.intervals, gently)
+        gently = (
+            self._progress.failed
+            and self._progress.starts % 3 == 2
+            and not warm
+            and bool(model.problem.limits)
+        )
+        manner = Manner(
+            warm,
+            self._progress.intervals,
+            _MOST_CAUTION ** random.uniform(0.3 * (not best.feasible), 1),
+            gently,
+        )
+        coarse = fine = descended(model, start, segments, SCOUTING, manner)
         first = coarse.cost
         if not coarse.feasible:
             return self._failed(start, coarse, random)
@@ -127,7 +145,9 @@ class Auto:
             if (likely := basins.hopeless(segments, first, coarse.scale, best.cost)) is not None:
                 return self._no_better(coarse, basins.add(segments, first, likely, finished=False))
         if segments != model.mesh.segments:
-            fine = descended(model, coarse.candidate, model.mesh.segments, RANKING, True, coarse.intervals)
+            fine = descended(
+                model, coarse.candidate, model.mesh.segments, RANKING, Manner(intervals=coarse.intervals)
+            )
         if not fine.feasible or (fine is coarse and not fine.reach(RANKING)):
             return self._failed(start, fine, random)
         if best.feasible and not fine.blurs_a_jump and not any(c.values for c in model.problem.controls):
@@ -165,6 +185,7 @@ class Auto:
     def _failed(self, start: Candidate, descent: Descent, random: np.random.Generator) -> Answer:
         """Until something is feasible, the nearest miss is kept, and the simulation is searched now and then."""
         model, nearest = self.model, Answer(self._best.candidate, UNDEFINED)
+        self._progress.failed = True
         if self._best.score.feasible:
             return nearest
         for each in (descent.candidate, start):
@@ -189,7 +210,11 @@ class Auto:
         if len(endings) >= AGREEING and progress.warm_cost <= optima[0][0] + SAME * abs(optima[0][0]):
             return True
         agreed, failures = optima[0][1] >= AGREEING, sum(not ending.feasible for ending in endings)
-        wanted = _LEAST_RESTARTS + _RESTARTS_PER_OPTIMUM * (self._basins.count - 1) + failures
+        wanted = (
+            _LEAST_RESTARTS * (1 + self._obstructed)
+            + _RESTARTS_PER_OPTIMUM * (self._basins.count - 1)
+            + failures
+        )
         spent = progress.effort > _EFFORT * (1 if agreed else 2)
         return (agreed and len(endings) >= wanted) or spent or len(endings) >= _MOST_RESTARTS
 

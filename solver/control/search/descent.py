@@ -42,7 +42,7 @@ _RUNAWAYS = (
 )
 _MOST_CORRECTIONS, _MOST_RETRIES = 8, 2
 _OPEN_GAP = 1e-9  # of a state's size
-_BUILD_EFFORT = 8e-3
+_BUILD_EFFORT = 15e-3
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,8 @@ class Descent:
         self._dense, self._dense_cuts = start, np.arange(start.times.size, dtype=float)
         self._start: str = WARM if warm else COLD
         self._subdivided = intervals > _LEAST_INTERVALS
+        # A cold solve weighs the objective down by this factor, lest it leave the dynamics behind in its pursuit.
+        self.caution = 1.0
         self._excess = np.inf
         self._sharpest = len(_SHARPNESS)
         self._built, self._largest_scale = False, np.inf
@@ -162,13 +164,12 @@ class Descent:
             used, (point, sizes) = self.solution.scaling, self._placed(self.solution.point, False)
             if grown := (sizes / used.symbols).max() > _OUT_OF_SCALE:
                 self._largest_scale = np.inf
-            change = self._scaling(point, sizes).objective / used.objective
+            self.scale = self._scaling(point, sizes).objective
+            change = self.scale / used.objective
             if not grown and 1 / _OUT_OF_SCALE < change < _OUT_OF_SCALE:
                 break
             runaways = (
-                runaways + 1
-                if grown and self.cost < before - 1e-3 * min(used.objective, self.scale * change)
-                else 0
+                runaways + 1 if grown and self.cost < before - 1e-3 * min(used.objective, self.scale) else 0
             )
             if runaways == _RUNAWAYS:
                 grown_most = self._largest(sizes / used.symbols)
@@ -195,6 +196,8 @@ class Descent:
             point, sizes = self._placed(previous.point, False)
         nlp = self.collocation.nlp
         scaling = self._scaling(point, sizes)
+        if self._start == COLD:
+            scaling = scaling._replace(objective=scaling.objective * self.caution)
         found = nlp.solve(
             point,
             scaling,

@@ -31,18 +31,22 @@ def freedom_of(model: Discretisation) -> Freedom:
     return Freedom(knots=model.mesh.free and model.mesh.accuracy is None)
 
 
-def descended(
-    model: Discretisation,
-    start: Candidate,
-    segments: int,
-    goal: Goal,
-    warm: bool,
-    intervals: int = 0,
-    gently: bool = False,
-) -> Descent:
+class Manner(NamedTuple):
+    """How a descent sets out."""
+
+    warm: bool = True  # from near an optimum
+    intervals: int = 0  # of collocation, at least
+    caution: float = 1.0  # see `Descent.caution`
+    gently: bool = False  # by way of the optimum without the limits
+
+
+def descended(model: Discretisation, start: Candidate, segments: int, goal: Goal, manner: Manner) -> Descent:
     """Where named times move, the optimum may call for other rows than the start had, or for another order."""
-    descent = Descent(model, model.remeshed(start, segments), freedom_of(model), warm, intervals)
-    if gently:
+    descent = Descent(
+        model, model.remeshed(start, segments), freedom_of(model), manner.warm, manner.intervals
+    )
+    descent.caution = manner.caution
+    if manner.gently:
         descent.approach(goal)
     if not descent.reach(goal) or len(model.problem.named_times) == 2 or not meshes.times_move(model.problem):
         return descent
@@ -51,7 +55,7 @@ def descended(
         start, moved = descent.candidate, model.remeshed(passed or descent.candidate, segments)
         if np.array_equal(moved.marks, start.marks) or (passed is None and attempt > 1):
             break
-        other = Descent(model, moved, freedom_of(model), True, intervals)
+        other = Descent(model, moved, freedom_of(model), True, manner.intervals)
         if not other.reach(goal) or (passed is not None and other.cost >= descent.cost):
             break
         descent = other

@@ -61,14 +61,18 @@ class Starts:
 
     def evolved(self) -> Candidate:
         """A few generations of CMA-ES, from the most promising of some smooth controls."""
-        genome, start = self._most_promising(self._waves, int(self._random.integers(1, _DRAWS)))
+        segments = int(self._mesh.segments ** self._random.uniform(0.2, 1))  # the fewer, the further it gets
+        genome, start = self._most_promising(self._waves, int(self._random.integers(1, _DRAWS)), segments)
         steps = (self._options.sigma or 0.25) * genome.scales(genome.candidate(start, ROUGH), 0.03)
         patience = self._patience
         spread, rng = Spread(steps, 1e-3, self._options.offspring), seeded(int(self._random.integers(2**52)))
         best = Evolution(genome, start, spread, ROUGH, rng).run(
             patience * 30 ** self._random.random(), patience * _EVOLUTION_EFFORT
         )
-        return self._defined(genome.candidate(best, ROUGH))
+        found = genome.candidate(best, ROUGH)
+        if not (np.diff(found.times) >= 0).all():
+            return self.bent()
+        return self._defined(self._model.simulator.whole(self._model.remeshed(found, self._mesh.segments)))
 
     def drawn(self) -> Candidate:
         """Smooth controls with a finite trajectory, if a few draws find one."""
@@ -130,11 +134,13 @@ class Starts:
         return np.where((switches.cumsum(axis=0) + random.integers(2, size=low.size)) % 2, high, low)
 
     def _most_promising(
-        self, controls: Callable[[Candidate, Vector], Vector], count: int
+        self, controls: Callable[[Candidate, Vector], Vector], count: int, segments: int = 0
     ) -> tuple[Genome, Vector]:
         """The nearest to the limits, each in units of its usual breach, and the cheapest."""
         random, free = self._random, self._free()
-        rows = meshes.blank(self._problem, self._mesh, free)
+        rows = meshes.blank(
+            self._problem, replace(self._mesh, segments=segments or self._mesh.segments), free
+        )
         genome, amplitudes, drawn = Genome(self._model, rows), self._amplitudes(), []
         timed = np.array(
             [

@@ -23,6 +23,9 @@ from solver.formula import Node, evaluate
 
 # A jump that is rounded off over much less than an interval's change gives collocation a false gradient.
 _SHARPEST_JUMP = 2e-3
+_SHARPEST_SLIDING = (
+    1e-6  # where the trajectory stays on the surface instead, and would creep if it were rounder
+)
 # Nor need a kink of the dynamics that the trajectory only crosses be sharp: the simulation's gaps correct for it.
 _SHARPEST_CROSSED = 1e-3
 _LOOSE = (
@@ -99,7 +102,8 @@ class Edges:
         if site.edge.kind == SPLIT:
             return (_LOOSE * sharpness) ** 0.75
         if site.edge.kind in (JUMP, STAIRS):
-            return max(sharpness, _SHARPEST_JUMP)
+            sliding = site.edge.kind == JUMP and np.mean(np.abs(argument) < 3 * _SHARPEST_JUMP) > 0.1
+            return max(sharpness, _SHARPEST_SLIDING if sliding and argument.size > 1 else _SHARPEST_JUMP)
         resting = np.count_nonzero(np.abs(argument) < 3 * _SHARPEST_CROSSED) > max(2, 0.03 * argument.size)
         return max(sharpness, _SHARPEST_CROSSED) if site.corrected and not resting else sharpness
 
@@ -117,7 +121,7 @@ class Edges:
         overlap = minus(times(*edge.parts), times(edge.width, edge.width))
         argument, product = self._programme.apply([edge.smooth_argument, overlap], own)
         self._programme.require(argument - parts[0] + parts[1])
-        self._programme.require(product, -np.inf, 0.0)
+        self._programme.require(product, -np.inf, 0.0, factors=tuple(parts))
         self._sites.append(_Site(edge, own, width, parts))
 
     def _argument(self, site: _Site, point: Vector) -> Vector:

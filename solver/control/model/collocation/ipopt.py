@@ -98,9 +98,19 @@ class Nlp:
         values = _array(values)
         rows = np.nan_to_num(np.abs(values - values.clip(self._lower, self._upper)), posinf=0) / 30
         np.maximum.at(rows, self._jacobian_rows, np.nan_to_num(np.abs(jacobian.nonzeros()), posinf=0))
-        for first, last in zip(self._groups, self._groups[1:], strict=False):
-            group = rows[first:last]
-            np.maximum(group, 0.1 * np.median(group) or group.max() or 1.0, out=group)
+        for constraint, group in zip(
+            self._programme.constraints, np.split(rows, self._groups[1:-1]), strict=True
+        ):
+            least = (
+                max(0.1 * np.median(group), 0.03 * group.max() * constraint.optional) or group.max() or 1.0
+            )
+            np.maximum(
+                group,
+                np.prod([sizes[f.places] for f in constraint.factors], axis=0)
+                if constraint.factors
+                else least,
+                out=group,
+            )
         cost, gradient = self._derivatives["grad_f"](origin, plain)
         curvature = self._derivatives["hess_lag"](origin, plain, 1, 0 * values).nonzeros()
         terms: list[Any] = [np.abs(_array(gradient)), 0.03 * np.abs(curvature), [1e-6 * abs(float(cost))]]

@@ -108,6 +108,7 @@ class Constraint(NamedTuple):
     lower: float
     upper: float
     optional: bool  # a limit of the problem, and no part of its dynamics
+    factors: tuple[Affine, ...]  # variables whose scales multiply to its own, where its slopes may all vanish
 
 
 class Programme:
@@ -155,9 +156,16 @@ class Programme:
             plain |= {node: outputs[k :: len(hard)] for k, node in enumerate(hard)}
         return [plain[node] for node in roots]
 
-    def require(self, value: Affine, lower: float = 0.0, upper: float = 0.0, optional: bool = False) -> None:
+    def require(
+        self,
+        value: Affine,
+        lower: float = 0.0,
+        upper: float = 0.0,
+        optional: bool = False,
+        factors: tuple[Affine, ...] = (),
+    ) -> None:
         if len(value):
-            self.constraints.append(Constraint(value, lower, upper, optional))
+            self.constraints.append(Constraint(value, lower, upper, optional, factors))
 
     def minimise(self, terms: Affine) -> None:
         self.objective += terms.sums(1)
