@@ -16,7 +16,7 @@ from solver.kernels.entries import compiling_seconds
 from solver.optima import Archive
 from solver.parsing import parse_request
 from solver.registry import family_of, model_for, strategy_for
-from solver.report import Tally, failure, plain_table, result_of
+from solver.report import Tally, failure, hurried, plain_table, result_of
 from solver.trace import Trace, finite
 
 __all__ = ["Outcome", "Run", "StaleCheckpoint", "solve"]
@@ -298,7 +298,7 @@ class Run:
             fooled = error.code in ("divergent", "undefined") and math.isfinite(self._score.cost)
             if fooled and self._integrate_finer(best):
                 return
-            raise
+            raise hurried(self._tally, error) from None
         if not verdict.agreed and self._integrate_finer(best):
             return
         evidence = yield from self._examine(best, verdict)
@@ -363,8 +363,8 @@ class Run:
                     yield next(work)
                 except StopIteration as end:
                     return end.value
-                hurried = self._tally.stop_reason == "cancelled" or self._seconds > self._most_seconds
-                if hurried and self._seconds - began > LEAST_VERIFY_SECONDS:
+                late = self._tally.stop_reason == "cancelled" or self._seconds > self._most_seconds
+                if late and self._seconds - began > LEAST_VERIFY_SECONDS:
                     raise Unsolvable(
                         "unverified",
                         f"Verifying the solution did not end within {self._seconds - began:.0f} s, and the time "

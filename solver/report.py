@@ -48,6 +48,15 @@ def plain_table(table: Table) -> dict[str, list[float | None]]:
     }
 
 
+def hurried(tally: Tally, error: Unsolvable) -> Unsolvable:
+    """A search that ran out of time has not shown that every solution is without a value."""
+    if tally.stop_reason != "max_seconds" or error.code not in ("divergent", "undefined"):
+        return error
+    return Unsolvable(
+        error.code, f"{_CUT_SHORT['max_seconds']} before it found a finite value. {error.message}"
+    )
+
+
 def failure(request: Request, tally: Tally, verdict: Verdict) -> Unsolvable | None:
     if tally.stop_reason == "cancelled":
         return None

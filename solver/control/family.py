@@ -85,11 +85,10 @@ class ControlModel(Discretisation):
         with np.errstate(all="ignore"):
             probe = evidence.checks["perturbation"] = perturb(self, optimum, seed)
             if probe["improved"]:
-                evidence.warnings.append(
-                    f"A small change improves the objective by {probe['largest_gain']:.2g}, so a better solution may exist."
-                )
+                gain = f"A small change improves the objective by {probe['largest_gain']:.2g}"
+                evidence.warnings.append(f"{gain}, so a better solution may exist.")
             if self.mesh.accuracy is None:
-                check_zigzags(self, optimum, seed)
+                check_zigzags(self, optimum)
                 error = evidence.checks["mesh_error"] = mesh_error(self, optimum, cost)
                 if (error["estimate"] or 0) > COARSE * (abs(cost) + 1e-4 * self.sizes.least_cost):
                     evidence.warnings.append(

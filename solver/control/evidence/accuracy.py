@@ -62,11 +62,7 @@ class _Refiner:
             model.mesh.accuracy,
             np.random.default_rng(options.seed),
         )
-        self._seed, self._freedom, self._evaluations = (
-            options.seed,
-            Freedom(between=True),
-            model.meter.evaluations,
-        )
+        self._freedom, self._evaluations = Freedom(between=True), model.meter.evaluations
         self._listed = any(control.values for control in model.problem.controls)
         tolerance = min(1e-2 * self._accuracy, FINISHING.tolerance)
         self._goal = Goal(
@@ -93,7 +89,7 @@ class _Refiner:
             rivals = [rival for rival in rivals if rival.error > self._accuracy or not self._is_met(best)]
             history.append((best.candidate.jumps.size, max(best.error, best.breach)))
             if len(history) == 1 and best.error > self._accuracy:
-                check_zigzags(self._model, best.candidate, self._seed)
+                check_zigzags(self._model, best.candidate)
             reason = "" if self._is_met(best) else self._reason_to_stop(best, history)
             last = bool(reason) or (self._is_met(best) and (not rivals or len(history) > _MOST_ROUNDS))
             following = (

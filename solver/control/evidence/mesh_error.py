@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 
 from solver.control.model.candidate import Candidate
+from solver.control.model.collocation.settings import Freedom
 from solver.control.model.discrete import Discretisation
 from solver.control.model.sizes import control_bounds
 from solver.control.problems.problem import unbounded
 from solver.control.search import listed
-from solver.control.search.descent import RANKING, Descent
+from solver.control.search.descent import RANKING, SCOUTING, Descent
 from solver.control.search.finishing import Manner, descended, freedom_of
 from solver.optima import COARSE
 
 _DOUBLED_UP_TO = 24  # segments; larger meshes are compared with a coarser one
 _MOST_SEGMENTS = 4000
 _DOUBLINGS = 3
-_QUICKENING = 1.3  # a gain that grows by this factor with each doubling has no limit
+_STEEPENING = 1.3  # the factor by which a zigzag's controls grow at least, with each doubling
 
 
 def mesh_error(model: Discretisation, optimum: Candidate, cost: float) -> dict[str, Any]:
@@ -47,7 +48,7 @@ def _cost_on(model: Discretisation, optimum: Candidate, segments: int) -> float 
     return descent.cost if descent.feasible and descent.solution.converged else None
 
 
-def check_zigzags(model: Discretisation, optimum: Candidate, seed: int) -> None:
+def check_zigzags(model: Discretisation, optimum: Candidate) -> None:
     """Raises `Unsolvable` if ever finer meshes gain ever more, as by zigzags of a control without bounds.
 
     Only the changes of the cost count, so an added constant hides nothing.
@@ -55,32 +56,17 @@ def check_zigzags(model: Discretisation, optimum: Candidate, seed: int) -> None:
     lower, upper = control_bounds(model.problem)
     if np.isfinite(upper - lower).all() or optimum.jumps.size > _MOST_SEGMENTS // 2**_DOUBLINGS:
         return
-    random, gain, cost = np.random.default_rng(seed), 0.0, model.assess(optimum).cost
+    gain, cost = 0.0, model.assess(optimum).cost
     for _ in range(_DOUBLINGS):
-        knots = np.unique(optimum.times)
+        knots, peaks = np.unique(optimum.times), np.abs(optimum.controls).max(axis=0)
         finer = model.remeshed(optimum, 0, np.union1d(knots, (knots[1:] + knots[:-1]) / 2))
-        peaks = np.abs(optimum.controls).max(axis=0)
-        swing = (
-            (-1.0) ** np.arange(finer.times.size)[:, None]
-            * peaks
-            * random.uniform(0.5, 1, finer.controls.shape)
-        )
-        descent = Descent(
-            model,
-            replace(finer, controls=(finer.controls + swing).clip(lower, upper)),
-            freedom_of(model)._replace(knots=False),
-            warm=False,
-        )
-        growing = (
-            descent.reach(RANKING)
-            and (np.abs(descent.candidate.controls).max(axis=0) > _QUICKENING * peaks).any()
-        )
-        zigzags = np.abs(np.diff(descent.candidate.controls, axis=0)).mean(axis=0) > 0.2 * peaks
-        if (
-            not growing
-            or not zigzags.any()
-            or cost - descent.cost <= max(_QUICKENING * gain, 1e-3 * descent.scale)
-        ):
+        swing = 2 * peaks * (-1.0) ** np.arange(finer.times.size)[:, None]
+        descent = Descent(model, replace(finer, controls=swing.clip(lower, upper)), Freedom(), warm=True)
+        if not descent.reach(SCOUTING) or cost - descent.cost <= max(gain, 1e-3 * descent.scale):
+            return
+        controls = descent.candidate.controls
+        zigzags = np.abs(np.diff(controls, axis=0)).mean(axis=0) > 0.2 * peaks
+        if not (zigzags & (np.abs(controls).max(axis=0) > _STEEPENING * peaks)).any():
             return
         optimum, gain, cost = descent.candidate, cost - descent.cost, descent.cost
     raise unbounded(model.problem, "ever finer zigzags gain ever more")

@@ -1,4 +1,4 @@
-"""Both integrators, the search's and the verifier's, against motions known in closed form."""
+"""The search's simulation against motions known in closed form."""
 
 import math
 
@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from solver.control.problems.algebra import ONE, derivatives
-from solver.control.verify.scalar import ScalarFormulas
 from solver.formula import apply, evaluate, number, variable
 from solver.formula.operations import OPERATIONS
 from solver.parsing import parse_request
@@ -92,14 +91,11 @@ def test_a_hopeless_candidate_ranks_last(states):
     assert compiled_cost(evaluation(states, [0, 0])) == math.inf
 
 
-@pytest.mark.parametrize("op", sorted(set(OPERATIONS) - {"finite"}))
-def test_derivatives_and_scalar_values_agree_with_numpy(op):
+@pytest.mark.parametrize("op", sorted(set(OPERATIONS) - {"finite", "table"}))
+def test_derivatives_agree_with_differences(op):
     x = variable("x")
     arguments = [apply("*", x, x), apply("-", number(2), x), x][: OPERATIONS[op].arity]
     node, point = apply(op, *arguments), 1.3 if op == "acosh" else 0.7
     (slope,) = derivatives([node], {"x": ONE})
     values = evaluate(node, {"x": [point - 1e-6, point + 1e-6]})
     assert evaluate(slope, {"x": point}) == pytest.approx(np.diff(values)[0] / 2e-6, abs=1e-7)
-    for value in (point, 0.0, 2.0, 40.0, math.nan):
-        expected = float(evaluate(node, {"x": value}))
-        assert ScalarFormulas(["x"], [node])([value]) == pytest.approx([expected], nan_ok=True)

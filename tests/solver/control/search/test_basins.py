@@ -1,0 +1,73 @@
+"""The search finds optima that one descent misses, and says how far to trust it."""
+
+import subprocess
+import sys
+
+import pytest
+
+from benchmarks.control import PUBLISHED
+from solver.driver import Run, solve
+from solver.parsing import parse_request
+from tests.support.control import mover, problem, solved, state
+
+
+def test_an_optimum_that_rests_on_an_unstable_equilibrium():
+    states = {"x": state(0, "6*sin(x) + w"), "y": state(0, "2*sin(x) - y^3", final=0)}
+    cost = "1.35 + 0.1*w^2 + 0.3*x^2 - cos(3*x) + y^2 + y^4"
+    fields = problem(1, states, {"u": (-1, 1)}, running_cost=cost, definitions={"w": "3*(u - 0.56)"})
+    assert solved(fields, {"segments": 20})["objective"] == pytest.approx(0.35, rel=1e-8)
+
+
+@pytest.mark.parametrize("name", ["mountain-car", "cart-pole"])
+def test_a_published_problem_with_close_rivals(name):
+    case = PUBLISHED[name]
+    solver = {"seed": 1, "target": case["best"] * (1 + 1e-6)}
+    assert solve(case["request"] | {"solver": solver}).result["stop_reason"] == "target"
+
+
+def test_a_bound_a_million_times_too_wide_does_not_matter():
+    def saver(most):
+        fields = problem(
+            10, {"b": state(100, "0.05*b - c", final=0)}, {"c": (0, most)}, running_cost="-log(c)"
+        )
+        return solved(fields, {"segments": 20}, restarts=0)["objective"]
+
+    assert saver(1e8) == pytest.approx(saver(100), rel=1e-8)
+
+
+@pytest.mark.parametrize(("restarts", "warned"), [(0, True), (1, True), (2, False)])
+def test_fewer_than_three_agreeing_descents_give_a_warning(restarts, warned):
+    warnings = solved(mover(), {"segments": 20}, restarts=restarts)["warnings"]
+    assert any("better optimum may exist" in warning for warning in warnings) == warned
+
+
+def test_a_step_at_a_fixed_time_stays_there_when_the_end_is_free():
+    """At a price of 1 until 0.7 and 4 afterwards, the cost is 1/(0.7 + (tf - 0.7)/4) + tf/4, least at tf = 1.9."""
+    fields = problem(
+        (0.1, 9), {"x": state(0, "u", final=1)}, {"u": (0, 9)}, running_cost="where(t < 0.7, 1, 4)*u^2 + 0.25"
+    )
+    result = solved(fields, {"segments": 19}, restarts=0)
+    assert (result["objective"], result["solution"]["t"][-1]) == pytest.approx((1.475, 1.9), rel=1e-6)
+
+
+def test_running_out_of_time_is_not_called_infeasibility():
+    document = PUBLISHED["shuttle"]["request"] | {"solver": {"max_seconds": 1e-3}}
+    message = solve(document).error["message"]
+    assert "time limit" in message
+    assert "appears to be infeasible" not in message
+
+
+def test_a_descent_can_be_cancelled_halfway():
+    run = Run(parse_request(PUBLISHED["truck-trailer"]["request"]))
+    for _ in range(2):
+        run.advance(0)
+    assert run.progress()["generation"] == 0
+    run.stop()
+    while not run.done:
+        run.advance()
+    assert run.outcome().result["stop_reason"] == "cancelled"
+
+
+def test_only_a_search_loads_casadi():
+    code = "import sys, service.api, solver.registry; sys.exit('casadi' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
