@@ -58,7 +58,8 @@ def check_zigzags(model: Discretisation, optimum: Candidate) -> None:
         return
     gain, cost = 0.0, model.assess(optimum).cost
     for _ in range(_DOUBLINGS):
-        knots, peaks = np.unique(optimum.times), np.abs(optimum.controls).max(axis=0)
+        knots = np.unique(optimum.times)
+        peaks = np.maximum(np.abs(optimum.controls).max(axis=0), 0.1 * model.sizes.amplitudes)
         finer = model.remeshed(optimum, 0, np.union1d(knots, (knots[1:] + knots[:-1]) / 2))
         swing = 2 * peaks * (-1.0) ** np.arange(finer.times.size)[:, None]
         descent = Descent(model, replace(finer, controls=swing.clip(lower, upper)), Freedom(), warm=True)
