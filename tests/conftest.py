@@ -2,6 +2,7 @@
 
 import itertools
 import shutil
+import signal
 from contextlib import ExitStack, closing
 
 import pytest
@@ -12,6 +13,9 @@ from tests.support.processes import Role, Service
 from tests.support.servers import Postgres, Redis, postgres_folder
 from tests.support.waiting import require
 from worker.broker import Broker
+
+# A shell's background job ignores Ctrl-C and passes that on, which would hang the tests that send one.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(wrapper=True)

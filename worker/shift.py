@@ -92,7 +92,8 @@ class Shift:
                 job.requeue_if_cheap()
             if over and job.held:
                 job.was_paused = True
-                if self._taken(self._held[job]) > ROOM:
+                job.save_progress()  # its turn may have been over before a look was due
+                if job.held and self._taken(self._held[job]) > ROOM:
                     job.requeue()
                 return
 

@@ -59,10 +59,15 @@ def check_zigzags(model: Discretisation, optimum: Candidate) -> None:
     gain, cost = 0.0, model.assess(optimum).cost
     for _ in range(_DOUBLINGS):
         knots = np.unique(optimum.times)
-        peaks = np.maximum(np.abs(optimum.controls).max(axis=0), 0.1 * model.sizes.amplitudes)
+        peaks, usual = np.abs(optimum.controls).max(axis=0), model.sizes.amplitudes
+        peaks = np.where(peaks > 1e-3 * usual, peaks, usual)
         finer = model.remeshed(optimum, 0, np.union1d(knots, (knots[1:] + knots[:-1]) / 2))
         swing = 2 * peaks * (-1.0) ** np.arange(finer.times.size)[:, None]
-        descent = Descent(model, replace(finer, controls=swing.clip(lower, upper)), Freedom(), warm=True)
+        start = replace(finer, controls=swing.clip(lower, upper))
+        simulated = model.simulator.whole(start)
+        descent = Descent(
+            model, simulated if np.isfinite(simulated.states).all() else start, Freedom(), warm=True
+        )
         if not descent.reach(SCOUTING) or cost - descent.cost <= max(gain, 1e-3 * descent.scale):
             return
         controls = descent.candidate.controls

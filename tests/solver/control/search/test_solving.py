@@ -77,11 +77,11 @@ def test_a_users_exact_solution_is_compared():
 
 
 def test_disagreement_makes_the_search_integrate_more_finely():
-    # x falls to 1e-9 of its peak, where the search's first tolerance says little about its logarithm.
-    fields = problem(1, {"x": state(1, "-20*u*x")}, {"u": (0, 2)}, running_cost="10*u^2", final_cost="log(x)")
-    result = solved(fields, {"segments": 2}, restarts=0, strategy="cma")
+    # x falls to 1e-12 of its peak, where the search's first tolerance says little about its logarithm.
+    fields = problem(1, {"x": state(1, "-28*u*x")}, {"u": (0, 2)}, running_cost="14*u^2", final_cost="log(x)")
+    result = solved(fields, {"segments": 2}, restarts=0)
     assert result["checks"]["refinements"] > 0
-    assert result["objective"] == pytest.approx(-10, rel=1e-7)
+    assert result["objective"] == pytest.approx(-14, rel=1e-7)
 
 
 @pytest.mark.parametrize("start", [0, 0.1])

@@ -74,9 +74,9 @@ def test_an_end_rounded_past_its_bound_is_no_layer():
 
 
 def test_a_table_gets_knots_at_its_points_and_a_warning_beyond_them():
-    table = {"k": {"points": [0, 0.37, 0.9], "values": [1, 4, 2], "interpolation": "constant"}}
+    table = {"k": {"points": [0, 0.37, 0.6, 0.65], "values": [1, 4, 4, 2], "interpolation": "constant"}}
     result = solved(accurately(typed("k(x) * y'^2", start=0, end=1, fields={"tables": table}), 1e-8))
-    assert result["objective"] == pytest.approx(1 / (0.37 + 0.53 / 4 + 0.1 / 2), rel=1e-10)
+    assert result["objective"] == pytest.approx(1 / (0.37 + 0.28 / 4 + 0.35 / 2), rel=1e-10)
     assert result["mesh"]["met"]
     assert len(result["warnings"]) == 1
 
