@@ -11,7 +11,7 @@ from solver.control.model.candidate import Candidate
 from solver.control.model.collocation.settings import Freedom
 from solver.control.model.meter import Meter
 from solver.control.model.simulation.outcomes import Observer
-from solver.control.model.simulation.simulator import Precision, Simulator, batch_of
+from solver.control.model.simulation.simulator import ROUGH, Precision, Simulator, batch_of
 from solver.control.model.sizes import control_bounds, free_bounds, limit_sizes, measure
 from solver.control.problems.angles import wrapped
 from solver.control.problems.problem import ControlProblem
@@ -98,6 +98,12 @@ class Discretisation:
         broken = max(self.outside(candidate, relaxed), gaps[gaps > _GAP * sizes].max(initial=0))
         feasible = not broken and (excess <= self.allowances(candidate, values)[observer.owners]).all()
         return Score(float(outcome[-1]), float(max(excess.max(initial=0), broken)), bool(feasible))
+
+    def rough_miss(self, candidate: Candidate) -> float:
+        """About how far one run from the start breaks the limits. A wild candidate is dear to simulate precisely."""
+        observer, arrived = self.observer(candidate), self.simulator.arrivals(candidate, ROUGH, False)
+        (outcome,) = observer.outcomes(batch_of(candidate), arrived[None])
+        return float(observer.excess(outcome).max(initial=0)) if np.isfinite(outcome[-1]) else np.inf
 
     def outside(self, candidate: Candidate, relaxed: bool = False) -> float:
         """How far the controls and the free values are from those allowed."""

@@ -190,10 +190,13 @@ class Auto:
             return nearest
         for each in (descent.candidate, start):
             if (np.diff(each.times) >= 0).all() and np.isfinite(each.vector()).all():
-                found = model.simulated(model.remeshed(each, model.mesh.segments))
-                if (score := model.assess(found)).beats(nearest.score):
-                    nearest = Answer(found, score)
-        if nearest.score.feasible or self._progress.starts % 5 == 4:
+                moved = model.remeshed(each, model.mesh.segments)
+                if model.rough_miss(moved) < 0.9 * min(self._best.score.violation, nearest.score.violation):
+                    found = model.simulated(moved)
+                    nearest = min(
+                        nearest, Answer(found, model.assess(found)), key=lambda one: one.score.violation
+                    )
+        if nearest.score.feasible or self._progress.starts % 9 == 8:
             return Answer(*shooting.polished(model, nearest.candidate, random, 0.3))
         return nearest
 

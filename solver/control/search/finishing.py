@@ -17,6 +17,7 @@ from solver.control.search.descent import FINISHING, RANKING, Descent, Goal
 from solver.control.search.mutations import switch_shifts
 
 _POLISH_EFFORT, _SHIFTING_EFFORT = 0.6, 0.15
+_SHIFT_ITERATIONS = 60  # that a few shifts take
 _MOST_REMESHES = 12
 _PASSING = 1e-6  # of the whole time: how far a knot is put beyond a break that stopped it
 
@@ -78,6 +79,8 @@ def _shifted(model: Discretisation, descent: Descent, random: np.random.Generato
     """When the knots move with a free time, each choice of knots for the switches is a local optimum of its own."""
     if not meshes.times_move(model.problem) or model.mesh.free or model.mesh.accuracy is not None:
         return descent
+    if _SHIFT_ITERATIONS * descent.collocation.nlp.effort > _SHIFTING_EFFORT:
+        return descent  # hops may find them instead, and the effort is better spent on other basins
     most = model.meter.effort + _SHIFTING_EFFORT
     pending = switch_shifts(model, descent.candidate, random)
     while pending and model.meter.effort < most:
