@@ -198,7 +198,9 @@ def _rivalry_warnings(restarts: dict[str, Any], agreeing: int) -> list[str]:
     reached, runs = restarts["reached_best"], restarts["runs"]
     if reached >= agreeing and not is_doubtful(reached, len(restarts["other_optima"])):
         return []
-    count = f"{'one' if reached == 1 else 'two'} of {runs} descents" if runs > 1 else "one descent"
+    count = (
+        f"{ {1: 'one', 2: 'two'}.get(reached, reached) } of {runs} descents" if runs > 1 else "one descent"
+    )
     return [
         f"{f'Only {count}' if reached else 'No finished descent'} reached this value, so a better optimum may exist. "
         "A larger solver.restarts would look further."

@@ -50,7 +50,7 @@ class Progress:
     relaxed: float = math.inf
     unconfirmed: float = math.inf  # the best cost by collocation that no simulation bore out
     warm_cost: float = math.nan
-    failed: bool = False  # some descent has
+    failures: int = 0  # descents that found nothing feasible
     # Of the restart at hand:
     warm: bool = False
     tries: int = 0
@@ -124,7 +124,7 @@ class Auto:
     ) -> Answer:
         model, basins, best = self.model, self._basins, self._best.score
         gently = (
-            self._progress.failed
+            self._progress.failures > 0
             and self._progress.starts % 3 == 2
             and not warm
             and bool(model.problem.limits)
@@ -185,7 +185,7 @@ class Auto:
     def _failed(self, start: Candidate, descent: Descent, random: np.random.Generator) -> Answer:
         """Until something is feasible, the nearest miss is kept, and the simulation is searched now and then."""
         model, nearest = self.model, Answer(self._best.candidate, UNDEFINED)
-        self._progress.failed = True
+        self._progress.failures += 1
         if self._best.score.feasible:
             return nearest
         for each in (descent.candidate, start):
@@ -243,13 +243,15 @@ class Auto:
                 "objective": self.model.problem.sign * relaxed,
                 "gap": self._best.score.cost - relaxed,
             }
+        # Where most descents fail, those that do not may all have taken the one easy way.
+        agreeing = AGREEING * (2 if 2 * self._progress.failures > self._progress.starts else 1)
         warnings, unconfirmed = [], self._progress.unconfirmed
         if self._best.score.feasible and unconfirmed < self._best.score.cost - 1e-3 * abs(unconfirmed):
             warnings.append(
                 f"Collocation reached {self.model.problem.sign * unconfirmed:.6g} with other controls, but no "
                 "simulation confirmed them. A better optimum may exist."
             )
-        return Evidence({"search": checks}, warnings, fields=fields, agreeing=AGREEING)
+        return Evidence({"search": checks}, warnings, fields=fields, agreeing=agreeing)
 
     def save(self) -> State:
         state = {
