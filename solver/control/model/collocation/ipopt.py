@@ -18,6 +18,8 @@ _OPTIONS = {
     **{"bound_relax_factor": 0, "diverging_iterates_tol": 1e8},
     # The programme is scaled already. An ordering that allows for dense rows suits free times and integrals.
     **{"mumps_permuting_scaling": 0, "mumps_scaling": 0, "mumps_pivot_order": 6, "mumps_mem_percent": 100},
+    # A solve that needs more regularisation than this is lost, and its factorisations turn dense.
+    "max_hessian_perturbation": 1e8,
     **{"min_refinement_steps": 0, "acceptable_iter": 4},
 }
 _STARTS: dict[str, dict[str, Any]] = {
