@@ -34,7 +34,7 @@ _STALLED = 4  # rounds in which the error does not halve, though the mesh double
 _MOST_PIECES = 6  # into which one round cuts a segment
 _SHARE_BETWEEN = 0.5  # of the accuracy, for a limit between the knots, which is only sampled here
 _ROUGH_PIECES = 5  # a switch may lie just where halving its segment gains nothing, so it is cut finer
-_MOST_RIVALS = 3
+_MOST_RIVALS, _RIVAL_SIZE = 3, 4
 _ZERO = 1e-3  # an optimum below this share of the cost's terms is judged against those
 
 
@@ -87,6 +87,8 @@ class _Refiner:
                 if 1e-9 < (r.cost - best.cost) / size < 2 * (r.error + best.error + r.breach + best.breach)
             ]
             rivals = [rival for rival in rivals if rival.error > self._accuracy or not self._is_met(best)]
+            # A rival that is still behind on a far finer mesh than the best needs is given up.
+            rivals = [rival for rival in rivals if rival.knots.size < _RIVAL_SIZE * best.knots.size]
             history.append((best.candidate.jumps.size, max(best.error, best.breach)))
             if len(history) == 1 and best.error > self._accuracy:
                 check_zigzags(self._model, best.candidate)
