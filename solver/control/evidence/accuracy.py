@@ -63,7 +63,6 @@ class _Refiner:
             np.random.default_rng(options.seed),
         )
         self._freedom, self._evaluations = Freedom(between=True), model.meter.evaluations
-        self._listed = any(control.values for control in model.problem.controls)
         tolerance = min(1e-2 * self._accuracy, FINISHING.tolerance)
         self._goal = Goal(
             max(tolerance, 1e-11), float(np.clip(self._accuracy, 1e-8, 1e-5)), 0.03 * self._accuracy, 300, 4
@@ -127,7 +126,7 @@ class _Refiner:
     def _refinement(self, best: _Round, met: bool, reason: str) -> Refinement:
         model, found, error = self._model, best.candidate, best.error
         with np.errstate(all="ignore"):
-            if self._listed:
+            if model.problem.listed:
                 found, score = self._rounded(found, met or bool(reason))
                 error += abs(score.cost - best.cost) / self._size(best.candidate, best.cost)
                 if met and error > 2 * self._accuracy:

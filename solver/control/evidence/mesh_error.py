@@ -42,7 +42,7 @@ def mesh_error(model: Discretisation, optimum: Candidate, cost: float) -> dict[s
 
 def _cost_on(model: Discretisation, optimum: Candidate, segments: int) -> float | None:
     descent = descended(model, optimum, segments, RANKING, Manner())
-    if descent.feasible and any(control.values for control in model.problem.controls):
+    if descent.feasible and model.problem.listed:
         score = listed.settled(model, listed.rounded(model, descent.candidate), freedom_of(model))[1]
         return score.cost if score.feasible else None
     return descent.cost if descent.feasible and descent.solution.converged else None

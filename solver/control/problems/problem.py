@@ -218,6 +218,11 @@ class ControlProblem:
         ]
 
     @property
+    def listed(self) -> bool:
+        """Whether some control has a list of values."""
+        return any(control.values for control in self.controls)
+
+    @property
     def idle(self) -> tuple[str, ...]:
         formulas = (*self.formulas, *self.named_times, *(state.initial for state in self.states))
         used = {name for node in formulas for name in node.variables}

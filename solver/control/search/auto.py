@@ -21,12 +21,11 @@ from solver.control.search.basins import Basins
 from solver.control.search.descent import RANKING, SCOUTING, Descent
 from solver.control.search.finishing import Answer, Manner, descended, finished
 from solver.control.search.mutations import hop
-from solver.control.search.resumable import Resumable, score_from
+from solver.control.search.resumable import AGREEING, Resumable, score_from
 from solver.control.search.starts import Starts
 from solver.optima import SAME, distinct_optima
 from solver.request import Options
 
-AGREEING = 3  # descents from different starts, below which the result warns
 _COARSE = 14  # segments
 _LEAST_RESTARTS = 6
 _RESTARTS_PER_OPTIMUM = 5
@@ -139,7 +138,7 @@ class Auto:
         first = coarse.cost
         if not coarse.feasible:
             return self._failed(start, coarse, random)
-        if best.feasible and not any(control.values for control in model.problem.controls):
+        if best.feasible and not model.problem.listed:
             if (known := basins.ending(segments, first, coarse.scale, coarse.looseness)) is not None:
                 return self._no_better(coarse, known)
             if (likely := basins.hopeless(segments, first, coarse.scale, best.cost)) is not None:
@@ -150,7 +149,7 @@ class Auto:
             )
         if not fine.feasible or (fine is coarse and not fine.reach(RANKING)):
             return self._failed(start, fine, random)
-        if best.feasible and not fine.blurs_a_jump and not any(c.values for c in model.problem.controls):
+        if best.feasible and not fine.blurs_a_jump and not model.problem.listed:
             if (known := basins.ending(0, fine.cost, fine.scale, 2e-6)) is not None:
                 return self._no_better(fine, basins.add(segments, first, known))
             if fine.cost > best.cost + (1e-3 if meshes.times_move(model.problem) else 1e-4) * fine.scale:
@@ -161,7 +160,7 @@ class Auto:
         answer = finished(model, fine, random, again=best.feasible)
         self._progress.relaxed = min(self._progress.relaxed, answer.relaxed)
         if not answer.score.feasible or answer.score.cost > fine.cost + _MISLEADING * fine.scale:
-            plain = not fine.blurs_a_jump and not any(control.values for control in model.problem.controls)
+            plain = not fine.blurs_a_jump and not model.problem.listed
             self._progress.unconfirmed = min(self._progress.unconfirmed, fine.cost if plain else math.inf)
         if answer.score.feasible:
             basins.add(segments, first, answer.score.cost)

@@ -13,7 +13,7 @@ from solver.control.model.discrete import Discretisation
 from solver.control.problems.problem import ControlProblem
 from solver.control.search.evolution import Evolution, Spread
 from solver.control.search.genome import Genome
-from solver.control.search.resumable import Resumable, score_from
+from solver.control.search.resumable import AGREEING, Resumable, score_from
 from solver.control.search.shooting import projected
 from solver.control.search.starts import Starts
 from solver.kernels.rng import seeded
@@ -73,11 +73,11 @@ class Cma:
 
     def enough(self, endings: Sequence[Score]) -> bool:
         optima = distinct_optima(endings, self.model.resolution)
-        settled = bool(optima) and optima[0][1] >= 3 and len(endings) >= 4 * len(optima)
+        settled = bool(optima) and optima[0][1] >= AGREEING and len(endings) >= 4 * len(optima)
         return settled or len(endings) >= _MOST_DESCENTS or self._counts["total_effort"] > _TOTAL_EFFORT
 
     def remarks(self) -> Evidence:
-        return Evidence({"search": {"projected": bool(self._counts["projected"])}}, agreeing=3)
+        return Evidence({"search": {"projected": bool(self._counts["projected"])}}, agreeing=AGREEING)
 
     def save(self) -> State:
         own = {

@@ -115,7 +115,7 @@ def finished(
     if descent.reach(FINISHING):
         descent.correct()
     found = descent.candidate
-    if any(control.values for control in model.problem.controls):
+    if model.problem.listed:
         relaxed = model.assess(found, relaxed=True)
         offset = random.uniform(-0.5, 0.5) * again
         return Answer(

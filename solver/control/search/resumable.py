@@ -10,6 +10,7 @@ from solver.control.model.candidate import Candidate
 from solver.control.model.discrete import Discretisation
 from solver.control.model.meter import sliced
 
+AGREEING = 3  # descents from different starts, below which the result warns
 _EFFORT_BETWEEN_SAVES = 0.05
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.contracts import Vector, Verdict, Work
 from solver.control.model.candidate import Candidate
-from solver.control.problems.problem import TIME, ControlProblem
+from solver.control.problems.problem import TIME, ControlProblem, unbounded
 from solver.control.verify import remarks
 from solver.control.verify.integration import quietly
 from solver.control.verify.misses import ROUNDING, Miss, bound_misses
@@ -196,13 +196,9 @@ class _Verification:
             fields=reading.fields(),
         )
 
-    def _unbounded(self, why: str) -> Unsolvable:
-        way = "below" if self.problem.sign > 0 else "above"
-        return Unsolvable("unbounded", f"The objective appears to be unbounded {way}: {why}.")
-
     def _explained(self, error: Unsolvable) -> Unsolvable:
         if self.claim.cost < -_RUNAWAY * self.claim.largest_cost:
-            return self._unbounded("it grows as the solution runs towards a singularity")
+            return unbounded(self.problem, "it grows as the solution runs towards a singularity")
         if self.claim.cost == np.inf:
             found = error.message.replace("With the best solution found,", "With one of them,")
             return Unsolvable(error.code, f"No solution that was tried has a finite value. {found}")
@@ -212,7 +208,7 @@ class _Verification:
         """Bounded controls give an unbounded objective only at a singularity, where integrations differ."""
         problem = self.problem
         if not verdict.agreed and problem.sign * verdict.objective < -_RUNAWAY * self.claim.largest_cost:
-            raise self._unbounded(f"it reached {verdict.objective:.3g} near a singularity")
+            raise unbounded(self.problem, f"it reached {verdict.objective:.3g} near a singularity")
         table = {
             **problem.internal(verdict.table),
             **dict(zip(problem.free_names, self.candidate.free, strict=True)),
@@ -230,4 +226,6 @@ class _Verification:
         ):
             endless = problem.sign * evaluate(cost, rounded) == -np.inf
             if (endless & np.isfinite(evaluate(cost, table)))[rows].any():
-                raise self._unbounded("the cost is infinite at a control value that the search closes in on")
+                raise unbounded(
+                    self.problem, "the cost is infinite at a control value that the search closes in on"
+                )
