@@ -164,7 +164,7 @@ class Descent:
             used, (point, sizes) = self.solution.scaling, self._placed(self.solution.point, False)
             if grown := (sizes / used.symbols).max() > _OUT_OF_SCALE:
                 self._largest_scale = np.inf
-            self.scale = self._scaling(point, sizes).objective
+            self.scale = self._objective_scale(point, sizes)
             change = self.scale / used.objective
             if not grown and 1 / _OUT_OF_SCALE < change < _OUT_OF_SCALE:
                 break
@@ -195,9 +195,8 @@ class Descent:
             previous = self.solution
             point, sizes = self._placed(previous.point, False)
         nlp = self.collocation.nlp
-        scaling = self._scaling(point, sizes)
-        if self._start == COLD:
-            scaling = scaling._replace(objective=scaling.objective * self.caution)
+        caution = self.caution if self._start == COLD else 1.0
+        scaling = Scaling(sizes, nlp.row_scales(point, sizes), caution * self._objective_scale(point, sizes))
         found = nlp.solve(
             point,
             scaling,
@@ -218,10 +217,9 @@ class Descent:
         self._accept(found)
         return self.feasible or bool((np.abs(found.point - point) > 1e6 * sizes).any())
 
-    def _scaling(self, point: Vector, sizes: Vector) -> Scaling:
+    def _objective_scale(self, point: Vector, sizes: Vector) -> float:
         """Next to a pole the derivatives are huge and the objective is not, so its scale may grow only so far."""
-        found = self.collocation.nlp.scaling(point, sizes)
-        return found._replace(objective=min(found.objective, self._largest_scale))
+        return min(self.collocation.nlp.objective_scale(point, sizes), self._largest_scale)
 
     def _accept(self, solution: Solution) -> None:
         self.solution, self.cost, self.scale = solution, solution.cost, solution.scaling.objective
