@@ -216,7 +216,6 @@ def _batch(rows: Candidate, controls: Vector) -> Batch:
 def _amplitudes(
     problem: ControlProblem, rows: Candidate, simulator: Simulator, rest: Vector, known: Vector
 ) -> Vector:
-    """The least steady value of each control that moves each state that it can by its known size."""
     (lower, upper), amplitudes = control_bounds(problem), []
     angles = {
         name for node in walk(problem.integrands) if node.op in ("sin", "cos") for name in node.variables
@@ -227,12 +226,9 @@ def _amplitudes(
         controls[..., k] += np.append(rungs[0] / 10, rungs)[:, None] * (
             1 if upper[k] - rest[k] == room else -1
         )
-        arrived = simulator.batch(rows, _batch(rows, controls), ROUGH, ~rows.jumps)[..., : known.size]
-        with np.errstate(all="ignore"):
-            moved = np.abs(arrived[1:] - arrived[0])[:, np.isfinite(arrived[0]).all(axis=1)].sum(axis=1)
-        marked = ~(moved[:, known > 0] < 0.3 * known[known > 0])
-        if marked.any():
-            amplitude = 3 * rungs[marked.argmax(axis=0)[marked.any(axis=0)].max()]
+        rung = _marked_rung(problem, simulator.batch(rows, _batch(rows, controls), ROUGH, ~rows.jumps), known)
+        if rung < rungs.size:
+            amplitude = 3 * rungs[rung]
         else:
             amplitude = room if np.isfinite(room) else max(1.0, abs(rest[k]))
         trusted = room < _NEARLY_ALL * amplitude or problem.controls[k].values
@@ -240,3 +236,23 @@ def _amplitudes(
             room if trusted or (problem.controls[k].name in angles and room <= 360) else amplitude
         )
     return np.array(amplitudes, float)
+
+
+def _marked_rung(problem: ControlProblem, arrived: Vector, known: Vector) -> int:
+    """Of trials with an ever larger steady control, the first that moves each state that it can by its known size.
+
+    That is too far for a state that the control barely reaches. So once one state has moved, it suffices that the
+    running cost has doubled. The first trial is at rest, and is not counted. Returns their number if none will do.
+    """
+
+    def first(reached: np.ndarray) -> np.ndarray:
+        return np.where(reached.any(axis=0), reached.argmax(axis=0), len(reached))
+
+    with np.errstate(all="ignore"):
+        changes = (arrived[1:] - arrived[0])[:, np.isfinite(arrived[0]).all(axis=1)]
+        moved = np.abs(changes[..., : known.size]).sum(axis=1)
+        usual, rise = abs(arrived[0, -1, known.size]), problem.sign * changes[:, -1, known.size]
+    states = first((moved >= 0.3 * known)[:, known > 0])
+    states = states[states < len(moved)]
+    costly, undefined = first((rise > usual) & (usual > rise[0])), first(~np.isfinite(moved).all(axis=1))
+    return int(min(costly.clip(states.min(), states.max()) if states.size else costly, undefined))

@@ -11,8 +11,10 @@ from solver.kernels.jit import Floats, call, inner
 
 # Rows of `System.guards`.
 SLIDING, CROSSED, SLACK, LEVEL_STATE, LEVEL, STEERED, BEFORE, AFTER = range(8)
-# Rows of `System.work`: seven stages, then named vectors, then one row for each guard.
-END_RATES, STATE, TRIAL, ERROR, PEAK, FLOOR, SCRATCH, BLEND, FIRST_JUMP = range(6, 15)
+# Rows of `System.work`: seven explicit stages, named vectors, the stiff method's stages, and one row for each guard.
+END_RATES, STATE, TRIAL, ERROR, PEAK, FLOOR, SCRATCH, BLEND, FIRST_INCREMENT = range(6, 15)
+STIFF_STAGES = 8
+FIRST_JUMP = FIRST_INCREMENT + STIFF_STAGES
 
 
 class Programs(NamedTuple):

@@ -19,12 +19,13 @@ from solver.control.model.simulation.field import (
     margin,
     rates,
 )
-from solver.control.model.simulation.steppers import error_ratio, explicit_step, stiff_step, stiffness
+from solver.control.model.simulation.steppers import error_ratio, explicit_step, stiff_step
 from solver.kernels.jit import inner
 
-STIFF_EFFORT = 4  # a stiff step costs about this many explicit ones
+STIFF_EFFORT = 3  # a stiff step costs about this many explicit ones
 _INSTANT = 1e-13  # crossings are located to this share of a segment
 _LEAP = 1e-11
+_LONGER = 4.0  # times the explicit step: a stiff one that is this long and as accurate pays
 
 
 class Accuracy(NamedTuple):
@@ -155,7 +156,7 @@ def integrate(system: System, accuracy: Accuracy, wish: float, budget: int) -> t
     the very same steps, and their difference is free of integration noise.
     """
     work, clock, guarded = system.work, system.size - 1, system.guards.shape[1] > 0
-    effort, strained, stiff, opening, defined = 0, 0, False, 0.0, _restart(system)
+    effort, due, stiff, opening, defined = 0, 4, False, 0.0, _restart(system)
     while work[STATE, clock] < 1 - 1e-15:
         s = work[STATE, clock]
         h = (1 - s) / max(1, math.ceil((1 - s) / max(wish, 1e-18) - 1e-9))
@@ -174,22 +175,24 @@ def integrate(system: System, accuracy: Accuracy, wish: float, budget: int) -> t
             defined, wish = _restart(system), 100 * _LEAP
             continue
         if not (crossed and ratio <= 1):
-            wish = h * _growth(ratio, stiff, h == 1 - s)
+            wish = h * _growth(ratio, h == 1 - s)
         if ratio > 1:
             continue
         opening = opening if opening else wish
-        if not stiff and 1 - s > 12 * h:
-            strained = strained + 1 if h * stiffness(system) > 1.5 else 0
-            stiff = strained >= 3
         _accept(system)
         if crossed:
             _land(system)
             defined = _restart(system)
+        elif not stiff and effort >= due and 1 - s > 6 * _LONGER * wish:
+            # An estimate of the eigenvalues would miss a fast mode that is at rest, so try the other method.
+            effort, due = effort + _step(system, _LONGER * wish, True), 2 * effort
+            stiff = error_ratio(system, _LONGER * wish, accuracy.tolerance, accuracy.memory) <= 1
+            wish *= _LONGER if stiff else 1.0
     return max(opening, 1e-15), effort
 
 
 @inner
-def _growth(ratio: float, stiff: bool, last: bool) -> float:
+def _growth(ratio: float, last: bool) -> float:
     if last and ratio < 0.5:  # spares the power where one step covers a segment
         return 4.0 if ratio < 1e-3 else 1.0
-    return min(5.0, max(0.1, 0.85 * math.pow(ratio + 1e-30, -0.25 if stiff else -0.2)))
+    return min(5.0, max(0.1, 0.85 * math.pow(ratio + 1e-30, -0.2)))

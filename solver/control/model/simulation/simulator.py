@@ -48,10 +48,12 @@ class Simulator:
         # At the tightest tolerances a state that has decayed is still followed in its own digits.
         memory, pieces = min(0.1, (tolerance / 3e-9) ** 2), rows.times.size + plan.breaks.size
         accuracy = Accuracy(tolerance, memory, int(steps + pieces * (20 if tolerance > 1e-6 else 300)))
+        # A cost that is 0 along the trajectory consists of the states' errors, and has no digits of its own.
+        floors = np.maximum(_FLOOR * plan.sizes, max(_FLOOR, 1e-3 * tolerance) * self.floors)
         out = np.empty((*batch.times.shape, equations.size - 1))
         batch, done = Batch(*(np.array(part, float, order="C") for part in batch)), 0
         while done < len(out):
-            self._system.work[field.FLOOR, : self.floors.size] = _FLOOR * np.maximum(self.floors, plan.sizes)
+            self._system.work[field.FLOOR, : self.floors.size] = floors
             first, most = done, int(_SLICE_EFFORT / equations.step_effort)
             done, steps = simulate(self._system, plan, accuracy, batch, first, out, most)
             self._meter.spend(_CALL_EFFORT + equations.step_effort * steps, evaluations=done - first)

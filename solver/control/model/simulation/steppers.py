@@ -10,10 +10,12 @@ import numpy as np
 from solver.control.model.simulation.field import (
     END_RATES,
     ERROR,
+    FIRST_INCREMENT,
     FLOOR,
     PEAK,
     SCRATCH,
     STATE,
+    STIFF_STAGES,
     TRIAL,
     System,
     back_substitute,
@@ -38,34 +40,46 @@ _EXPLICIT = np.array(
 _EXPLICIT_NODES = np.array([1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
 _EXPLICIT_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
 
-# Hairer and Wanner's RODAS, an L-stable Rosenbrock pair of orders 4 and 3.
-_GAMMA = 0.25
-_LAST = [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895]
-_STIFF = np.array(
-    [
-        [1.544, 0, 0, 0, 0, 0],
-        [0.9466785280815826, 0.2557011698983284, 0, 0, 0, 0],
-        [3.314825187068521, 2.896124015972201, 0.9986419139977817, 0, 0, 0],
-        [*_LAST, 0, 0],
-        [*_LAST, 1, 0],
-        [*_LAST, 1, 1],
-    ]
+# Steinebach's Rodas5P, an L-stable Rosenbrock pair of orders 5 and 4 that keeps its order under a moving force.
+_GAMMA = 0.21193756319429014
+_LAST = [
+    -7.502846399306121,
+    2.561846144803919,
+    -11.627539656261098,
+    -0.18268767659942256,
+    0.030198172008377946,
+]
+
+
+def _triangle(*rows: list[float]) -> np.ndarray:
+    return np.array([row + [0.0] * (STIFF_STAGES - len(row)) for row in rows])
+
+
+_STIFF = _triangle(
+    [3.0],
+    [2.849394379747939, 0.45842242204463923],
+    [-6.954028509809101, 2.489845061869568, -10.358996098473584],
+    [2.8029986275628964, 0.5072464736228206, -0.3988312541770524, -0.04721187230404641],
+    *(_LAST + [1.0] * ones for ones in range(4)),
 )
-_STIFF_COUPLING = np.array(
-    [
-        [0, 0, 0, 0, 0],
-        [-5.6688, 0, 0, 0, 0],
-        [-2.430093356833875, -0.2063599157091915, 0, 0, 0],
-        [-0.1073529058151375, -9.594562251023355, -20.47028614809616, 0, 0],
-        [7.496443313967647, -10.24680431464352, -33.99990352819905, 11.7089089320616, 0],
-        [8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054],
-    ]
+# fmt: off
+_STIFF_COUPLING = _triangle(
+    [],
+    [-14.155112264123755],
+    [-17.97296035885952, -2.859693295451294],
+    [147.12150275711716, -1.41221402718213, 71.68940251302358],
+    [165.43517024871676, -0.4592823456491126, 42.90938336958603, -5.961986721573306],
+    [24.854864614690072, -3.0009227002832186, 47.4931110020768, 5.5814197821558125, -0.6610691825249471],
+    [30.91273214028599, -3.1208243349937974, 77.79954646070892, 34.28646028294783, -19.097331116725623,
+     -28.087943162872662],
+    [37.80277123390563, -3.2571969029072276, 112.26918849496327, 66.9347231244047, -40.06618937091002,
+     -54.66780262877968, -9.48861652309627],
 )
+# fmt: on
 
 
 @inner
 def explicit_step(system: System, h: float) -> None:
-    """Leaves in SCRATCH the sixth stage's point, from which `stiffness` is estimated."""
     work, point, clock = system.work, system.point, system.size - 1
     sliding = is_sliding(system.guards)
     for stage in range(6):
@@ -73,7 +87,6 @@ def explicit_step(system: System, h: float) -> None:
             total = 0.0
             for j in range(stage + 1):
                 total += _EXPLICIT[stage, j] * work[j, i]
-            work[SCRATCH, i] = point[i]
             point[i] = work[STATE, i] + h * total
         point[clock] = min(1.0, work[STATE, clock] + h * _EXPLICIT_NODES[stage])
         call(system.programs.rates, point, work[stage + 1])
@@ -87,27 +100,18 @@ def explicit_step(system: System, h: float) -> None:
 
 
 @inner
-def stiffness(system: System) -> float:
-    """The size of the dominant eigenvalue, from the last two stages of an explicit step."""
-    work, change, distance = system.work, 0.0, 0.0
-    for i in range(system.size - 2):
-        scale = work[PEAK, i] + 1e-150
-        change = max(change, abs(work[END_RATES, i] - work[5, i]) / scale)
-        distance = max(distance, abs(work[TRIAL, i] - work[SCRATCH, i]) / scale)
-    return change / distance if distance > 0 else 0.0
-
-
-@inner
 def _jacobian_column(system: System, j: int) -> None:
-    """Into SCRATCH. The blend on a surface has no formula, so there it is a difference quotient."""
+    """Into SCRATCH. The blend on a surface has no formula, so there it is a central difference."""
     work, point, size = system.work, system.point, system.size
     if is_sliding(system.guards):
-        shift = 1e-8 * max(work[PEAK, j], 1.0 if j == size - 1 else 1e-100)
-        point[j] += shift
+        shift = 1e-5 * max(work[PEAK, j], 1.0 if j == size - 1 else 1e-100)
+        point[j] = work[STATE, j] - shift
+        rates(system, work[FIRST_INCREMENT])
+        point[j] = work[STATE, j] + shift
         rates(system, work[SCRATCH])
         point[j] = work[STATE, j]
         for i in range(size):
-            work[SCRATCH, i] = (work[SCRATCH, i] - work[0, i]) / shift
+            work[SCRATCH, i] = (work[SCRATCH, i] - work[FIRST_INCREMENT, i]) / (2 * shift)
     else:
         along = size + system.guards.shape[1] + 2 + 2 * system.controls + j
         point[along] = 1.0
@@ -126,19 +130,20 @@ def stiff_step(system: System, h: float) -> None:
             matrix[i, j] = -work[SCRATCH, i] if math.isfinite(work[SCRATCH, i]) else 0.0
         matrix[j, j] += 1 / (_GAMMA * h)
     factorise(matrix, 0, size)
-    for stage in range(6):
-        row = stage + 1 if stage < 5 else ERROR  # the last increment is the error estimate
+    for stage in range(STIFF_STAGES):
+        row = FIRST_INCREMENT + stage
         for i in range(size):
             total = 0.0
             for j in range(stage):
-                total += _STIFF_COUPLING[stage, j] * work[j + 1, i]
+                total += _STIFF_COUPLING[stage, j] * work[FIRST_INCREMENT + j, i]
             work[row, i] = work[END_RATES, i] + total / h
         back_substitute(matrix, 0, size, work[row])
         for i in range(size):
-            total = _STIFF[stage, stage] * work[row, i]
-            for j in range(stage):
-                total += _STIFF[stage, j] * work[j + 1, i]
+            total = 0.0
+            for j in range(stage + 1):
+                total += _STIFF[stage, j] * work[FIRST_INCREMENT + j, i]
             work[TRIAL, i] = point[i] = work[STATE, i] + total
+            work[ERROR, i] = work[row, i]  # the last increment is the estimate
         point[size - 1] = min(1.0, point[size - 1])
         rates(system, work[END_RATES])
 
