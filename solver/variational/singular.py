@@ -16,6 +16,7 @@ from solver.variational.problem import TranslatedProblem
 _SLIVER = (
     1e-8  # of the interval: the power law holds to about this share, and integrators can go on from there
 )
+_FEWEST_SLIVERS = 1e4
 _STEEPEST = 0.9  # of the powers p that count as integrable; the integral diverges from 1
 _BOUNDED = 0.1  # a power below this belongs to a bounded integrand, such as y*log(y), or to a logarithm
 _PROBES = 16
@@ -41,9 +42,11 @@ def with_regular_start(problem: TranslatedProblem) -> TranslatedProblem:
 
     cost = regular(problem.running_cost)
     integrals = tuple(replace(one, integrand=regular(one.integrand)) for one in problem.integrals)
-    return replace(
-        problem, running_cost=cost, integrals=integrals, singular=max(powers, default=0) > _BOUNDED
-    )
+    singular, free = max(powers, default=0) > _BOUNDED, problem.free
+    if singular and sliver.op == "number":  # the search must not shrink the interval into the sliver
+        least = problem.start.value + _FEWEST_SLIVERS * sliver.value
+        free = tuple(replace(v, lower=max(v.lower, least)) if v.name == problem.end.name else v for v in free)
+    return replace(problem, running_cost=cost, integrals=integrals, free=free, singular=singular)
 
 
 def _length(problem: TranslatedProblem) -> Node:

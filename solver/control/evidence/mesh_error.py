@@ -12,7 +12,7 @@ from solver.control.model.sizes import control_bounds
 from solver.control.problems.problem import unbounded
 from solver.control.search import listed
 from solver.control.search.descent import RANKING, SCOUTING, Descent
-from solver.control.search.finishing import Manner, descended, freedom_of
+from solver.control.search.manners import Manner, descended, freedom_of
 from solver.optima import COARSE
 
 _DOUBLED_UP_TO = 24  # segments; larger meshes are compared with a coarser one

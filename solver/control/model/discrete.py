@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 _SHARE_OF_TOLERANCE = 0.3
 _ROUNDING = 3e-10  # of a limit's size
 _GAP = 3e-9  # of a state's size, between the end of one segment and the start of the next
-_DRIFT = 1e-7  # likewise, between one run from the start and the segments
 _KEPT = 6  # programmes, and observers
 
 
@@ -89,7 +88,7 @@ class Discretisation:
             arrived = self.simulator.arrivals(candidate, self.precision(candidate), True)
             observer, batch = self.observer(candidate), batch_of(candidate)
             (outcome,) = observer.outcomes(batch, arrived[None])
-        if not np.isfinite(outcome[-1]):
+        if not (np.isfinite(outcome[-1]) and np.isfinite(arrived).all()):
             return UNDEFINED
         excess, values = observer.excess(outcome), observer.named(observer.points(batch, arrived[None])[0])
         arrived[0, : len(self.problem.states)] = meshes.initial_states(self.problem, candidate.free)
@@ -120,18 +119,6 @@ class Discretisation:
         """With the states of one precise run from the start."""
         with np.errstate(all="ignore"):
             return self.simulator.whole(candidate, self.precision(candidate))
-
-    def confirmed(self, candidate: Candidate) -> tuple[Candidate, Score]:
-        """With the states of one run from the start, unless that run drifts off or misses the limits."""
-        whole = self.simulated(candidate)
-        sizes = np.maximum(
-            np.abs(candidate.states).max(axis=0), self.simulator.floors[: whole.states.shape[1]]
-        )
-        if (np.abs(whole.states - candidate.states) <= _DRIFT * sizes).all() and (
-            score := self.assess(whole)
-        ).feasible:
-            return whole, score
-        return candidate, self.assess(candidate)
 
     def remeshed(self, candidate: Candidate, segments: int, knots: Vector | None = None) -> Candidate:
         """The nearest candidate on even segments or on these knots. Free knots keep their places as far as they can."""

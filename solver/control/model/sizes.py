@@ -227,10 +227,8 @@ def _amplitudes(
             1 if upper[k] - rest[k] == room else -1
         )
         rung = _marked_rung(problem, simulator.batch(rows, _batch(rows, controls), ROUGH, ~rows.jumps), known)
-        if rung < rungs.size:
-            amplitude = 3 * rungs[rung]
-        else:
-            amplitude = room if np.isfinite(room) else max(1.0, abs(rest[k]))
+        unmarked = room if np.isfinite(room) else max(1.0, abs(rest[k]))
+        amplitude = np.append(3 * rungs, unmarked)[rung]
         trusted = room < _NEARLY_ALL * amplitude or problem.controls[k].values
         amplitudes.append(
             room if trusted or (problem.controls[k].name in angles and room <= 360) else amplitude

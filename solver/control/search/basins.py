@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.contracts import State
+from solver.contracts import State, Vector
 
 _MARGIN = 3.0  # times the most that a finer mesh has changed a cost
 _LEAST_MARGIN = 0.1  # of the cost: one basin can lose far more by a coarse mesh than another
@@ -32,15 +32,26 @@ class Basins:
             return None
         return float(rows[distances.argmin(), _ENDING])
 
+    def ceiling(self, segments: int, best: float) -> float:
+        """A cost above which a descent is `hopeless` by far, even before its own mesh is resolved."""
+        changes = self._changes(segments)
+        return (
+            best + max(_MARGIN * np.abs(changes).max(), 3 * _LEAST_MARGIN * abs(best))
+            if changes.size
+            else np.inf
+        )
+
     def hopeless(self, segments: int, first: float, scale: float, best: float) -> float | None:
         """The likely ending, if no finer mesh can be expected to make up for this optimum's lag."""
-        rows = self._rows[(self._rows[:, _SEGMENTS] == segments) & (self._rows[:, _FINISHED] > 0)]
-        if not rows.size:
+        if not (changes := self._changes(segments)).size:
             return None
-        changes = rows[:, _ENDING] - rows[:, _FIRST]
-        nearest = changes[rows[:, _ENDING].argmin()]
         margin = max(_MARGIN * np.abs(changes).max(), _LEAST_MARGIN * min(abs(first), scale))
-        return float(first + nearest) if first - margin > best else None
+        return float(first + changes[0]) if first - margin > best else None
+
+    def _changes(self, segments: int) -> Vector:
+        """That finishing made to costs found on these segments, the best ending's first."""
+        rows = self._rows[(self._rows[:, _SEGMENTS] == segments) & (self._rows[:, _FINISHED] > 0)]
+        return (rows[:, _ENDING] - rows[:, _FIRST])[np.argsort(rows[:, _ENDING], kind="stable")]
 
     def save(self) -> State:
         return {"rows": self._rows}

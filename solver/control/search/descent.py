@@ -43,6 +43,7 @@ _RUNAWAYS = (
 _MOST_CORRECTIONS, _MOST_RETRIES = 8, 2
 _OPEN_GAP = 1e-9  # of a state's size
 _BUILD_EFFORT = 15e-3
+_DEAR, _DEARER = 10.0, 50.0  # the price at which loose dynamics are strict enough, and its steps
 
 
 @dataclass(frozen=True)
@@ -54,11 +55,13 @@ class Goal:
     sharpness: float
     iterations: int  # of one solve
     subdivisions: int
+    ceiling: float = np.inf  # an optimum that costs more is not worth refining
 
 
 SCOUTING = Goal(1e-6, 1e-3, 1e-3, 150, 3)
 RANKING = Goal(1e-8, 1e-5, 3e-5, 300, 4)
 FINISHING = Goal(1e-9, 1e-6, 0.0, 300, 5)
+_LOOSE = Goal(1e-3, np.inf, np.inf, 60, 0)
 
 
 class Descent:
@@ -75,7 +78,7 @@ class Descent:
         self._subdivided = intervals > _LEAST_INTERVALS
         # A cold solve weighs the objective down by this factor, lest it leave the dynamics behind in its pursuit.
         self.caution = 1.0
-        self._excess = np.inf
+        self._excess, self._price = np.inf, 0.0
         self._sharpest = len(_SHARPNESS)
         self._built, self._largest_scale = False, np.inf
         self.collocation: Collocation
@@ -109,13 +112,27 @@ class Descent:
                 self._solve(goal, limited=False)
         self.feasible = False
 
+    def tighten(self, price: float, held: bool) -> None:
+        """Move to an optimum of dynamics that may be broken at a price, which then rises.
+
+        A guess that no control can follow keeps its shape this way. A strict solve would leave it in its first steps.
+        The free values may be `held` meanwhile, lest they all run the same easy way.
+        """
+        strict, self._freedom = self._freedom, self._freedom._replace(loose=True)
+        with np.errstate(all="ignore"):
+            self._price = price
+            while self._solve(_LOOSE, held=held) and self._price < _DEAR:
+                self._price *= _DEARER
+        self._freedom, self.feasible, self._largest_scale = strict, False, np.inf
+        self._dense, self._dense_cuts, self._built = self.dense, self.cuts, False
+
     def reach(self, goal: Goal) -> bool:
         """Solve, sharpen what was rounded off, and subdivide until a simulation agrees. Returns `feasible`."""
         if self.feasible and self.solution.converged:
             self._start = HOT
         with np.errstate(all="ignore"):
             for remaining in range(goal.subdivisions, -1, -1):
-                if not self._solve_in_scale(goal):
+                if not self._solve_in_scale(goal) or self.cost > goal.ceiling:
                     break
                 self._sharpen(goal)
                 if not remaining or not self._subdivide(goal):
@@ -125,15 +142,17 @@ class Descent:
     def correct(self) -> None:
         """Close the gaps to the simulation. Where they will not close, the intervals are too long for the dynamics."""
         with np.errstate(all="ignore"):
-            for remaining in range(_MOST_RETRIES, -1, -1):
-                gaps, before = self._close_gaps(), dict(vars(self))
-                if not remaining or not _OPEN_GAP < gaps.max() < 1 or self.blurs_a_jump:
+            gaps = self._close_gaps()
+            for _ in range(_MOST_RETRIES):
+                if not _OPEN_GAP < gaps.max() < 1 or self.blurs_a_jump:
                     return
-                wide = gaps[self.cuts[:-1].astype(int)] > 1e-3 * gaps.max()
+                before, widest = dict(vars(self)), gaps.max()
+                wide = gaps[self.cuts[:-1].astype(int)] > 1e-3 * widest
                 self._start = CLOSE
-                if not self._cut(grid.divided(self.candidate, self.cuts, 1 + 2 * wide)) or not self._solve(
+                solved = self._cut(grid.divided(self.candidate, self.cuts, 1 + 2 * wide)) and self._solve(
                     RANKING
-                ):
+                )
+                if not solved or (gaps := self._close_gaps()).max() > widest:
                     vars(self).update(before)
                     return
 
@@ -156,7 +175,7 @@ class Descent:
 
     def _solve_in_scale(self, goal: Goal) -> bool:
         """The scales come from the guess. Where the solution has others, solve again in those."""
-        runaways = 0
+        runaways, gain = 0, 0.0
         for _ in range(_RUNAWAYS + 2):
             before = self.cost
             if not self._solve(goal):
@@ -168,9 +187,12 @@ class Descent:
             change = self.scale / used.objective
             if not grown and 1 / _OUT_OF_SCALE < change < _OUT_OF_SCALE:
                 break
-            runaways = (
-                runaways + 1 if grown and self.cost < before - 1e-3 * min(used.objective, self.scale) else 0
+            # Off the dynamics, only ever larger gains show anything.
+            least, gain = (
+                1e-3 * min(used.objective, self.scale) if self.feasible else gain,
+                before - self.cost,
             )
+            runaways = runaways + 1 if grown and gain > least else 0
             if runaways == _RUNAWAYS:
                 grown_most = self._largest(sizes / used.symbols)
                 why = (
@@ -179,7 +201,7 @@ class Descent:
                 raise unbounded(self._model.problem, why)
         return self.feasible
 
-    def _solve(self, goal: Goal, limited: bool = True) -> bool:
+    def _solve(self, goal: Goal, limited: bool = True, held: bool = False) -> bool:
         model = self._model
         if not self._built:
             self._built = True
@@ -195,8 +217,10 @@ class Descent:
             previous = self.solution
             point, sizes = self._placed(previous.point, False)
         nlp = self.collocation.nlp
+        self.collocation.price_pushes(point, sizes, 0.0)
         caution = self.caution if self._start == COLD else 1.0
         scaling = Scaling(sizes, nlp.row_scales(point, sizes), caution * self._objective_scale(point, sizes))
+        self.collocation.price_pushes(point, sizes, self._price * scaling.objective)
         found = nlp.solve(
             point,
             scaling,
@@ -205,6 +229,7 @@ class Descent:
             goal.iterations,
             previous if self._start == HOT else None,
             limited,
+            [int(v.places[0]) for v in self.collocation.free.values()] * held,
         )
         if not found.converged and self._start == HOT:
             found = nlp.solve(point, scaling, WARM, goal.tolerance, goal.iterations)

@@ -54,6 +54,27 @@ def switch_shifts(model: Discretisation, parent: Candidate, random: np.random.Ge
     return [mutants[i] for i in random.permutation(len(mutants))]
 
 
+def realigned(model: Discretisation, parent: Candidate, way: int) -> Candidate | None:
+    """With a free end such that a later (1) or earlier (-1) knot lies on a step in time on which one lies now.
+
+    Each such alignment is a local optimum, since the control can then step there too.
+    """
+    problem, times, span = model.problem, parent.times, np.ptp(parent.times)
+    breaks = problem.timing.breaks(float(times[0]), float(times[-1]))
+    rows = meshes.nearest(times, breaks)
+    rows = rows[(np.abs(times[rows] - breaks) < 1e-4 * span) & (rows > 1) & (rows < times.size - 2)]
+    if not rows.size or not problem.end.name or len(problem.named_times) > 2:
+        return None
+    times = times[0] + (times - times[0]) * rows[-1] / (rows[-1] + way)
+    free = np.where(np.array(problem.free_names) == problem.end.name, times[-1], parent.free)
+    if (free != free.clip(*free_bounds(problem))).any():
+        return None
+    places = np.interp(times, parent.times, np.arange(times.size)).round().astype(int)
+    return replace(
+        parent, times=times, free=free, states=parent.states[places], controls=parent.controls[places]
+    )
+
+
 def _distant(
     model: Discretisation, genome: Genome, parent: Candidate, random: np.random.Generator
 ) -> Candidate:

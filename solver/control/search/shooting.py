@@ -3,10 +3,13 @@
 Collocation sees a jump of the dynamics only rounded off. The simulation locates it, and slides along it.
 """
 
+from collections.abc import Callable
+from contextlib import suppress
+
 import numpy as np
 from scipy.optimize import minimize
 
-from solver.contracts import Score, Vector
+from solver.contracts import UNDEFINED, Score, Vector
 from solver.control.model.candidate import Candidate
 from solver.control.model.discrete import Discretisation
 from solver.control.problems.problem import unbounded
@@ -16,15 +19,17 @@ from solver.kernels.rng import seeded
 
 MOST_VARIABLES = 250
 _RUNAWAY = 1e4  # times the cost before a polish
-_STEP = 1e-6  # of a difference quotient, in the variable's scale
+_STEP, _LEAST_STEP = 1e-6, 1e-11  # of a difference quotient, in the variable's scale
+# Of a state's size, between one run from the start and the segments: if these meet, and if they do not.
+_DRIFT, _MENDABLE = 1e-4, 1e-2
 
 
-class _Spent(Exception):
+class _Done(Exception):
     pass
 
 
 class Shooting:
-    """Near one candidate. A change is in the variables' scales, and each limit in the scale of its slopes."""
+    """Near one candidate. A change is in the variables' scales."""
 
     def __init__(self, model: Discretisation, parent: Candidate) -> None:
         self.model, self.genome = model, Genome(model, parent, relaxed=False)
@@ -38,7 +43,7 @@ class Shooting:
             (edge - self.origin) / self.scales * 1.0 for edge in (self.genome.lower, self.genome.upper)
         )
         self.lower[~self.movable] = self.upper[~self.movable] = 0
-        self.equality = self.genome.observer.equality
+        self.equality, self.step = self.genome.observer.equality, _STEP
 
     def vectors(self, changes: Vector) -> Vector:
         return (self.origin + self.scales * changes).clip(self.genome.lower, self.genome.upper)
@@ -53,70 +58,97 @@ class Shooting:
         """The outcome, and its slope along each direction, by default each variable's. They look into the bounds."""
         if directions is None:
             directions = np.diag(self.movable * 1.0)
-        steps = np.where((change + _STEP * directions > self.upper).any(axis=1), -_STEP, _STEP)
+        steps = np.where((change + self.step * directions > self.upper).any(axis=1), -self.step, self.step)
         outcomes = self.outcomes(np.vstack([change, change + steps[:, None] * directions]))
         return outcomes[0], np.nan_to_num((outcomes[1:] - outcomes[0]) / steps[:, None], posinf=0, neginf=0).T
 
-    def descended(self, effort: float, cost: bool = True) -> Candidate:
-        """By SciPy's SLSQP. Without the `cost`, to the nearest candidate that meets the limits."""
-        meter, last = self.model.meter, np.zeros(self.genome.size)
-        most, (first, slopes) = meter.effort + effort, self.slopes(last)
-        norms = np.zeros(self.genome.observer.owners.max(initial=0) + 2)
-        owners = np.append(self.genome.observer.owners, -1)
+    def descended(self, effort: float) -> Candidate:
+        """By SciPy's SLSQP."""
+        model = _Scaled(self, effort)
+        return model.minimised(
+            lambda x: model.values(x)[-1], lambda x: model.slopes(x)[-1].copy(), lambda _: False
+        )
+
+    def nearest(self, effort: float) -> Candidate:
+        """Likewise, to the nearest candidate that meets the limits."""
+        model, scores = _Scaled(self, effort), [UNDEFINED]
+        # In units of the miss, however small, and by differences that a kink at that distance does not falsify.
+        model.unit = float(np.clip(model.miss, _LEAST_STEP, 1))
+        self.step = float(np.clip(0.03 * model.unit, _LEAST_STEP, _STEP))
+
+        def enough(change: Vector) -> bool:
+            scores.append(score := self.model.assess(self.candidate(change)))
+            return (
+                score.feasible
+                and not 0.1 * self.model.tolerance < score.violation < 0.5 * scores[-2].violation
+            )
+
+        return model.minimised(lambda x: x @ x / 2, np.copy, enough)
+
+
+class _Scaled:
+    """What SLSQP sees: changes in a `unit`, the cost's change, and each limit in the scale of its slopes."""
+
+    def __init__(self, shooting: Shooting, effort: float) -> None:
+        self._shooting, self._meter, self.unit = shooting, shooting.model.meter, 1.0
+        self._most, observer = self._meter.effort + effort, shooting.genome.observer
+        first, slopes = shooting.slopes(0 * shooting.origin)
+        norms, owners = np.zeros(observer.owners.max(initial=0) + 2), np.append(observer.owners, -1)
         np.maximum.at(norms, owners, np.linalg.norm(slopes, axis=1))
-        norms = np.where(norms > 0, norms, 1.0)[owners]
+        self._norms, self._cost = np.where(norms > 0, norms, 1.0)[owners], first[-1] * (owners < 0)
         # A limit that nothing moves is either met or beyond help.
-        rows = {
-            "eq": self.equality & slopes[:-1].any(axis=1),
-            "ineq": ~self.equality & (slopes[:-1].any(axis=1) | (first[:-1] < 0)),
+        moved = slopes[:-1].any(axis=1)
+        self._rows = {
+            "eq": observer.equality & moved,
+            "ineq": ~observer.equality & (moved | (first[:-1] < 0)),
         }
-        seen: dict[tuple[bytes, bool], Vector] = {}
+        self.miss = observer.excess(first / self._norms)[moved].max(initial=0)
+        self._seen: dict[bool, tuple[bytes, Vector]] = {}
 
-        def at(change: Vector, sloped: bool) -> Vector:
-            if (key := (change.tobytes(), sloped)) not in seen:
-                if meter.effort > most:
-                    raise _Spent
-                meter.spend(2e-10 * change.size**2 * norms.size * sloped)
-                found = (
-                    self.slopes(change)[1] / norms[:, None]
-                    if sloped
-                    else np.minimum(self.outcomes(change)[0] / norms, 1e10)
-                )
-                seen.clear() if len(seen) > 4 else None
-                seen[key] = found
-            return seen[key]
+    def values(self, x: Vector) -> Vector:
+        def compute(change: Vector) -> Vector:
+            return np.minimum(
+                (self._shooting.outcomes(change)[0] - self._cost) / self._norms / self.unit, 1e10
+            )
 
-        def note(change: Vector) -> None:
-            last[:] = change
+        return self._remembered(x, False, compute)
+
+    def slopes(self, x: Vector) -> Vector:
+        return self._remembered(
+            x, True, lambda change: self._shooting.slopes(change)[1] / self._norms[:, None]
+        )
+
+    def minimised(self, value: Callable, gradient: Callable, enough: Callable[[Vector], bool]) -> Candidate:
+        shooting, last = self._shooting, np.zeros(self._shooting.genome.size)
+
+        def note(x: Vector) -> None:
+            last[:] = x
+            if enough(self.unit * x):
+                raise _Done
 
         limits = [
             {
                 "type": kind,
-                "fun": lambda x, r=r: -at(x, False)[:-1][r],
-                "jac": lambda x, r=r: -at(x, True)[:-1][r],
+                "fun": lambda x, r=r: -self.values(x)[:-1][r],
+                "jac": lambda x, r=r: -self.slopes(x)[:-1][r],
             }
-            for kind, r in ((kind, np.asarray(r, bool)) for kind, r in rows.items())
+            for kind, r in self._rows.items()
             if r.any()
         ]
-        value = (lambda x: at(x, False)[-1] - first[-1] / norms[-1]) if cost else (lambda x: x @ x / 2)
-        gradient = (lambda x: at(x, True)[-1].copy()) if cost else (lambda x: x.copy())
-        try:
-            bounds, options = np.column_stack([self.lower, self.upper]), {"ftol": 1e-12, "maxiter": 100}
-            note(
-                minimize(
-                    value,
-                    last.copy(),
-                    jac=gradient,
-                    bounds=bounds,
-                    constraints=limits,
-                    method="SLSQP",
-                    callback=note,
-                    options=options,
-                ).x
-            )
-        except _Spent:
-            pass
-        return self.candidate(np.nan_to_num(last))
+        bounds = np.column_stack([shooting.lower, shooting.upper]) / self.unit
+        settings = {"method": "SLSQP", "callback": note, "options": {"ftol": 1e-12, "maxiter": 100}}
+        with suppress(_Done):
+            note(minimize(value, last.copy(), jac=gradient, bounds=bounds, constraints=limits, **settings).x)
+        return shooting.candidate(self.unit * np.nan_to_num(last))
+
+    def _remembered(self, x: Vector, sloped: bool, compute: Callable[[Vector], Vector]) -> Vector:
+        """SLSQP asks for the cost and for each kind of limit apart."""
+        if sloped not in self._seen or self._seen[sloped][0] != x.tobytes():
+            if self._meter.effort > self._most:
+                raise _Done
+            self._meter.spend(2e-10 * x.size**2 * self._norms.size * sloped)
+            self._seen[sloped] = x.tobytes(), compute(self.unit * x)
+        return self._seen[sloped][1]
 
 
 def projected(
@@ -137,8 +169,20 @@ def projected(
     shooting = Shooting(model, candidate)
     if not 0 < shooting.movable.sum() <= 4 * MOST_VARIABLES:
         return candidate, score
-    moved = shooting.descended(effort, cost=False)
+    moved = shooting.nearest(effort)
     return _better((candidate, score), (moved, model.assess(moved)))
+
+
+def confirmed(model: Discretisation, candidate: Candidate) -> tuple[Candidate, Score]:
+    """With the states of one run from the start, moved onto the limits, unless that run drifts off or misses them."""
+    whole = model.simulated(candidate)
+    sizes = np.maximum(np.abs(candidate.states).max(axis=0), model.simulator.floors[: whole.states.shape[1]])
+    drift = (np.abs(whole.states - candidate.states) / sizes).max()
+    if drift <= _DRIFT or (drift <= _MENDABLE and not model.assess(candidate).feasible):
+        whole, score = projected(model, whole)
+        if score.feasible:
+            return whole, score
+    return candidate, model.assess(candidate)
 
 
 def polished(
@@ -146,11 +190,11 @@ def polished(
 ) -> tuple[Candidate, Score]:
     """SLSQP, then CMA-ES with small steps for the creases on which that stalls, then SLSQP again."""
     best = start, model.assess(start)
-    current = model.simulated(start)
-    if (
-        not np.isfinite(current.states).all()
-        or not 0 < Shooting(model, current).movable.sum() <= MOST_VARIABLES
-    ):
+    began, current = model.meter.effort, model.simulated(start)
+    if not np.isfinite(current.states).all():
+        return best
+    variables = Shooting(model, current).movable.sum()
+    if not 0 < variables <= MOST_VARIABLES or variables * (model.meter.effort - began) > 3 * effort:
         return best
     current, score = projected(
         model, Shooting(model, current).descended(0.4 * effort), 0.1 * effort, best[1].cost

@@ -24,6 +24,8 @@ _LEAST_GAP = 1e-15  # rounding, which even segments that meet exactly hand on
 _VISIBLE_DRIFT = 1e-5  # of a state's size, between one whole run and the search's states
 _STRAYED = 0.1  # the same, at which that run has shown all that it can
 _AMPLIFIED = 1e3  # times the sum of all gaps: stable dynamics drift by no more than about that sum
+# Gaps this small are the integrators' own errors, which no search can close. Most lie in harmless, stiff states.
+_NOISE, _AMPLIFIED_NOISE = 1e-11, 30.0
 _AT_REST = 1e-6  # of a state's typical size: the least that gaps and drift are measured against
 
 
@@ -116,7 +118,8 @@ class _Verification:
         """
         gaps = self._distances(parts)
         growth = drift / (gaps.sum() + gaps.size * _LEAST_GAP)
-        verdict = self._outcome(parts) if parts.complete and growth > _AMPLIFIED else None
+        amplified = growth > (_AMPLIFIED if gaps.max() > _NOISE else _AMPLIFIED_NOISE)
+        verdict = self._outcome(parts) if parts.complete and amplified else None
         if not isinstance(verdict, Verdict):
             return None
         unstable = f"The dynamics are unstable: they amplify small errors at least {growth:.0e} times"

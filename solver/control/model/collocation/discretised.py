@@ -15,7 +15,7 @@ from solver.control.model.collocation.transcription import Transcription
 from solver.control.model.meter import Meter
 from solver.control.model.simulation.simulator import Precision, Simulator
 from solver.control.problems.problem import ControlProblem
-from solver.formula import evaluate_all
+from solver.formula import Node, evaluate_all
 
 
 class Defects(NamedTuple):
@@ -72,7 +72,10 @@ class Collocation(Transcription):
     def place_totals(self, point: Vector, sizes: Vector, afresh: bool) -> None:
         """The integrals' variables. The edges must be placed first."""
         if self.totals:
-            parts, moved = (self._quadrature(each)[:, 1:] for each in (point, self._nudged(point, sizes)))
+            integrands = self.smooth_integrands[-len(self.totals) :]
+            parts, moved = (
+                self._quadrature(each, integrands) for each in (point, self._nudged(point, sizes))
+            )
             scales = np.nan_to_num(
                 np.abs(parts).sum(axis=0) + 0.1 * np.abs(moved - parts).sum(axis=0), posinf=0
             )
@@ -80,6 +83,12 @@ class Collocation(Transcription):
                 sizes[total.places] = scale or 1.0
                 if afresh:
                     point[total.places] = np.nan_to_num(value, posinf=0, neginf=0)
+
+    def price_pushes(self, point: Vector, sizes: Vector, price: float) -> None:
+        """`price` is that of pushing a state steadily through its whole size."""
+        for state, (push, datum) in zip(self.states, self.pushes, strict=False):
+            size = sizes[state.places[-1]]
+            sizes[push.places], point[datum.places] = size, price * len(push) / size**2
 
     def cuts(self, point: Vector) -> Vector:
         """The positions of the intervals' ends, which move within their segments if some are pinned."""
@@ -98,12 +107,20 @@ class Collocation(Transcription):
         return replace(meshes.subdivided(self.candidate(point), self.cuts(point)), states=states)
 
     def defects(self, point: Vector, simulator: Simulator, precision: Precision) -> Defects:
+        """Without the part that comes from rounding off a kink, which no shorter interval would mend."""
         dense, count, intervals = self.dense(point), len(self.states), self.grid.intervals
-        arrived, parts = simulator.arrivals(dense, precision, True), self._quadrature(point)
-        integrals = np.diff(arrived[:, count:], axis=0)[intervals] - parts
-        return Defects(
-            (arrived[1:, :count] - dense.states[1:])[intervals], integrals, np.abs(parts).sum(axis=0)
+        arrived = simulator.arrivals(dense, precision, True)
+        parts = self._quadrature(point, self.smooth_integrands)
+        found = np.hstack(
+            [
+                (arrived[1:, :count] - dense.states[1:])[intervals],
+                np.diff(arrived[:, count:], axis=0)[intervals] - parts[:, count:],
+            ]
         )
+        if self.smooth_integrands != self.exact_integrands:
+            rest = found - (self._quadrature(point, self.exact_integrands) - parts)
+            found = np.where(np.abs(rest) < np.abs(found), rest, found)  # a stiff state forgets that part
+        return Defects(found[:, :count], found[:, count:], np.abs(parts[:, count:]).sum(axis=0))
 
     def shifted(
         self, solution: Solution, simulator: Simulator, precision: Precision
@@ -140,8 +157,8 @@ class Collocation(Transcription):
                 moved[symbols.places] += sizes[symbols.places]
         return moved
 
-    def _quadrature(self, point: Vector) -> Vector:
+    def _quadrature(self, point: Vector, integrands: list[Node]) -> Vector:
         """Each integral over each interval."""
         values = {name: value.at(point) for name, value in self.inputs.items()}
-        parts = np.array(evaluate_all(self.smooth_integrands[len(self.states) :], values)) * self.grid.weights
+        parts = np.array(evaluate_all(integrands, values)) * self.grid.weights
         return parts.reshape(len(parts), -1, POINTS.size).sum(axis=2).T

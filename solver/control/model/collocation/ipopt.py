@@ -1,5 +1,6 @@
 """A programme's scales, and its solution by IPOPT."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -129,10 +130,12 @@ class Nlp:
         iterations: int,
         hot: Solution | None = None,
         limited: bool = True,
+        held: Sequence[int] = (),
     ) -> Solution:
         """`hot` has the multipliers for a hot start. Unless `limited`, the problem's own limits are left out."""
         programme, own, unit = self._programme, self._own, scaling.objective / self._weight
         fixed = programme.kinds == DATUM
+        fixed[list(held)] = True
         point = np.where(fixed, point, point.clip(programme.lower, programme.upper))
         lower, upper = (
             np.where(fixed, 0, (side - point) / scaling.symbols)[own]

@@ -13,6 +13,7 @@ class Freedom(NamedTuple):
     between: bool = False  # path inequalities also hold at the collocation points
     pinned: bool = False  # intervals end on the breaks in time while the knots move, so no knot can pass one
     listed: bool = True  # controls with a list of values take any in between; else they keep the rows' own
+    loose: bool = False  # on each interval a force pushes each state, at a price
 
 
 class Floors(NamedTuple):

@@ -20,6 +20,7 @@ from solver.control.problems.timing import MIDDLE
 from solver.formula import Node, apply, substitute, variable
 
 _LENGTH, _MEASURED = variable("#length"), variable("#measured")
+_PUSH_COST = times(variable("#price"), times(variable("#push"), variable("#push")))
 _NARROWEST_FREE = 1e-6  # a segment between free knots, as a share of the mean
 
 
@@ -43,6 +44,7 @@ class Transcription:
         self.total_shifts = programme.symbols(len(problem.integrals), kind=DATUM)
         self.rate_rows: list[int] = []  # places among the constraints
         self.total_rows: list[int] = []
+        self.pushes: list[tuple[Affine, Affine]] = []  # each state's, with their price
         self._start()
         self._path_limits()
         self._finish()
@@ -212,6 +214,16 @@ class Transcription:
             for k in range(POINTS.size):
                 slope += inputs[name][POINTS.size * interval + k] * SLOPES[point, k + 1]
             self.rate_rows.append(len(self.programme.constraints))
+            if self.freedom.loose:
+                push, price = (
+                    self.programme.symbols(grid.intervals.size),
+                    self.programme.symbols(1, kind=DATUM),
+                )
+                self.pushes.append((push, price))
+                self.programme.minimise(
+                    self.programme.apply([_PUSH_COST], {"#push": push, "#price": price})[0]
+                )
+                slope += push[interval]
             self.programme.require(slope - rate)
         self.programme.minimise(self.integrands[count] * (problem.sign * grid.weights))
         for k, (total, integrand) in enumerate(zip(self.totals, self.integrands[count + 1 :], strict=True)):
