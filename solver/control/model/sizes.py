@@ -239,8 +239,9 @@ def _amplitudes(
 def _marked_rung(problem: ControlProblem, arrived: Vector, known: Vector) -> int:
     """Of trials with an ever larger steady control, the first that moves each state that it can by its known size.
 
-    That is too far for a state that the control barely reaches. So once one state has moved, it suffices that the
-    running cost has doubled. The first trial is at rest, and is not counted. Returns their number if none will do.
+    That is too far for a state that the control barely reaches, and too near for one that merely starts close to 0.
+    So the trial at which the running cost doubles counts too. The first is at rest, and is not counted. Returns
+    their number if none will do.
     """
 
     def first(reached: np.ndarray) -> np.ndarray:
@@ -253,4 +254,8 @@ def _marked_rung(problem: ControlProblem, arrived: Vector, known: Vector) -> int
     states = first((moved >= 0.3 * known)[:, known > 0])
     states = states[states < len(moved)]
     costly, undefined = first((rise > usual) & (usual > rise[0])), first(~np.isfinite(moved).all(axis=1))
-    return int(min(costly.clip(states.min(), states.max()) if states.size else costly, undefined))
+    if states.size:
+        costly = (
+            states.max() if costly == len(moved) else costly.clip(states.min(), max(states.max(), costly - 1))
+        )
+    return int(min(costly, undefined))

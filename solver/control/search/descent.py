@@ -43,7 +43,7 @@ _RUNAWAYS = (
 _MOST_CORRECTIONS, _MOST_RETRIES = 8, 2
 _OPEN_GAP = 1e-9  # of a state's size
 _BUILD_EFFORT = 15e-3
-_DEAR, _DEARER = 10.0, 50.0  # the price at which loose dynamics are strict enough, and its steps
+_DEAR, _DEARER = 3.0, 60.0  # the price at which loose dynamics are strict enough, and its steps
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,7 @@ class Descent:
         self.caution = 1.0
         self._excess, self._price = np.inf, 0.0
         self._sharpest = len(_SHARPNESS)
+        self.blunter: dict[int, Candidate] = {}  # the optima before each sharpening of a jump
         self._built, self._largest_scale = False, np.inf
         self.collocation: Collocation
         self.solution: Solution
@@ -169,7 +170,8 @@ class Descent:
             if not gaps.max() > precision.tolerance or idle > (least.max() > _OPEN_GAP):
                 break
             found = self.collocation.nlp.solve(point, found.scaling, HOT, FINISHING.tolerance, 40, found)
-            if found.violation > max(1e-9, self.solution.violation):
+            lost = not found.converged and found.cost > self.cost + 1e-6 * self.scale
+            if lost or found.violation > max(1e-9, self.solution.violation):
                 break
         return least
 
@@ -276,6 +278,8 @@ class Descent:
         edges, last = self.collocation.edges, sum(width >= goal.sharpness for width in _SHARPNESS) - 1
         while self._sharpness < min(last, self._sharpest):
             before, blunter = self.solution, self._sharpness
+            if self.blurs_a_jump:
+                self.blunter[blunter] = self.candidate
             if edges.blurs(before):
                 self._sharpness, self._start = blunter + 1, WARM
             elif edges.rounds:

@@ -93,6 +93,11 @@ def finished(
         )
     found, score = shooting.confirmed(model, found)
     if not score.feasible or descent.blurs_a_jump:
+        # Sharpening can lead astray where the trajectory sticks, so the simulation chooses among its stages.
+        for blunter in descent.blunter.values():
+            other, its = shooting.projected(model, model.simulated(blunter), 0.1 * _POLISH_EFFORT)
+            if its.feasible and its.beats(score):
+                found, score = other, its
         found, score = shooting.polished(model, found, random, _POLISH_EFFORT)
     return Answer(
         found, score, promised=math.inf if descent.blurs_a_jump else promised + 1e-5 * descent.scale

@@ -43,7 +43,7 @@ class Turns:
     def next(self, random: np.random.Generator, feasible: bool) -> Manner:
         turn = self.loads.argmin()
         if turn == _LOOSE:
-            return Manner(False, price=10 ** random.uniform(-2, 1.5), held=random.random() < 0.5)
+            return Manner(False, price=10 ** random.uniform(-1.3, 1.5), held=random.random() < 0.5)
         return cautious(random, feasible)._replace(gently=bool(turn == _GENTLE))
 
     def ended(self, failed: bool) -> None:

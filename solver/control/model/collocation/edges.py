@@ -70,9 +70,12 @@ class Edges:
 
     def place(self, point: Vector, sizes: Vector, sharpness: float, afresh: bool) -> None:
         """Write the widths and the slack variables' sizes and, if `afresh`, their values."""
+        moving = self._programme.kinds != DATUM
         for site in self._sites:
             kind, argument = site.edge.kind, self._argument(site, point)
-            size = max(np.ptp(argument), np.abs(self._argument(site, point + sizes) - argument).max())
+            size = max(
+                np.ptp(argument), np.abs(self._argument(site, point + sizes * moving) - argument).max()
+            )
             size = 1.0 if kind in (STAIRS, TABLE) or not size > 0 else size
             point[site.width.places] = size * self._share(site, argument / size, sharpness)
             for part, sign in zip(site.parts, (1, -1), strict=False):

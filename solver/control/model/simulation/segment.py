@@ -25,6 +25,7 @@ from solver.kernels.jit import inner
 STIFF_EFFORT = 3  # a stiff step costs about this many explicit ones
 _INSTANT = 1e-13  # crossings are located to this share of a segment
 _LEAP = 1e-11
+_STIFF_ROUNDING = 2e-12  # the stiff method's estimate of its error can be noise below this
 _LONGER = 4.0  # times the explicit step: a stiff one that is this long and as accurate pays
 
 
@@ -41,6 +42,12 @@ def _step(system: System, h: float, stiff: bool) -> int:
         return STIFF_EFFORT
     explicit_step(system, h)
     return 1
+
+
+@inner
+def _error(system: System, accuracy: Accuracy, h: float, stiff: bool) -> float:
+    tolerance = max(accuracy.tolerance, _STIFF_ROUNDING) if stiff else accuracy.tolerance
+    return error_ratio(system, h, tolerance, accuracy.memory)
 
 
 @inner
@@ -163,11 +170,11 @@ def integrate(system: System, accuracy: Accuracy, wish: float, budget: int) -> t
         if not defined or effort > budget or s + h == s or wish < 1e-18:
             return math.nan, effort
         effort += _step(system, h, stiff)
-        ratio = error_ratio(system, h, accuracy.tolerance, accuracy.memory)
+        ratio = _error(system, accuracy, h, stiff)
         crossed = guarded and ratio < math.inf and _crossed(system)
         if crossed:
             h, more = _locate(system, h, stiff)
-            effort, ratio = effort + more, error_ratio(system, h, accuracy.tolerance, accuracy.memory)
+            effort, ratio = effort + more, _error(system, accuracy, h, stiff)
         if guarded and ratio <= 1 and h > 1 / 256 and _grazes(system, h):
             ratio = 20.0
         if guarded and ratio == math.inf and h < _LEAP:
@@ -186,7 +193,7 @@ def integrate(system: System, accuracy: Accuracy, wish: float, budget: int) -> t
         elif not stiff and effort >= due and 1 - s > 6 * _LONGER * wish:
             # An estimate of the eigenvalues would miss a fast mode that is at rest, so try the other method.
             effort, due = effort + _step(system, _LONGER * wish, True), 2 * effort
-            stiff = error_ratio(system, _LONGER * wish, accuracy.tolerance, accuracy.memory) <= 1
+            stiff = _error(system, accuracy, _LONGER * wish, True) <= 1
             wish *= _LONGER if stiff else 1.0
     return max(opening, 1e-15), effort
 
