@@ -11,12 +11,13 @@ from solver.control.model.discrete import Discretisation
 from solver.control.model.sizes import control_bounds
 from solver.control.problems.problem import unbounded
 from solver.control.search import listed
-from solver.control.search.descent import RANKING, SCOUTING, Descent
+from solver.control.search.descent import RANKING, SCOUTING, Descent, Goal
 from solver.control.search.manners import Manner, descended, freedom_of
 from solver.optima import COARSE
 
 _DOUBLED_UP_TO = 24  # segments; larger meshes are compared with a coarser one
 _MOST_SEGMENTS = 4000
+_CONFIRMING = replace(RANKING, iterations=40)  # a solve that takes more is leaving the basin
 _DOUBLINGS = 3
 _STEEPENING = 1.3  # the factor by which a zigzag's controls grow at least, with each doubling
 
@@ -33,15 +34,16 @@ def mesh_error(model: Discretisation, optimum: Candidate, cost: float) -> dict[s
         else _cost_on(model, optimum, other)
     )
     if other < segments <= _MOST_SEGMENTS // 8 and (value is None or abs(cost - value) > COARSE * abs(cost)):
-        other, value = 2 * segments, _cost_on(model, optimum, 2 * segments)
+        finer = _cost_on(model, optimum, 2 * segments, RANKING if value is None else _CONFIRMING)
+        other, value = (other, value) if finer is None else (2 * segments, finer)
     if value is None:
         return {"estimate": None, "segments": other, "objective": None}
     estimate = abs(cost - value) / abs(1 - (segments / other) ** 2)
     return {"estimate": estimate, "segments": other, "objective": problem.sign * value}
 
 
-def _cost_on(model: Discretisation, optimum: Candidate, segments: int) -> float | None:
-    descent = descended(model, optimum, segments, RANKING, Manner())
+def _cost_on(model: Discretisation, optimum: Candidate, segments: int, goal: Goal = RANKING) -> float | None:
+    descent = descended(model, optimum, segments, goal, Manner())
     if descent.feasible and model.problem.listed:
         score = listed.settled(model, listed.rounded(model, descent.candidate), freedom_of(model))[1]
         return score.cost if score.feasible else None

@@ -29,8 +29,9 @@ _LEAST_RESTARTS = 6
 _RESTARTS_PER_OPTIMUM = 5
 _MOST_RESTARTS = 60
 _TRIES = 6  # starts that a restart makes while nothing is feasible
-_LEAST_TRIES, _MOST_TRIES = 18, 30  # starts that fail before a problem is called infeasible
+_LEAST_TRIES, _MOST_TRIES = 18, 45  # starts that fail before a problem is called infeasible
 _HOPS = 2
+_HOP_SHARE = 0.2  # of the effort, that may go on hops that gain nothing
 _EFFORT = 1.6  # roughly seconds; twice that while few descents agree
 _HOPELESS = 12  # times that effort, after which a large problem is given up with fewer starts
 
@@ -44,6 +45,7 @@ class Progress:
     promised: float = math.inf  # the least of the answers'
     warm_cost: float = math.nan
     failures: int = 0  # descents that found nothing feasible
+    idle: float = 0.0  # the effort of hops that gained nothing
     # Of the restart at hand:
     warm: bool = False
     tries: int = 0
@@ -94,7 +96,8 @@ class Auto:
         self._offer(found)
         progress.tries += 1
         if self._best.score.feasible or progress.tries == _TRIES or self._given_up():
-            progress.hops = _HOPS * (self._funnel.basins > 1)
+            affordable = progress.idle < _HOP_SHARE * max(progress.effort, _EFFORT)
+            progress.hops = _HOPS * (self._funnel.basins > 1 and affordable)
 
     def _start_afresh(self, random: np.random.Generator) -> Answer:
         progress, model, feasible = self._progress, self.model, self._best.score.feasible
@@ -117,6 +120,8 @@ class Auto:
         found = self._descend(start, segments, manner, random)
         if found.score.feasible and found.score.cost < best.score.cost - SAME * abs(best.score.cost):
             self._offer(found)
+        else:
+            self._progress.idle += self.model.meter.effort
 
     def _descend(
         self, start: Candidate, segments: int, manner: Manner, random: np.random.Generator
@@ -169,7 +174,7 @@ class Auto:
             + _RESTARTS_PER_OPTIMUM * (self._funnel.basins - 1)
             + failures
         )
-        patience = 1 if agreed else 2 if progress.starts >= _LEAST_RESTARTS else 4
+        patience = 1 if agreed else 2 if progress.starts >= _LEAST_RESTARTS else 3
         spent = progress.effort > _EFFORT * patience
         return (agreed and len(endings) >= wanted) or spent or len(endings) >= _MOST_RESTARTS
 

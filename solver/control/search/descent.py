@@ -41,6 +41,7 @@ _RUNAWAYS = (
     4  # solves in a row, each ending far out of scale at a better value, show that there is no optimum
 )
 _MOST_CORRECTIONS, _MOST_RETRIES = 8, 2
+_MOST_UNDEFINED = 2  # subdivisions in a row of an interval that cannot be simulated
 _OPEN_GAP = 1e-9  # of a state's size
 _BUILD_EFFORT = 15e-3
 _DEAR, _DEARER = 3.0, 60.0  # the price at which loose dynamics are strict enough, and its steps
@@ -78,7 +79,7 @@ class Descent:
         self._subdivided = intervals > _LEAST_INTERVALS
         # A cold solve weighs the objective down by this factor, lest it leave the dynamics behind in its pursuit.
         self.caution = 1.0
-        self._excess, self._price = np.inf, 0.0
+        self._excess, self._undefined, self._price = np.inf, 0, 0.0
         self._sharpest = len(_SHARPNESS)
         self.blunter: dict[int, Candidate] = {}  # the optima before each sharpening of a jump
         self._built, self._largest_scale = False, np.inf
@@ -303,11 +304,10 @@ class Descent:
         defects = self.collocation.defects(self.solution.point, self._model.simulator, precision)
         excess = np.zeros(self.intervals)
         excess[self.collocation.grid.intervals] = self._errors(defects) / goal.defect
-        # No interval is short enough to make up for a jump that is rounded off.
-        futile, self._excess = (
-            self.blurs_a_jump and excess.max() > 0.3 * self._excess / goal.defect,
-            excess.max() * goal.defect,
-        )
+        before, self._excess = self._excess, excess.max() * goal.defect
+        self._undefined = 0 if np.isfinite(self._excess) else self._undefined + 1
+        # No interval is short enough to make up for a jump that is rounded off, or for a state that blows up.
+        futile = (self.blurs_a_jump and self._excess > 0.3 * before) or self._undefined > _MOST_UNDEFINED
         return (
             not futile
             and not (excess <= 1).all()

@@ -19,14 +19,16 @@ _OPTIONS = {
     **{"bound_relax_factor": 0, "diverging_iterates_tol": 1e8},
     # The programme is scaled already. An ordering that allows for dense rows suits free times and integrals.
     **{"mumps_permuting_scaling": 0, "mumps_scaling": 0, "mumps_pivot_order": 6, "mumps_mem_percent": 100},
+    "mumps_pivtol": 1e-8,  # fewer pivots are delayed; IPOPT raises it where a solve comes out inexact
     # A solve that needs more regularisation than this is lost, and its factorisations turn dense.
     "max_hessian_perturbation": 1e8,
     **{"min_refinement_steps": 0, "acceptable_iter": 4},
 }
 _QUIET = {"print_time": False, "show_eval_warnings": False, "no_nlp_grad": True, "calc_lam_p": False}
 _STARTS: dict[str, dict[str, Any]] = {
-    COLD: {"mu_init": 0.1, "constr_mult_init_max": 0},
-    WARM: {"mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4, "bound_mult_init_method": "mu-based"},
+    COLD: {"mu_strategy": "adaptive", "constr_mult_init_max": 0},
+    WARM: {"mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4, "bound_mult_init_method": "mu-based"}
+    | {"mu_strategy": "adaptive"},
     CLOSE: {"mu_init": 1e-8, "bound_push": 1e-8, "bound_frac": 1e-8, "bound_mult_init_method": "mu-based"},
     HOT: {"mu_init": 1e-9, "warm_start_init_point": "yes"}
     | {f"warm_start_{name}": 1e-12 for name in ("bound_push", "bound_frac", "mult_bound_push")}
@@ -35,6 +37,7 @@ _STARTS: dict[str, dict[str, Any]] = {
 _CONSTRAINTS = ca.nlpsol_out().index("g")
 _NEARLY_FEASIBLE = 1e-4
 _PATIENCE = 40  # iterations in which an infeasible solve must come markedly nearer
+_REFACTORING = 0.5  # the further effort of an iteration whose Hessian has to be regularised
 _HAIR = 1e-11  # by which surplus equalities are loosened, in their own scale
 
 
@@ -132,7 +135,10 @@ class Nlp:
         limited: bool = True,
         held: Sequence[int] = (),
     ) -> Solution:
-        """`hot` has the multipliers for a hot start. Unless `limited`, the problem's own limits are left out."""
+        """`hot` has the multipliers for a hot start. Unless `limited`, the problem's own limits are left out.
+
+        The symbols at the places `held` keep their values.
+        """
         programme, own, unit = self._programme, self._own, scaling.objective / self._weight
         fixed = programme.kinds == DATUM
         fixed[list(held)] = True
@@ -163,6 +169,9 @@ class Nlp:
         x, _, _, of_bounds, of_rows, _ = call.outputs
         if (interruption := self._watch.interruption) is not None:
             raise interruption
+        report = call.buffer.stats()
+        regularised = np.count_nonzero(report.get("iterations", {}).get("regularization_size", ()))
+        self._meter.spend(_REFACTORING * regularised * self.effort)
         point[own] += scaling.symbols[own] * x
         point = np.where(fixed, point, point.clip(programme.lower, programme.upper))
         (cost,), values = _Call(self._functions.values, x, parameters).outputs
@@ -170,9 +179,7 @@ class Nlp:
         multipliers = (of_bounds / factors[0], of_rows / factors[1])
         if not np.isfinite(cost + violation):
             return Solution(point, np.inf, np.inf, False, multipliers, scaling)
-        return Solution(
-            point, float(cost * unit), float(violation), call.buffer.stats()["success"], multipliers, scaling
-        )
+        return Solution(point, float(cost * unit), float(violation), report["success"], multipliers, scaling)
 
     def multipliers(self, solution: Solution, constraint: int) -> Vector:
         return solution.multipliers[1][self._groups[constraint] : self._groups[constraint + 1]]
