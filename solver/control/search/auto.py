@@ -32,6 +32,7 @@ _TRIES = 6  # starts that a restart makes while nothing is feasible
 _LEAST_TRIES, _MOST_TRIES = 18, 45  # starts that fail before a problem is called infeasible
 _HOPS = 2
 _HOP_SHARE = 0.2  # of the effort, that may go on hops that gain nothing
+_UNCONFIRMED = 3e-5  # of the cost, by which the simulation may fall short of collocation without a warning
 _EFFORT = 1.6  # roughly seconds; twice that while few descents agree
 _HOPELESS = 12  # times that effort, after which a large problem is given up with fewer starts
 
@@ -202,13 +203,17 @@ class Auto:
             }
         # Where most descents fail, those that do not may all have taken the one easy way.
         agreeing = AGREEING * (2 if 2 * self._progress.failures > self._progress.starts else 1)
-        warnings, promised = [], self._progress.promised
-        if self._best.score.feasible and promised < self._best.score.cost - 1e-4 * abs(promised):
-            warnings.append(
-                f"Collocation reached {self.model.problem.sign * promised:.6g} with other controls, but no "
-                "simulation confirmed them. A better optimum may exist."
-            )
-        return Evidence({"search": checks}, warnings, fields=fields, agreeing=agreeing)
+        return Evidence({"search": checks}, self._unconfirmed(), fields=fields, agreeing=agreeing)
+
+    def _unconfirmed(self) -> list[str]:
+        best, promised = self._best.score, self._progress.promised
+        if promised == math.inf or (best.feasible and best.cost - promised <= _UNCONFIRMED * abs(promised)):
+            return []
+        doubt = "A better optimum may exist." if best.feasible else "The problem may be only just feasible."
+        return [
+            f"Collocation met the constraints at an objective of {self.model.problem.sign * promised:.6g}, "
+            f"but no simulation confirmed that. {doubt}"
+        ]
 
     def save(self) -> State:
         state = {

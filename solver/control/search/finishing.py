@@ -19,6 +19,7 @@ from solver.control.search.mutations import realigned, switch_shifts
 
 _POLISH_EFFORT, _SHIFTING_EFFORT = 0.6, 0.15
 _SHIFT_ITERATIONS = 60  # that a few shifts take
+_REFUTED = 1e-3  # of the limits' size: a miss that shows collocation to have been wrong
 _PASSING = 1e-6  # of the whole time: how far a knot is put beyond a break that stopped it
 
 
@@ -99,6 +100,6 @@ def finished(
             if its.feasible and its.beats(score):
                 found, score = other, its
         found, score = shooting.polished(model, found, random, _POLISH_EFFORT)
-    return Answer(
-        found, score, promised=math.inf if descent.blurs_a_jump else promised + 1e-5 * descent.scale
-    )
+    refuted = score.violation > _REFUTED * model.sizes.limits.max(initial=1.0)
+    credible = not (descent.blurs_a_jump or refuted)
+    return Answer(found, score, promised=promised + 1e-5 * descent.scale if credible else math.inf)
