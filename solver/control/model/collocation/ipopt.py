@@ -29,7 +29,8 @@ _STARTS: dict[str, dict[str, Any]] = {
     COLD: {"mu_strategy": "adaptive", "constr_mult_init_max": 0},
     WARM: {"mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4, "bound_mult_init_method": "mu-based"}
     | {"mu_strategy": "adaptive"},
-    CLOSE: {"mu_init": 1e-8, "bound_push": 1e-8, "bound_frac": 1e-8, "bound_mult_init_method": "mu-based"},
+    CLOSE: {"mu_init": 1e-8, "bound_push": 1e-8, "bound_frac": 1e-8, "bound_mult_init_method": "mu-based"}
+    | {"slack_bound_frac": 1e-4},
     HOT: {"mu_init": 1e-9, "warm_start_init_point": "yes"}
     | {f"warm_start_{name}": 1e-12 for name in ("bound_push", "bound_frac", "mult_bound_push")}
     | {f"warm_start_slack_bound_{name}": 1e-12 for name in ("push", "frac")},
@@ -91,7 +92,7 @@ class Nlp:
         )
         variables = (programme.lower < programme.upper)[self._own] & (programme.kinds[self._own] != DATUM)
         surplus = (self._lower == self._upper).sum() >= variables.sum()
-        self._slack = _HAIR * self._optional * surplus * (self._lower == self._upper)
+        self._surplus = self._optional & surplus & (self._lower == self._upper)
         # Fitted to timings: an iteration's overhead, its factorisation, and CasADi's interpreter.
         unknowns = self._own.size + self._lower.size
         self.effort = 150e-6 + 0.6e-6 * unknowns + 0.1e-6 * functions.entries + 2e-9 * functions.operations
@@ -143,11 +144,11 @@ class Nlp:
         fixed = programme.kinds == DATUM
         fixed[list(held)] = True
         point = np.where(fixed, point, point.clip(programme.lower, programme.upper))
-        lower, upper = (
-            np.where(fixed, 0, (side - point) / scaling.symbols)[own]
-            for side in (programme.lower, programme.upper)
-        )
-        least, most = self._lower / scaling.rows - self._slack, self._upper / scaling.rows + self._slack
+        sides = (programme.lower, programme.upper)
+        lower, upper = _apart(*(np.where(fixed, 0, (side - point) / scaling.symbols)[own] for side in sides))
+        least, most = self._lower / scaling.rows, self._upper / scaling.rows
+        slack = _HAIR * np.where(self._surplus, np.maximum(1, np.abs(least)), 0)
+        least, most = _apart(least - slack, most + slack)
         if not limited:
             least, most = np.where(self._optional, -np.inf, least), np.where(self._optional, np.inf, most)
         parameters, solver = self._parameters(point, scaling), self._solver(start, tolerance)
@@ -222,6 +223,11 @@ class _Call:
         for k, output in enumerate(self.outputs):
             self.buffer.set_res(k, output.data)
         call()
+
+
+def _apart(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+    """Bounds that are under a hair apart become one. IPOPT crashes the process if it cannot start between them."""
+    return lower, np.where(upper - lower < _HAIR * np.maximum(1, np.abs(lower)), lower, upper)
 
 
 def _magnitudes(values: Vector) -> Vector:

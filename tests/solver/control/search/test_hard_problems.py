@@ -104,3 +104,12 @@ def test_a_final_cost_that_cancels_to_rounding_is_verified():
     states = {"x": state(0, "v"), "v": state(0, "u - 4*x")}
     fields = problem(8 * math.pi, states, {"u": (-1, 1)}, final_cost="x")
     assert solved(fields, {"segments": 8}, restarts=0)["objective"] == pytest.approx(0, abs=1e-10)
+
+
+@pytest.mark.parametrize("width", [1e-9, 1e-12, 1e-15])
+def test_limits_that_all_but_coincide_act_as_one(width):
+    limits = [{"integral": "1 + v", "min": 2, "max": 2 + width}]
+    states = {"x": state(0, "v"), "v": state(0, "u", final=0), "y": state(1, "w", min=1, max=1 + width)}
+    fields = problem(1, states, {"u": (-20, 20), "w": (-1, 1)}, running_cost="u^2 + w^2", constraints=limits)
+    found = solved(fields, {"segments": 40, "interpolation": "linear"})
+    assert found["objective"] == pytest.approx(12, rel=1e-5)
