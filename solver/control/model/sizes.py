@@ -21,6 +21,7 @@ _TRIAL_SEGMENTS = 8
 _LADDER = 10.0 ** np.arange(-8, 1)  # shares of a control's range
 _OPEN_RANGE = 1e8  # stands in for the range of a control without bounds
 _NEARLY_ALL = 30  # a range at most this many amplitudes wide is taken at its word
+_ALL_BUT_ZERO = 2e-4  # of the far bound: a near one below this only keeps a value from 0
 _TRIALS = 8
 _DECADES = 10.0 ** np.arange(-9, 10)
 _MOST_FITTED = 20
@@ -76,7 +77,7 @@ def _drawn(problem: ControlProblem, value: FreeValue, random: np.random.Generato
     origin = problem.start.value if is_time else 0.0
     lower, upper = value.lower - origin, value.upper - origin
     near, far = abs(np.clip(0, lower, upper)), max(abs(lower), abs(upper))
-    narrow = far <= _NEARLY_ALL * (near or 10)
+    narrow = far <= _NEARLY_ALL * (near if near > _ALL_BUT_ZERO * far else 10)
     if random is None and narrow:
         return origin + lower + 0.55 * (upper - lower)
     if random is not None and np.isfinite(far) and random.random() < (0.7 if narrow else 0.3):

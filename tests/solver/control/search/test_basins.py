@@ -6,6 +6,8 @@ import sys
 import pytest
 
 from benchmarks.control import PUBLISHED
+from solver.control.model.sizes import drawn_free
+from solver.control.problems.control import parse
 from solver.driver import Run, solve
 from solver.parsing import parse_request
 from tests.support.control import mover, problem, solved, state
@@ -33,6 +35,12 @@ def test_a_bound_a_million_times_too_wide_does_not_matter():
         return solved(fields, {"segments": 20}, restarts=0)["objective"]
 
     assert saver(1e8) == pytest.approx(saver(100), rel=1e-8)
+
+
+@pytest.mark.parametrize("least", [0, 1e-9, 1e-4])
+def test_a_bound_that_only_keeps_a_value_from_zero_leaves_its_guess_in_the_middle(least):
+    fields = mover(parameters={"p": {"min": least, "max": 1}}, final_cost="p")
+    assert drawn_free(parse(fields), None) == pytest.approx([0.5], abs=0.1)
 
 
 @pytest.mark.parametrize(("restarts", "warned"), [(0, True), (1, True), (2, False)])

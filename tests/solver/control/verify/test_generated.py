@@ -37,8 +37,14 @@ def test_the_known_optimum_is_verified_and_not_beaten(seed):
         assert not near.feasible or problem.sign * (near.objective - case.best) > 0
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 7])
+@pytest.mark.parametrize("seed", [0, 1, 2, 7, 41, 103, 397, 440, 508, 556, 775])
 def test_a_default_job_finds_the_known_optimum(seed):
     case = generate(seed)
     outcome = solve(case.request | {"solver": {"seed": seed}})
     assert case.judge(outcome.result, outcome.error) == "right"
+
+
+def test_a_value_that_the_simulation_falls_short_of_is_doubted():
+    case = generate(1028)
+    outcome = solve(case.request | {"solver": {"seed": 1028}})
+    assert case.judge(outcome.result, outcome.error) in ("right", "warned")
