@@ -4,6 +4,7 @@ A descent scouts on a coarse mesh, is ranked on the requested one, and is finish
 optimum is one that is known, or cannot beat the best.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from solver.control.search.finishing import Answer, finished
 from solver.control.search.manners import Manner, descended
 
 COARSE = 14  # segments
+_LONGEST_LEAP = 30  # times the segments
 _MISLEADING = 0.05  # a coarse mesh that changes the cost by this share is too coarse to rank basins
 
 
@@ -48,9 +50,7 @@ class Funnel:
         if rivalled and (cost := self._foreseen(coarse, segments, best)) is not None:
             return _unfinished(coarse, cost, best)
         if segments != model.mesh.segments:
-            fine = descended(
-                model, coarse.candidate, model.mesh.segments, RANKING, Manner(True, coarse.intervals)
-            )
+            fine = self._ranked(coarse, segments)
         if not fine.feasible or (fine is coarse and not fine.reach(RANKING)):
             return fine.candidate
         if best.feasible and (cost := self._outranked(fine, best)) is not None:
@@ -62,6 +62,15 @@ class Funnel:
             if answer.score.beats(best) and fine is not coarse:
                 self._learn(coarse, fine)
         return answer
+
+    def _ranked(self, coarse: Descent, segments: int) -> Descent:
+        """On the requested mesh. A far finer one is reached by way of one in between, where iterations cost less."""
+        model, requested = self._model, self._model.mesh.segments
+        if requested > _LONGEST_LEAP * segments:
+            between = math.isqrt(segments * requested)
+            step = descended(model, coarse.candidate, between, SCOUTING, Manner(True, coarse.intervals))
+            coarse = step if step.feasible else coarse
+        return descended(model, coarse.candidate, requested, RANKING, Manner(True, coarse.intervals))
 
     def _foreseen(self, coarse: Descent, segments: int, best: Score) -> float | None:
         """The cost at which a scout would end, if its basin is known or hopeless."""
