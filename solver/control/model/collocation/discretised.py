@@ -31,7 +31,6 @@ class Collocation(Transcription):
         self, problem: ControlProblem, rows: Candidate, cuts: Vector, freedom: Freedom, meter: Meter
     ) -> None:
         super().__init__(problem, rows, cuts, freedom)
-        meter.pause()  # each half takes most of a second on the largest meshes
         self.nlp = Nlp(self.programme, max(rows.jumps.size, 10), meter)
 
     def point(self, candidate: Candidate, node_states: Vector) -> Vector:

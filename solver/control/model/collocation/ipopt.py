@@ -30,7 +30,7 @@ _STARTS: dict[str, dict[str, Any]] = {
     WARM: {"mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4, "bound_mult_init_method": "mu-based"}
     | {"mu_strategy": "adaptive"},
     CLOSE: {"mu_init": 1e-8, "bound_push": 1e-8, "bound_frac": 1e-8, "bound_mult_init_method": "mu-based"}
-    | {"slack_bound_frac": 1e-4},
+    | {"slack_bound_frac": 1e-4},  # a lesser share of a hair would be lost to rounding
     HOT: {"mu_init": 1e-9, "warm_start_init_point": "yes"}
     | {f"warm_start_{name}": 1e-12 for name in ("bound_push", "bound_frac", "mult_bound_push")}
     | {f"warm_start_slack_bound_{name}": 1e-12 for name in ("push", "frac")},
@@ -39,7 +39,7 @@ _CONSTRAINTS = ca.nlpsol_out().index("g")
 _NEARLY_FEASIBLE = 1e-4
 _PATIENCE = 40  # iterations in which an infeasible solve must come markedly nearer
 _REFACTORING = 0.5  # the further effort of an iteration whose Hessian has to be regularised
-_HAIR = 1e-11  # by which surplus equalities are loosened, in their own scale
+_HAIR = 1e-11  # the least room between two bounds, in scale; surplus equalities are loosened by it
 
 
 class _Watch(ca.Callback):
@@ -147,7 +147,7 @@ class Nlp:
         sides = (programme.lower, programme.upper)
         lower, upper = _apart(*(np.where(fixed, 0, (side - point) / scaling.symbols)[own] for side in sides))
         least, most = self._lower / scaling.rows, self._upper / scaling.rows
-        slack = _HAIR * np.where(self._surplus, np.maximum(1, np.abs(least)), 0)
+        slack = np.where(self._surplus, _hair(least), 0)
         least, most = _apart(least - slack, most + slack)
         if not limited:
             least, most = np.where(self._optional, -np.inf, least), np.where(self._optional, np.inf, most)
@@ -225,9 +225,13 @@ class _Call:
         call()
 
 
+def _hair(bound: Vector) -> Vector:
+    return _HAIR * np.maximum(1, np.abs(bound))
+
+
 def _apart(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
     """Bounds that are under a hair apart become one. IPOPT crashes the process if it cannot start between them."""
-    return lower, np.where(upper - lower < _HAIR * np.maximum(1, np.abs(lower)), lower, upper)
+    return lower, np.where(upper - lower < _hair(lower), lower, upper)
 
 
 def _magnitudes(values: Vector) -> Vector:

@@ -113,3 +113,9 @@ def test_limits_that_all_but_coincide_act_as_one(width):
     fields = problem(1, states, {"u": (-20, 20), "w": (-1, 1)}, running_cost="u^2 + w^2", constraints=limits)
     found = solved(fields, {"segments": 40, "interpolation": "linear"})
     assert found["objective"] == pytest.approx(12, rel=1e-5)
+
+
+def test_a_mesh_far_finer_than_the_scouts_gets_its_own_optimum():
+    """With n constant pieces the least cost is 12 n²/(n² - 1)."""
+    found = solved(mover(), {"segments": 500, "interpolation": "constant"}, restarts=0)
+    assert found["objective"] == pytest.approx(12 * 500**2 / (500**2 - 1), rel=1e-8)
