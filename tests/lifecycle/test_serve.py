@@ -79,7 +79,10 @@ def test_children_that_die_are_restarted(own_service):
 def test_a_worker_that_stops_consuming_is_replaced(own_service):
     assert "stopped consuming" not in own_service.log
     stuck = own_service.child("worker")
+    own_service.solve(SHORT)
     stuck.suspend()
+    # The solver process of the last job lingers for a moment, and would take the next without the consumer.
+    eventually(lambda: own_service.http.get("/readyz").status_code == 503)
     job = own_service.solve(SHORT)
     assert (job["status"], job["attempts"]) == ("succeeded", 1)
     assert not alive(stuck)
