@@ -66,6 +66,8 @@ def failure(request: Request, tally: Tally, verdict: Verdict) -> Unsolvable | No
             return Unsolvable("infeasible", f"The solution that was evaluated is infeasible: it {miss}.")
         believed = not verdict.agreed and any(ending.feasible for ending in tally.endings)
         cause = "The problem appears to be infeasible on this mesh and at this tolerance"
+        if verdict.marginal:
+            cause = "The problem is at the edge of feasibility (try more segments or a larger tolerance)"
         if tally.stop_reason in _CUT_SHORT:
             cause = f"{_CUT_SHORT[tally.stop_reason]} before it found a feasible solution"
         reasons = "".join(f" {warning}" for warning in verdict.warnings[:1])

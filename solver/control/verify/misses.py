@@ -12,6 +12,7 @@ from solver.control.problems.problem import Control, ControlProblem
 from solver.formula import evaluate_all
 
 ROUNDING = 1e-9  # of a limit's own size: as closely as a search and a long integration can be asked to agree
+_SLIGHT = 1e-4  # by this much a mesh or a search can miss a solution that only just exists
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,9 @@ class Miss:
 
     def allowed(self, tolerance: float) -> float:
         return max(self.asked(tolerance), ROUNDING * self.own)
+
+    def slight(self, tolerance: float) -> bool:
+        return self.excess <= max(self.asked(max(tolerance, _SLIGHT)), _SLIGHT * self.own)
 
     def reason(self, tolerance: float) -> str:
         reason = f"{self.label} is broken by {self.excess:.3g}."

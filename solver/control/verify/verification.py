@@ -197,6 +197,7 @@ class _Verification:
             warnings=warnings,
             resolution=claim.resolution,
             fields=reading.fields(),
+            marginal=not feasible and all(miss.slight(tolerance) for miss in misses),
         )
 
     def _explained(self, error: Unsolvable) -> Unsolvable:

@@ -76,14 +76,19 @@ def test_a_final_value_too_large_for_the_tolerance_is_met_to_rounding():
     assert (result["violation"] > 1e-6) == any("is rounding" in warning for warning in result["warnings"])
 
 
-def test_a_large_final_value_that_is_out_of_reach_still_fails():
-    fields = mover(1e4, 1e11, 4000 * (1 - 1e-8))
-    assert (
-        solve({"problem": fields, "mesh": {"segments": 2}, "solver": {"seed": 1, "restarts": 0}}).error[
-            "code"
-        ]
-        == "infeasible"
-    )
+@pytest.mark.parametrize(
+    ("lack", "words"), [(1e-8, "edge of feasibility"), (1e-2, "appears to be infeasible")]
+)
+def test_a_large_final_value_that_is_out_of_reach_fails_and_a_near_miss_is_called_one(lack, words):
+    fields = mover(1e4, 1e11, 4000 * (1 - lack))
+    error = solve({"problem": fields, "mesh": {"segments": 2}, "solver": {"seed": 1, "restarts": 0}}).error
+    assert error["code"] == "infeasible"
+    assert words in error["message"]
+
+
+def test_the_tolerance_that_a_near_miss_suggests_solves_the_problem():
+    result = solved(mover(1e4, 1e11, 4000 * (1 - 1e-8)), {"segments": 2}, restarts=0, tolerance=1e4)
+    assert result["objective"] == pytest.approx(4000**2 * 1e4, rel=1e-6)
 
 
 @pytest.mark.parametrize(("cost", "limit"), [("u^2", "max = 3"), ("1e3", "min = 0.5"), ("u^2 + 9", None)])

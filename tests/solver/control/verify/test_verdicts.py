@@ -85,9 +85,19 @@ def test_a_miss_is_judged_beside_the_limits_size(size, miss, feasible, words, do
     assert said(found, words) if words else not found.warnings
 
 
+@pytest.mark.parametrize("size", [1e-6, 1, 1e9])
+@pytest.mark.parametrize(("shares", "marginal"), [((0, 0), False), ((1e-5, 0), True), ((1e-5, 1e-2), False)])
+def test_a_miss_is_marginal_only_if_every_limit_is_nearly_met(size, shares, marginal):
+    states = {"x": state(0, "u", final=size), "y": state(0, "w", final=1)}
+    problem = stated(1, states, U | {"w": {}})
+    found = verdict(problem, candidate(problem, [0, 1], u=size * (1 + shares[0]), w=1 + shares[1]))
+    assert found.marginal == marginal
+
+
 def test_a_pole_on_the_way_excuses_no_miss():
     problem = stated(1, {"x": state(1e-12, "u")}, U, constraints=[{"final": "1/x", "equals": 2}])
-    assert not verdict(problem, candidate(problem, [0, 0.5, 1], u=1)).feasible
+    found = verdict(problem, candidate(problem, [0, 0.5, 1], u=1))
+    assert (found.feasible, found.marginal) == (False, False)
 
 
 def test_every_bound_that_a_table_breaks_is_named():
