@@ -31,7 +31,7 @@ class ControlModel(Discretisation):
     def verify(self, vector: Vector) -> Work[Verdict]:
         candidate, sizes = Candidate.of(vector), self.sizes
         score = yield from sliced(self.assess, candidate)
-        resolution = self.resolution + (yield from sliced(self._rounding, candidate))
+        resolution = self.resolution(candidate) + (yield from sliced(self._rounding, candidate))
         claim = verification.Claim(
             score.cost,
             score.feasible,
@@ -90,7 +90,7 @@ class ControlModel(Discretisation):
             if self.mesh.accuracy is None:
                 check_zigzags(self, optimum)
                 error = evidence.checks["mesh_error"] = mesh_error(self, optimum, cost)
-                if (error["estimate"] or 0) > COARSE * (abs(cost) + 1e-4 * self.sizes.least_cost):
+                if (error["estimate"] or 0) > COARSE * (abs(cost) + 1e-4 * self.cost_size(optimum)):
                     evidence.warnings.append(
                         f"The mesh's own error is about {error['estimate']:.2g}. "
                         "Ask for `mesh.accuracy` to get the continuous problem's optimum."

@@ -197,7 +197,9 @@ class _Refiner:
         broken = np.zeros(gains.size)
         np.maximum.at(broken, owner[fine.cuts[:-1].astype(int)], loose)
         cost = model.assess(fine.candidate, relaxed=True).cost
-        error = (max(change, residuals.sum()) + abs(cost - fine.cost) + model.resolution * 1e-3) / size
+        error = (
+            max(change, residuals.sum()) + abs(cost - fine.cost) + model.resolution(fine.candidate) * 1e-3
+        ) / size
         # What the change is not traced to is spread by the segments' widths.
         widths = np.diff(rows.times) / np.ptp(rows.times)
         local = (
@@ -228,7 +230,8 @@ class _Refiner:
             for cost in (problem.running_cost, problem.final_cost)
         )
         terms = float(np.trapezoid(running, candidate.times) + final[-1])
-        terms = terms if terms > 1e-6 * self._model.sizes.least_cost else self._model.sizes.least_cost or 1.0
+        usual = self._model.cost_size(candidate)
+        terms = terms if terms > 1e-6 * usual else usual or 1.0
         return abs(cost) if abs(cost) > min(_ZERO, 10 * self._accuracy) * terms else terms
 
 

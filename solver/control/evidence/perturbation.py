@@ -27,7 +27,7 @@ def perturb(model: Discretisation, optimum: Candidate, seed: int) -> dict[str, A
     if shooting.movable.any() and (model.meter.effort - began) * (_DIRECTIONS + _TRIALS) < _EFFORT:
         gains = _gains(shooting, optimum, random)
     real = (
-        gains[gains > _GAIN * abs(model.assess(optimum).cost) + 100 * model.resolution]
+        gains[gains > _GAIN * abs(model.assess(optimum).cost) + 100 * model.resolution(optimum)]
         if (gains > 0).any()
         else gains[:0]
     )

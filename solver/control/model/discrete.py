@@ -9,6 +9,7 @@ from solver.contracts import UNDEFINED, Score, Vector
 from solver.control.model import meshes, tables
 from solver.control.model.candidate import Candidate
 from solver.control.model.collocation.settings import Freedom
+from solver.control.model.cost_size import cost_size
 from solver.control.model.meter import Meter
 from solver.control.model.simulation.outcomes import Observer
 from solver.control.model.simulation.simulator import ROUGH, Precision, Simulator, batch_of
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 _SHARE_OF_TOLERANCE = 0.3
 _ROUNDING = 3e-10  # of a limit's size
 _GAP = 3e-9  # of a state's size, between the end of one segment and the start of the next
+_RESOLUTION = 1e-9
 _KEPT = 6  # programmes, and observers
 
 
@@ -37,7 +39,6 @@ class Discretisation:
         with np.errstate(all="ignore"):
             self.sizes = measure(problem, mesh, self.simulator)
         self.simulator.floors = 1e-3 * self.sizes.states
-        self.resolution = 1e-9 * self.sizes.least_cost
         self._observers: dict[bytes, Observer] = {}
         self._programmes: dict[tuple[object, ...], Collocation] = {}
 
@@ -47,6 +48,13 @@ class Discretisation:
         tolerance = tolerance or max(needed * 0.03**self.fineness, 1e-14)
         peaks = np.abs(np.nan_to_num(candidate.states)).max(axis=0) * (self.fineness == 0)
         return Precision(float(tolerance), np.append(peaks, np.zeros(1 + len(self.problem.integrals))))
+
+    def cost_size(self, candidate: Candidate) -> float:
+        return cost_size(self.problem, self.sizes, self.observer(candidate), candidate)
+
+    def resolution(self, candidate: Candidate) -> float:
+        """Near this candidate, costs that are closer count as equal."""
+        return _RESOLUTION * self.cost_size(candidate)
 
     def observer(self, rows: Candidate) -> Observer:
         key = _structure(rows)

@@ -164,7 +164,10 @@ class Auto:
             self.champion, self.score = found.candidate, found.score
 
     def enough(self, endings: Sequence[Score]) -> bool:
-        progress, optima = self._progress, distinct_optima(endings, self.model.resolution)
+        progress, optima = (
+            self._progress,
+            distinct_optima(endings, self.model.resolution(self._best.candidate)),
+        )
         if not optima:
             return self._given_up()
         if len(endings) >= AGREEING and progress.warm_cost <= optima[0][0] + SAME * abs(optima[0][0]):

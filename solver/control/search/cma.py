@@ -72,7 +72,7 @@ class Cma:
         return ended
 
     def enough(self, endings: Sequence[Score]) -> bool:
-        optima = distinct_optima(endings, self.model.resolution)
+        optima = distinct_optima(endings, self.model.resolution(self.champion))
         settled = bool(optima) and optima[0][1] >= AGREEING and len(endings) >= 4 * len(optima)
         return settled or len(endings) >= _MOST_DESCENTS or self._counts["total_effort"] > _TOTAL_EFFORT
 

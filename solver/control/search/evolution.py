@@ -36,7 +36,7 @@ class Evolution:
             offspring=spread.offspring,
             step_tolerance=spread.shrinking,
             value_tolerance=max(1e-2 * precision.tolerance, 1e-10),
-            value_floor=1e-2 * genome.model.resolution,
+            value_floor=1e-11 * genome.model.sizes.least_cost,
         )
         self._lagrangian = es.create_lagrangian(genome.observer.equality)
         self.best, self.outcome = start, np.full(genome.observer.equality.size + 1, np.inf)

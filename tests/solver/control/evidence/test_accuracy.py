@@ -1,5 +1,7 @@
 """`mesh.accuracy` on control problems with closed-form answers: the error is as small as the result says."""
 
+import math
+
 import pytest
 
 from benchmarks.problems.closed_forms import KNOWN
@@ -37,6 +39,50 @@ def test_a_layer_that_coarse_meshes_agree_to_miss_is_found():
     """Doing nothing costs 1/2, and halving segments of 500 gains under a thousandth of that."""
     fields = problem(1e4, {"x": state(1, "u - x")}, {"u": (-9, 9)}, running_cost="x^2 + u^2")
     assert solved(fields, {"accuracy": 1e-2}, restarts=0)["objective"] == pytest.approx(2**0.5 - 1, rel=2e-2)
+
+
+def regulator(end, initial, rate, running_cost="x^2 + u^2", **more):
+    fields = problem(end, {"x": state(initial, rate)}, {}, running_cost=running_cost, **more)
+    return fields | {"controls": {"u": {}}}
+
+
+@pytest.mark.parametrize(
+    ("fields", "best", "reachable"),
+    [
+        (regulator(200, 1, "x + u"), 1 + 2**0.5, True),
+        (regulator(20, 1, "5*x + u"), 5 + 26**0.5, True),
+        (regulator(4, 1, "u", final_cost="1e9*x^2"), 1 / math.tanh(4), True),
+        (regulator(10, 1, "u", final_cost="1e14*x^2"), 1 / math.tanh(10), False),
+        (regulator(10, 300.01, "u", "((x - 300)^2 + u^2)/2"), 5e-5 * math.tanh(10), True),
+        (regulator(10, 1e6 + 1, "u", "(x - 1e6)^2 + u^2"), math.tanh(10), False),
+    ],
+)
+def test_an_optimum_far_below_every_trial_is_not_taken_for_zero(fields, best, reachable):
+    result = solved(fields, {"accuracy": 1e-6}, restarts=0)
+    error = abs(result["objective"] / best - 1)
+    assert error <= 2 * result["mesh"]["estimated_error"]
+    assert error <= 2e-6 if result["mesh"]["met"] else not reachable
+
+
+def test_a_coarse_mesh_is_pointed_out_under_unstable_dynamics():
+    result = solved(regulator(20, 1, "5*x + u"), {"segments": 20}, restarts=0)
+    assert any("The mesh's own error" in warning for warning in result["warnings"])
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        regulator(6, 0, "5*x + u"),
+        regulator(6, 300, "u", "(x - 300)^2 + u^2"),
+        regulator(6, 1, "u - x", "abs(u)"),
+        problem(6, {"x": state(1, "u - x")}, {"u": (0, 1)}, running_cost="u^2"),
+        problem(6, {"x": state(1, "u")}, {"u": (-1, 1)}, final_cost="x^2"),
+    ],
+)
+def test_an_optimum_of_zero_is_met(fields):
+    result = solved(fields, {"accuracy": 1e-6}, restarts=0)
+    assert result["mesh"]["met"]
+    assert result["objective"] == pytest.approx(0, abs=1e-12)
 
 
 def test_an_infimum_that_only_an_impulse_attains_is_not_called_met():
