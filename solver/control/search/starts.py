@@ -21,6 +21,7 @@ from solver.kernels.rng import seeded
 from solver.request import Options
 
 _DRAWS = 24  # of which the most promising becomes a start
+_SURVEY_DRAWS, _SURVEY_BATCHES, _SURVEY_SEGMENTS, _SURVEY_EFFORT = 100, 5, 4, 0.02
 _MOST_SWITCHES = 6
 _EVOLUTION_EFFORT = 0.02
 
@@ -43,7 +44,7 @@ class Starts:
     def number(self, count: int) -> Candidate:
         """The straight line first, and then each other kind in turn."""
         self._patience = 1 if self._best is not None else min(1 + count, 12)
-        kinds = (self.bent, self.evolved, self.switching, self.evolved)
+        kinds = (self.bent, self.surveyed, self.switching, self.evolved)
         return self.straight() if count == 0 else kinds[(count - 1) % len(kinds)]()
 
     def straight(self) -> Candidate:
@@ -73,6 +74,24 @@ class Starts:
         if not (np.diff(found.times) >= 0).all():
             return self.bent()
         return self._defined(self._model.simulator.whole(self._model.remeshed(found, self._mesh.segments)))
+
+    def surveyed(self) -> Candidate:
+        """A plain control that beats the best, as in a narrow well, if a survey finds one. Otherwise `evolved`."""
+        model, best = self._model, self._best
+        if best is None or not self._problem.controls or model.observer(best).equality.any():
+            return self.evolved()  # no draw would meet an equality
+        rows = meshes.blank(self._problem, replace(self._mesh, segments=_SURVEY_SEGMENTS), best.free)
+        genome, rival, (random,) = Genome(model, rows), model.assess(best).cost, self._random.spawn(1)
+        most = model.meter.effort + _SURVEY_EFFORT
+        for _ in range(_SURVEY_BATCHES):
+            vectors = self._plain(genome, random)
+            outcomes = genome.outcomes(vectors, ROUGH)
+            costs = np.where(genome.observer.excess(outcomes).any(axis=1), np.inf, outcomes[:, -1])
+            if costs.min() < rival - 10 * ROUGH.tolerance * abs(rival):
+                return self._defined(genome.candidate(vectors[costs.argmin()], ROUGH))
+            if model.meter.effort > most:
+                break
+        return self.evolved()
 
     def drawn(self) -> Candidate:
         """Smooth controls with a finite trajectory, if a few draws find one."""
@@ -132,6 +151,16 @@ class Starts:
             0.9 * count if often else random.uniform(1, _MOST_SWITCHES)
         )
         return np.where((switches.cumsum(axis=0) + random.integers(2, size=low.size)) % 2, high, low)
+
+    def _plain(self, genome: Genome, random: np.random.Generator) -> Vector:
+        """A batch of steady controls and ramps, of every size."""
+        rows, k, shape = genome.rows, genome.control_of, (_SURVEY_DRAWS, self._lower.size)
+        low, high = self._window(self._model.sizes.amplitudes * 10 ** random.uniform(-1, 1.3, shape))
+        first = random.uniform(low, high)
+        rise = (random.uniform(low, high) - first) * (random.random(shape) < 0.5)
+        vectors = np.tile(genome.encode(rows), (_SURVEY_DRAWS, 1))
+        vectors[:, : k.size] = first[:, k] + rise[:, k] * genome.row_of / rows.jumps.size
+        return vectors
 
     def _most_promising(
         self, controls: Callable[[Candidate, Vector], Vector], count: int, segments: int = 0

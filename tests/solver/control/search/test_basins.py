@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from benchmarks.control import PUBLISHED
@@ -18,6 +19,16 @@ def test_an_optimum_that_rests_on_an_unstable_equilibrium():
     cost = "1.35 + 0.1*w^2 + 0.3*x^2 - cos(3*x) + y^2 + y^4"
     fields = problem(1, states, {"u": (-1, 1)}, running_cost=cost, definitions={"w": "3*(u - 0.56)"})
     assert solved(fields, {"segments": 20})["objective"] == pytest.approx(0.35, rel=1e-8)
+
+
+@pytest.mark.parametrize(("place", "steepness", "bound"), [(6, 4, 30), (-5, 9, 10), (4, 30, 10)])
+def test_a_narrow_well_far_from_an_easy_one(place, steepness, bound):
+    """The best control is steady, so a scan of its values gives the optimum."""
+    wells = f"1 - 3*exp(-{steepness}*(x - ({place}))^2) - 0.5*exp(-x^2)"
+    fields = problem(1, {"x": state(0, "u")}, {"u": (-bound, bound)}, running_cost="u^2/20", final_cost=wells)
+    u = np.linspace(-10, 10, 200_001)
+    best = (u**2 / 20 + 1 - 3 * np.exp(-steepness * (u - place) ** 2) - 0.5 * np.exp(-(u**2))).min()
+    assert solved(fields, {"segments": 20})["objective"] == pytest.approx(best, abs=1e-6)
 
 
 @pytest.mark.parametrize("name", ["mountain-car", "cart-pole"])
