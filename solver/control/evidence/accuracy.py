@@ -5,7 +5,7 @@ between the two, which is the coarser one's error, is taken for its own.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -35,6 +35,9 @@ _MOST_PIECES = 6  # into which one round cuts a segment
 _SHARE_BETWEEN = 0.5  # of the accuracy, for a limit between the knots, which is only sampled here
 _ROUGH_PIECES = 5  # a switch may lie just where halving its segment gains nothing, so it is cut finer
 _MOST_RIVALS, _RIVAL_SIZE = 3, 4
+_NO_FINER = "On a finer mesh, no solution was found that meets the constraints."
+_ONLY_LISTED = "With only the listed values, it stays this far from the relaxed problem's optimum."
+_REPAIRED = "Meeting the constraints in the simulation changed the objective by that much."
 _ZERO = 1e-3  # an optimum below this share of the cost's terms is judged against those
 
 
@@ -71,12 +74,12 @@ class _Refiner:
 
     def run(self, optima: list[Candidate]) -> Iterator[Refinement]:
         """Rivals are refined side by side for as long as their errors leave their order open."""
-        rounds = [
-            found
-            for start in optima[: 1 + _MOST_RIVALS]
-            if (found := self._round(start, self._first_knots(start)))
-        ]
+        firsts = (self._round(start, self._first_knots(start)) for start in optima[: 1 + _MOST_RIVALS])
+        rounds = [each for each in firsts if each]
         history: list[tuple[int, float]] = []
+        sound = Refinement(
+            cast(Model, self._model), optima[0].vector(), self._model.assess(optima[0]), 1, 0, None, False
+        )
         while rounds:
             best = min(rounds, key=lambda each: each.cost)
             size = max(abs(best.cost), 1e-300)
@@ -99,9 +102,18 @@ class _Refiner:
                 else [r if self._is_met(r) else self._round(r.candidate, r.knots) for r in (best, *rivals)]
             )
             if not last and following[0] is None:
-                last, reason = True, "On a finer mesh, no solution was found that meets the constraints."
-            yield self._refinement(best, last and not reason, reason)
-            rounds = [] if last else [found for found in following if found]
+                last, reason = True, _NO_FINER
+            found = self._refinement(best, last and not reason, reason)
+            if self._passes(found.score) or not self._passes(sound.score):
+                sound = found
+            else:  # a coarser answer is better than calling the problem infeasible
+                sound = replace(sound, evaluations=found.evaluations, reason=_NO_FINER * last)
+            yield sound
+            rounds = [] if last else [each for each in following if each]
+
+    def _passes(self, score: Score) -> bool:
+        """Verification allows more than the search does."""
+        return score.feasible or score.violation <= self._model.tolerance
 
     def _is_met(self, found: _Round) -> bool:
         return found.error <= self._accuracy and found.breach <= _SHARE_BETWEEN * self._accuracy
@@ -124,20 +136,15 @@ class _Refiner:
         return ""
 
     def _refinement(self, best: _Round, met: bool, reason: str) -> Refinement:
-        model, found, error = self._model, best.candidate, best.error
+        model, found, last = self._model, best.candidate, met or bool(reason)
         with np.errstate(all="ignore"):
             if model.problem.listed:
-                found, score = self._rounded(found, met or bool(reason))
-                error += abs(score.cost - best.cost) / self._size(best.candidate, best.cost)
-                if met and error > 2 * self._accuracy:
-                    met, reason = (
-                        False,
-                        "With only the listed values, it stays this far from the relaxed problem's optimum.",
-                    )
-            else:
-                found, score = (
-                    shooting.projected(model, found) if met or reason else (found, model.assess(found))
-                )
+                found, score = self._rounded(found, last)
+            elif not self._passes(score := model.assess(found)) or last:
+                found, score = shooting.projected(model, found)
+            error = best.error + abs(score.cost - best.cost) / self._size(best.candidate, best.cost)
+        if met and error > 2 * self._accuracy:
+            met, reason = False, _ONLY_LISTED if model.problem.listed else _REPAIRED
         spent, self._evaluations = model.meter.evaluations - self._evaluations, model.meter.evaluations
         return Refinement(
             cast(Model, model), found.vector(), score, 1, spent, error, met and score.feasible, reason

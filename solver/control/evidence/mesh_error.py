@@ -7,11 +7,13 @@ import numpy as np
 
 from solver.control.model.candidate import Candidate
 from solver.control.model.collocation.settings import Freedom
+from solver.control.model.collocation.smoothing import SPLIT
 from solver.control.model.discrete import Discretisation
 from solver.control.model.sizes import control_bounds
 from solver.control.problems.problem import unbounded
 from solver.control.search import listed
 from solver.control.search.descent import RANKING, SCOUTING, Descent, Goal
+from solver.control.search.finishing import refuted
 from solver.control.search.manners import Manner, descended, freedom_of
 from solver.optima import COARSE
 
@@ -47,7 +49,15 @@ def _cost_on(model: Discretisation, optimum: Candidate, segments: int, goal: Goa
     if descent.feasible and model.problem.listed:
         score = listed.settled(model, listed.rounded(model, descent.candidate), freedom_of(model))[1]
         return score.cost if score.feasible else None
-    return descent.cost if descent.feasible and descent.solution.converged else None
+    sound = descent.feasible and descent.solution.converged and not _cheats(model, descent)
+    return descent.cost if sound else None
+
+
+def _cheats(model: Discretisation, descent: Descent) -> bool:
+    """The parts of a split kink may overlap and so do a control's work, as in a dead zone. A simulation shows that."""
+    if not descent.collocation.edges.blurs(descent.solution, (SPLIT,)):
+        return False
+    return refuted(model, model.assess(descent.candidate, relaxed=True))
 
 
 def check_zigzags(model: Discretisation, optimum: Candidate) -> None:

@@ -37,6 +37,7 @@ _SHARPNESS = (
 )  # the widths of rounded kinks, as shares of their arguments' ranges
 _SHARPENING_ITERATIONS = 80
 _OUT_OF_SCALE = 30.0
+_OUTWEIGHING = 1e3  # the most by which a heavy term's curvature may raise the scale above the cost itself
 _RUNAWAYS = (
     4  # solves in a row, each ending far out of scale at a better value, show that there is no optimum
 )
@@ -187,6 +188,9 @@ class Descent:
             if grown := (sizes / used.symbols).max() > _OUT_OF_SCALE:
                 self._largest_scale = np.inf
             self.scale = self._objective_scale(point, sizes)
+            if self.feasible and self.scale > _OUTWEIGHING * abs(self.cost):
+                own = max(abs(self.cost), self._model.cost_size(self.candidate)) or np.inf
+                self.scale = self._largest_scale = min(self.scale, _OUTWEIGHING * own)
             change = self.scale / used.objective
             if not grown and 1 / _OUT_OF_SCALE < change < _OUT_OF_SCALE:
                 break

@@ -19,7 +19,7 @@ from solver.control.search.mutations import realigned, switch_shifts
 
 _POLISH_EFFORT, _SHIFTING_EFFORT = 0.6, 0.15
 _SHIFT_ITERATIONS = 60  # that a few shifts take
-_REFUTED = 1e-3  # of the limits' size: a miss that shows collocation to have been wrong
+_REFUTED = 1e-3  # of the limits' size, or the cost's: a miss that shows collocation to have been wrong
 _PASSING = 1e-6  # of the whole time: how far a knot is put beyond a break that stopped it
 
 
@@ -75,6 +75,16 @@ def _passing(model: Discretisation, start: Candidate, freedom: Freedom, goal: Go
     return best
 
 
+def refuted(model: Discretisation, score: Score) -> bool:
+    return bool(score.violation > _REFUTED * model.sizes.limits.max(initial=1.0))
+
+
+def _misjudged(model: Discretisation, found: Candidate, simulated: float, promised: float) -> bool:
+    """Collocation does not follow a state far below its peak, on which the cost may still depend, as by a logarithm."""
+    gap = abs(simulated - promised)
+    return gap > _REFUTED * abs(simulated) and gap > _REFUTED * model.cost_size(found)
+
+
 def finished(
     model: Discretisation, descent: Descent, random: np.random.Generator, again: bool = False
 ) -> Answer:
@@ -93,13 +103,12 @@ def finished(
             relaxed.cost if relaxed.feasible else math.inf,
         )
     found, score = shooting.confirmed(model, found)
-    if not score.feasible or descent.blurs_a_jump:
+    if not score.feasible or descent.blurs_a_jump or _misjudged(model, found, score.cost, promised):
         # Sharpening can lead astray where the trajectory sticks, so the simulation chooses among its stages.
         for blunter in descent.blunter.values():
             other, its = shooting.projected(model, model.simulated(blunter), 0.1 * _POLISH_EFFORT)
             if its.feasible and its.beats(score):
                 found, score = other, its
         found, score = shooting.polished(model, found, random, _POLISH_EFFORT)
-    refuted = score.violation > _REFUTED * model.sizes.limits.max(initial=1.0)
-    credible = not (descent.blurs_a_jump or refuted)
+    credible = not (descent.blurs_a_jump or refuted(model, score))
     return Answer(found, score, promised=promised + 1e-5 * descent.scale if credible else math.inf)

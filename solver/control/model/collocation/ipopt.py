@@ -25,13 +25,17 @@ _OPTIONS = {
     **{"min_refinement_steps": 0, "acceptable_iter": 4},
 }
 _QUIET = {"print_time": False, "show_eval_warnings": False, "no_nlp_grad": True, "calc_lam_p": False}
+# A start at an optimum has failed if it needs restoring. Going on, one dense factorisation can take a minute.
+_NEAR = {"max_resto_iter": 0}
 _STARTS: dict[str, dict[str, Any]] = {
     COLD: {"mu_strategy": "adaptive", "constr_mult_init_max": 0},
     WARM: {"mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4, "bound_mult_init_method": "mu-based"}
     | {"mu_strategy": "adaptive"},
     CLOSE: {"mu_init": 1e-8, "bound_push": 1e-8, "bound_frac": 1e-8, "bound_mult_init_method": "mu-based"}
+    | _NEAR
     | {"slack_bound_frac": 1e-4},  # a lesser share of a hair would be lost to rounding
     HOT: {"mu_init": 1e-9, "warm_start_init_point": "yes"}
+    | _NEAR
     | {f"warm_start_{name}": 1e-12 for name in ("bound_push", "bound_frac", "mult_bound_push")}
     | {f"warm_start_slack_bound_{name}": 1e-12 for name in ("push", "frac")},
 }

@@ -47,21 +47,20 @@ def regulator(end, initial, rate, running_cost="x^2 + u^2", **more):
 
 
 @pytest.mark.parametrize(
-    ("fields", "best", "reachable"),
+    ("fields", "best"),
     [
-        (regulator(200, 1, "x + u"), 1 + 2**0.5, True),
-        (regulator(20, 1, "5*x + u"), 5 + 26**0.5, True),
-        (regulator(4, 1, "u", final_cost="1e9*x^2"), 1 / math.tanh(4), True),
-        (regulator(10, 1, "u", final_cost="1e14*x^2"), 1 / math.tanh(10), False),
-        (regulator(10, 300.01, "u", "((x - 300)^2 + u^2)/2"), 5e-5 * math.tanh(10), True),
-        (regulator(10, 1e6 + 1, "u", "(x - 1e6)^2 + u^2"), math.tanh(10), False),
+        (regulator(200, 1, "x + u"), 1 + 2**0.5),
+        (regulator(20, 1, "5*x + u"), 5 + 26**0.5),
+        (regulator(4, 1, "u", final_cost="1e9*x^2"), 1 / math.tanh(4)),
+        (regulator(10, 1, "u", final_cost="1e14*x^2"), 1 / math.tanh(10)),
+        (regulator(10, 300.01, "u", "((x - 300)^2 + u^2)/2"), 5e-5 * math.tanh(10)),
+        (regulator(10, 1e6 + 1, "u", "(x - 1e6)^2 + u^2"), math.tanh(10)),
     ],
 )
-def test_an_optimum_far_below_every_trial_is_not_taken_for_zero(fields, best, reachable):
+def test_an_optimum_far_below_every_trial_is_not_taken_for_zero(fields, best):
     result = solved(fields, {"accuracy": 1e-6}, restarts=0)
-    error = abs(result["objective"] / best - 1)
-    assert error <= 2 * result["mesh"]["estimated_error"]
-    assert error <= 2e-6 if result["mesh"]["met"] else not reachable
+    assert result["mesh"]["met"]
+    assert result["objective"] == pytest.approx(best, rel=1e-6)
 
 
 def test_a_coarse_mesh_is_pointed_out_under_unstable_dynamics():
@@ -83,6 +82,30 @@ def test_an_optimum_of_zero_is_met(fields):
     result = solved(fields, {"accuracy": 1e-6}, restarts=0)
     assert result["mesh"]["met"]
     assert result["objective"] == pytest.approx(0, abs=1e-12)
+
+
+def test_a_finer_mesh_that_misses_the_constraints_does_not_replace_a_feasible_answer():
+    states = {"x": state(0, "v", final=2), "v": state(0, "u - 0.7*sign(v)", final=0)}
+    result = solved(problem((1, 9), states, {"u": (-1, 1)}, final_cost="t"), {"accuracy": 1e-4}, restarts=0)
+    error = abs(result["objective"] / math.sqrt(4 / 0.3 + 4 / 1.7) - 1)
+    assert error <= min(result["mesh"]["estimated_error"], 1e-4)
+
+
+def test_an_optimum_at_a_cusp_of_the_switching_curve():
+    states = {"x": state(10, "v", final=0), "v": state(0, "u - x", final=0)}
+    result = solved(problem((14, 20), states, {"u": (-1, 1)}, final_cost="t"), {"accuracy": 1e-4}, restarts=0)
+    assert result["mesh"]["met"]
+    assert result["objective"] == pytest.approx(5 * math.pi, rel=1e-4)
+
+
+def test_the_mesh_error_does_not_rest_on_a_value_that_no_control_attains():
+    """Through the dead zone the optimum is 8, at u = 4 for half the time. Relaxed kinks would do it for nothing."""
+    states = {"x": state(0, "sign(u)*max(abs(u) - 2, 0)", final=1)}
+    start = {"table": {"t": [0, 0.5, 1], "u": [4, 0, 0]}}
+    fields = problem(1, states, {"u": (-5, 5)}, running_cost="u^2")
+    result = solved(fields, {"segments": 2}, start=start, max_generations=0)
+    assert result["objective"] == pytest.approx(8)
+    assert (result["checks"]["mesh_error"]["objective"] or 8) > 7.9
 
 
 def test_an_infimum_that_only_an_impulse_attains_is_not_called_met():
