@@ -25,17 +25,13 @@ _OPTIONS = {
     **{"min_refinement_steps": 0, "acceptable_iter": 4},
 }
 _QUIET = {"print_time": False, "show_eval_warnings": False, "no_nlp_grad": True, "calc_lam_p": False}
-# A start at an optimum has failed if it needs restoring. Going on, one dense factorisation can take a minute.
-_NEAR = {"max_resto_iter": 0}
 _STARTS: dict[str, dict[str, Any]] = {
     COLD: {"mu_strategy": "adaptive", "constr_mult_init_max": 0},
     WARM: {"mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4, "bound_mult_init_method": "mu-based"}
     | {"mu_strategy": "adaptive"},
     CLOSE: {"mu_init": 1e-8, "bound_push": 1e-8, "bound_frac": 1e-8, "bound_mult_init_method": "mu-based"}
-    | _NEAR
     | {"slack_bound_frac": 1e-4},  # a lesser share of a hair would be lost to rounding
     HOT: {"mu_init": 1e-9, "warm_start_init_point": "yes"}
-    | _NEAR
     | {f"warm_start_{name}": 1e-12 for name in ("bound_push", "bound_frac", "mult_bound_push")}
     | {f"warm_start_slack_bound_{name}": 1e-12 for name in ("push", "frac")},
 }
@@ -43,6 +39,9 @@ _CONSTRAINTS = ca.nlpsol_out().index("g")
 _NEARLY_FEASIBLE = 1e-4
 _PATIENCE = 40  # iterations in which an infeasible solve must come markedly nearer
 _REFACTORING = 0.5  # the further effort of an iteration whose Hessian has to be regularised
+# Variables and constraints. Restoring a start at an optimum can make a factorisation dense, which at three times
+# this size takes a minute and cannot be interrupted.
+_MOST_RESTORED = 1000
 _HAIR = 1e-11  # the least room between two bounds, in scale; surplus equalities are loosened by it
 
 
@@ -204,6 +203,8 @@ class Nlp:
         if (start, tolerance) not in self._solvers:
             ending = {"tol": tolerance, "constr_viol_tol": 1e-2 * tolerance}
             ending |= {"acceptable_tol": 100 * tolerance, "acceptable_constr_viol_tol": tolerance}
+            if start in (CLOSE, HOT) and self._own.size + self._lower.size > _MOST_RESTORED:
+                ending |= {"max_resto_iter": 0}
             functions = self._functions
             options: dict[str, Any] = {
                 "grad_f": functions.gradient,
