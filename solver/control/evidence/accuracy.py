@@ -38,6 +38,7 @@ _MOST_RIVALS, _RIVAL_SIZE = 3, 4
 _NO_FINER = "On a finer mesh, no solution was found that meets the constraints."
 _ONLY_LISTED = "With only the listed values, it stays this far from the relaxed problem's optimum."
 _REPAIRED = "Meeting the constraints in the simulation changed the objective by that much."
+_UNCONFIRMED = "The simulation does not follow the finest solution closely enough to confirm that."
 _ZERO = 1e-3  # an optimum below this share of the cost's terms is judged against those
 
 
@@ -80,6 +81,8 @@ class _Refiner:
         sound = Refinement(
             cast(Model, self._model), optima[0].vector(), self._model.assess(optima[0]), 1, 0, None, False
         )
+        if not rounds:
+            yield replace(sound, reason=_NO_FINER)
         while rounds:
             best = min(rounds, key=lambda each: each.cost)
             size = max(abs(best.cost), 1e-300)
@@ -107,7 +110,7 @@ class _Refiner:
             if self._passes(found.score) or not self._passes(sound.score):
                 sound = found
             else:  # a coarser answer is better than calling the problem infeasible
-                sound = replace(sound, evaluations=found.evaluations, reason=_NO_FINER * last)
+                sound = replace(sound, evaluations=found.evaluations, reason=_NO_FINER if last else "")
             yield sound
             rounds = [] if last else [each for each in following if each]
 
@@ -116,7 +119,7 @@ class _Refiner:
         return score.feasible or score.violation <= self._model.tolerance
 
     def _is_met(self, found: _Round) -> bool:
-        return found.error <= self._accuracy and found.breach <= _SHARE_BETWEEN * self._accuracy
+        return bool(found.error <= self._accuracy and found.breach <= _SHARE_BETWEEN * self._accuracy)
 
     def _reason_to_stop(self, best: _Round, history: list[tuple[int, float]]) -> str:
         segments, error = history[-1]
@@ -145,10 +148,10 @@ class _Refiner:
             error = best.error + abs(score.cost - best.cost) / self._size(best.candidate, best.cost)
         if met and error > 2 * self._accuracy:
             met, reason = False, _ONLY_LISTED if model.problem.listed else _REPAIRED
+        if met and not score.feasible:
+            met, reason = False, _UNCONFIRMED
         spent, self._evaluations = model.meter.evaluations - self._evaluations, model.meter.evaluations
-        return Refinement(
-            cast(Model, model), found.vector(), score, 1, spent, error, met and score.feasible, reason
-        )
+        return Refinement(cast(Model, model), found.vector(), score, 1, spent, error, met, reason)
 
     def _rounded(self, relaxed: Candidate, last: bool) -> tuple[Candidate, Score]:
         """The switching times become variables, and the mesh is halved while that brings the relaxed optimum nearer."""
