@@ -39,5 +39,22 @@ MOTIONS = {
     "a brief excursion": ({"x": state(0, "where((t - 0.6)^2 < 0.0025, 10, 0)")}, [0], 1),
     "steps": ({"x": state(0, "floor(3*t)")}, [0], 1),
     "a tank runs dry": ({"x": state(0.25, "u - where(x > 0, sqrt(x), 0)")}, [0, 0], 0),
+    "a tank runs dry under a bare root": (
+        {"x": state(0, "sqrt(h)"), "h": state(0.25, "-sqrt(h)")},
+        [0, 0],
+        0.25,
+    ),
+    "a dry tank passes on a trickle": (
+        {"x": state(0, "sqrt(2*h) + h"), "h": state(0, "u - sqrt(2*h)"), "g": state(1, "-g^0.7")},
+        [1e-7, 1e-5, 0, 0],
+        1.01e-5 + 5e-11,
+    ),
+    "a dry tank fills again": ({"x": state(0.25, "u*(t - 2) - sqrt(x)")}, [0, 0, 1], 0.25),
+    "a valve shuts on a dry tank": ({"x": state(0, "sqrt(h)"), "h": state(0.25, "-u*sqrt(h)")}, [1, 0], 0.25),
+    "two tanks level out": (
+        {"x": state(0.2, "sign(h - x)*sqrt(abs(h - x))"), "h": state(1, "u - sign(h - x)*sqrt(abs(h - x))")},
+        [0, 1e-5, 1e-4, 0],
+        0.6 + 5.5e-5,
+    ),
     "a kink": ({"x": state(0, "abs(t - 0.3)")}, [0], 0.29),
 }

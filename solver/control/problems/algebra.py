@@ -99,6 +99,17 @@ def derivatives(roots: Sequence[Node], velocities: Mapping[str, Node]) -> list[N
     return [found[root] for root in roots]
 
 
+def rebuilt(roots: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:
+    """With whole parts replaced."""
+    if not replacements:
+        return list(roots)
+    new: dict[Node, Node] = {}
+    for node in walk(roots):
+        own = apply(node.op, *(new[arg] for arg in node.args)) if node.args else node
+        new[node] = replacements.get(node, own)
+    return [new[root] for root in roots]
+
+
 def hoisted(roots: Sequence[Node], moving: Collection[str]) -> tuple[list[Node], dict[str, Node]]:
     """The roots with each largest part that is free of `moving` made a variable, and those parts by name."""
     new: dict[Node, Node] = {}

@@ -9,6 +9,7 @@ import numpy as np
 
 from solver.contracts import Vector
 from solver.control.problems.algebra import ONE, derivatives, plus, times
+from solver.control.problems.drains import DRY, OVERDRAFT, pulls, settings, shut_off
 from solver.control.problems.guards import TIME, guarded
 from solver.control.problems.timing import MIDDLE
 from solver.control.verify.rewriting import branched, rounding_bounds, substituted
@@ -36,9 +37,13 @@ class Motion:
         self, frozen: Sequence[Node], states: Sequence[str], controls: Sequence[str], held: Sequence[bool]
     ) -> None:
         linear = [name for name, kept in zip(controls, held, strict=True) if not kept]
-        rates, self.guards = guarded(branched(frozen), [*states, TIME, *linear])
+        rates, self.guards = guarded(branched(shut_off(frozen, states)), [*states, TIME, *linear])
         self._states = [*states, *(f"#total {i}" for i in range(len(rates) - len(states)))]
         self._fixed = [_BEGIN, _END, MIDDLE, *controls, *(f"#last {name}" for name in controls)]
+        self._fixed += settings(states)
+        self.sizes = np.zeros(len(states))  # of the states, which decide where drains run dry
+        levels = {name for root in pulls(frozen[: len(states)], states) for name in root.variables}
+        self.draining = np.array([name in levels for name in self._states])
         self._size, self._count = len(rates), len(self.guards)
         self._steered = {
             j for j, guard in enumerate(self.guards) if not guard.value.variables.isdisjoint(controls)
@@ -59,6 +64,7 @@ class Motion:
 
     def enter(self, piece: Piece, state: Vector) -> None:
         self._inputs = (piece.begin, piece.end, (piece.begin + piece.end) / 2, *piece.first, *piece.last)
+        self._inputs += (*self.sizes.tolist(), DRY, OVERDRAFT)
         self._plain_rates = partial(self._rates.bind(*self._inputs), self._modes)
         self._bound_rows: Function | None = None
         self.operations += self._rates.fixed_size + 10 * _CALL

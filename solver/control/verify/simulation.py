@@ -55,6 +55,7 @@ class Dynamics:
         longest = float(np.ptp(self.times)) / (_WARY_STEPS if self._wary else _LEAST_STEPS)
         budget = budget or min(_BUDGET + _BUDGET_A_PIECE * self._cuts.size, _MOST_BUDGET)
         floor = np.maximum(_FLOOR * sizes, 1e-290)
+        self._motion.sizes = sizes[: len(self.problem.states)]
         return Integrator(self._motion, floor, longest, budget, self.problem.axis)
 
     def controls(self, segments: NDArray[np.int64], times: Vector) -> Vector:

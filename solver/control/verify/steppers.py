@@ -16,6 +16,7 @@ from solver.control.verify.motion import Motion
 
 _PRECISION = 1e-13  # of each step, so that thousands of them leave 1e-10
 _NOISE_EVERY = 8  # attempts on one piece, after which rounding may be what holds the steps back
+_NEAR_DRY = 1e-5  # of the usual difference step, which would span the whole bend of a drain's root
 _SHRINK, _GROW = 0.2, 10.0  # the most that one attempt changes the next
 
 
@@ -55,6 +56,7 @@ class Stepper(ABC):
 
     def jacobian(self) -> Vector:
         shifts = 3e-8 * np.abs(self.state) + 1e7 * self._floor
+        shifts[self._motion.draining] *= _NEAR_DRY
         moved = self.state + np.diag(shifts)
         rates = np.array([self._motion.rates(self.time, row) for row in moved.tolist()])
         self._motion.charge(shifts.size + 10)

@@ -8,12 +8,13 @@ import numpy as np
 from solver.contracts import Vector
 from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
+from solver.control.model.collocation.drains import continued
 from solver.control.model.collocation.edges import Edges
 from solver.control.model.collocation.grid import POINTS, SLOPES, Grid
 from solver.control.model.collocation.programme import DATUM, Affine, Programme, stacked
 from solver.control.model.collocation.settings import Freedom
 from solver.control.model.collocation.smoothing import crossed_kinks
-from solver.control.problems.algebra import minus, times
+from solver.control.problems.algebra import ZERO, minus, rebuilt, times
 from solver.control.problems.angles import wrapped
 from solver.control.problems.problem import TIME, ControlProblem, Limit
 from solver.control.problems.timing import MIDDLE
@@ -31,6 +32,7 @@ class Transcription:
         self.problem, self.rows, self.freedom, self.grid = problem, rows, freedom, Grid(rows, cuts)
         self.programme = programme = Programme()
         self._moving = freedom.knots or meshes.times_move(problem)
+        self._drains = continued(problem)
         rates = self._frozen([state.rate for state in problem.states], freedom.pinned)
         self.edges = Edges(programme, crossed_kinks(rates, (*problem.state_names, TIME)))
         self.free = {value.name: programme.symbols(1, value.lower, value.upper) for value in problem.free}
@@ -149,6 +151,7 @@ class Transcription:
         """Jumps in time that fall on the ends of intervals, however the rows move, become given numbers."""
         named = self.problem.named_times
         values = {time: self.rows.times[self.rows.marks[k]] for time, k in named.items() if time.variables}
+        formulas = rebuilt(formulas, self._drains.roots)
         return self.problem.timing.frozen(formulas, self._moving and not pinned, values)
 
     def _apply(self, formulas: Sequence[Node], inputs: dict[str, Affine]) -> list[Affine]:
@@ -240,6 +243,8 @@ class Transcription:
                 self.programme.require(values[self.grid.row_nodes[row + 1]] - new)
 
     def _path_limits(self) -> None:
+        for level in self._drains.levels:
+            self._impose(Limit(level, -1, ZERO, ""), self._at_points())
         for limit in self.problem.path_limits:
             self._impose(limit, self._at_rows(*meshes.limit_points(self.problem, self.rows, limit)))
             if self.freedom.between and limit.side:

@@ -1,13 +1,15 @@
 """A problem's formulas as machine code for one piece of time, on which time is a fraction s from 0 to 1.
 
 Every program reads the same inputs: the states, the integrals so far and s; the modes; the piece's two times and
-its controls at both ends; a direction; the free values; and the parts of the rates that are constant on the piece.
+its controls at both ends; a direction; the free values; the parts of the rates that are constant on the piece;
+and the `settings` of drains.
 """
 
 from collections.abc import Sequence
 
 from solver.control.model.simulation.field import Programs
 from solver.control.problems.algebra import ONE, derivatives, hoisted, minus, plus, times
+from solver.control.problems.drains import settings, shut_off
 from solver.control.problems.guards import guarded
 from solver.control.problems.problem import TIME, ControlProblem
 from solver.control.problems.timing import MIDDLE
@@ -24,7 +26,8 @@ class Equations:
         integrals = [f"#integral {k}" for k in range(1 + len(problem.integrals))]
         moving = [*problem.state_names, *integrals, _FRACTION.name]
         changing = [*problem.state_names, TIME, *(problem.control_names if linear else ())]
-        rates, self.guards = guarded(problem.timing.frozen(problem.integrands), changing)
+        rates = shut_off(problem.timing.frozen(problem.integrands), problem.state_names)
+        rates, self.guards = guarded(rates, changing)
         rates = [*(times(minus(_END, _BEGIN), rate) for rate in self._local(rates)), ONE]
         guards, modes = self._local([guard.value for guard in self.guards]), [g.mode for g in self.guards]
         field = [*rates, *guards, *derivatives(guards, dict(zip(moving, rates, strict=True)))]
@@ -32,7 +35,7 @@ class Equations:
         direction = {name: variable(f"#along {name}") for name in moving}
         ends = [f"#{end} {name}" for end in ("first", "last") for name in problem.control_names]
         inputs = [*moving, *modes, _BEGIN.name, _END.name, *ends, *(d.name for d in direction.values())]
-        inputs += [*problem.free_names, *parts]
+        inputs += [*problem.free_names, *parts, *settings(problem.state_names)]
         outputs = [list(parts.values()), field, derivatives(field[: len(moving)], direction)]
         if jumps := [dict(event.jumps) for event in problem.events if event.jumps]:
             outputs.append(

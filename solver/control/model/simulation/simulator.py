@@ -14,12 +14,14 @@ from solver.control.model.simulation import field
 from solver.control.model.simulation.equations import Equations
 from solver.control.model.simulation.segment import Accuracy
 from solver.control.model.simulation.trajectory import ORDINARY, PLAIN_JUMP, Batch, Plan, simulate
+from solver.control.problems.drains import DRY, OVERDRAFT
 from solver.control.problems.problem import ControlProblem
 from solver.control.problems.timing import MIDDLE, separation
 
 _SLICE_EFFORT = 0.02
 _CALL_EFFORT = 60e-6
 _CANDIDATE_EFFORT = 0.1
+_CLEAR = 30  # tolerances, below which a drain has run dry: any nearer, and errors would carry it to and fro
 _FLOOR = 1e-15  # of a state's size: an error that never matters
 
 
@@ -50,6 +52,7 @@ class Simulator:
         accuracy = Accuracy(tolerance, memory, int(steps + pieces * (20 if tolerance > 1e-6 else 300)))
         # A cost that is 0 along the trajectory consists of the states' errors, and has no digits of its own.
         floors = np.maximum(_FLOOR * plan.sizes, max(_FLOOR, 1e-3 * tolerance) * self.floors)
+        self._set_drains(batch.states[0], plan.sizes, tolerance)
         out = np.empty((*batch.times.shape, equations.size - 1))
         batch, done = Batch(*(np.array(part, float, order="C") for part in batch)), 0
         while done < len(out):
@@ -84,6 +87,12 @@ class Simulator:
         usable = (np.abs(gaps) <= 0.3 * sizes + 1e-300).all(axis=1)[segment] & ~rows
         states = np.where(usable[:, None], arrived + share[:, None] * gaps[segment], dense.states)
         return states[np.searchsorted(places, positions)]
+
+    def _set_drains(self, states: Vector, sizes: Vector, tolerance: float) -> None:
+        """Verification allows a larger overdraft, so that it accepts whatever a precise run here does."""
+        given, dry = np.abs(np.nan_to_num(states, posinf=0, neginf=0)).max(axis=0), _CLEAR * tolerance
+        sizes = np.maximum(given, np.maximum(sizes, self.floors)[: given.size])
+        self._system.point[-sizes.size - 2 :] = [*sizes, max(dry, DRY), max(dry, 0.3 * OVERDRAFT)]
 
     def _plan(
         self, rows: Candidate, batch: Batch, precision: Precision, restarts: NDArray[np.bool_] | None

@@ -37,6 +37,7 @@ MOTIONS = SHARED | {
         [0, 0],
         0,
     ),
+    "a root that fills from almost nothing": ({"x": state(1e-14, "u*sqrt(x)")}, [2], (1 + 1e-7) ** 2),
     "a root that ends at 0": ({"x": state(0, "sqrt(1 - t)")}, [0], 2 / 3),
 }
 
