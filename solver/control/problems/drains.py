@@ -20,15 +20,17 @@ def settings(states: Sequence[str]) -> list[str]:
 
 
 def pulls(rates: Sequence[Node], states: Sequence[str]) -> dict[Node, Node]:
-    """For each root of a level or a difference in pressure, what one unit of it adds to its own argument's rate."""
+    """For each root of a level or a difference in pressure, what one unit of it adds to its own argument's rate.
+
+    One that does not act on it in proportion, as in a denominator, counts as filling, so that it is kept exact.
+    """
     found = {}
     for root in walk(rates):
         fractional = root.op == "sqrt" or (root.op == "^" and 0 < root.args[1].value < 1)
         if fractional and _reach(root.args[0], states) is not ZERO:
             speed = derivatives(root.args[:1], dict(zip(states, rebuilt(rates, {root: _ROOT}), strict=True)))
             (pull,) = derivatives(speed, {_ROOT.name: ONE})
-            if pull.value < 0 or (pull.variables and _ROOT.name not in pull.variables):
-                found[root] = pull
+            found[root] = ONE if pull is ZERO or _ROOT.name in pull.variables else pull
     return found
 
 

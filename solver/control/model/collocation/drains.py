@@ -1,5 +1,6 @@
 """Drains as collocation needs them: with a finite slope at 0, and defined a little beyond it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,21 +22,20 @@ class Drains(NamedTuple):
 
 
 def continued(problem: ControlProblem) -> Drains:
-    """A root stays as it is where the moment of leaving or reaching 0 counts, since that depends on its exact shape."""
-    found, rates = Drains({}, []), [state.rate for state in problem.states]
-    for root, pull in pulls(rates, problem.state_names).items():
-        sizes = (f for f in _factors(root.args[0]) if f.op == "abs" and f.variables & {*problem.state_names})
-        inside = {size: size.args[0] for size in sizes}
+    found, states = Drains({}, []), problem.state_names
+    for root, pull in pulls([state.rate for state in problem.states], states).items():
+        kinks = (f for f in _factors(root.args[0]) if f.op == "abs" and f.variables.intersection(states))
+        inside = {kink: kink.args[0] for kink in kinks}
         (level,), power = rebuilt(root.args[:1], inside), 0.5 if root.op == "sqrt" else root.args[1].value
-        fills = np.any(evaluate(pull, _trials(problem, [1])) > 0)
-        overdrawn = _overdrawn(problem, root, level)
-        if fills or (not overdrawn and _ends_dry(problem, level)):
-            continue
-        odd = times(level, apply("^", apply("hypot", level, _TINY), number(power - 1)))
-        found.roots[root] = apply("abs", odd) if inside else odd
-        for difference in inside.values():
-            found.roots.update(_signed(problem, root, apply("sign", difference), odd))
-        found.levels.extend([level] * overdrawn)
+        if _overdrawn(problem, root, level):
+            found.levels.append(level)
+        elif _fills(problem, root, level, pull) or _ends_dry(problem, level):
+            continue  # the root alone decides when the level leaves or reaches 0, so its exact shape counts
+        if not _has_pole(problem, root):
+            odd = times(level, apply("^", apply("hypot", level, _TINY), number(power - 1)))
+            found.roots[root] = apply("abs", odd) if inside else odd
+            for difference in inside.values():
+                found.roots.update(_signed(problem, root, apply("sign", difference), odd))
     return found
 
 
@@ -52,8 +52,21 @@ def _overdrawn(problem: ControlProblem, root: Node, level: Node) -> bool:
     """Whether something else, such as a pump, can draw the level below 0, where the rates are undefined."""
     (speed,) = derivatives([level], {state.name: state.rate for state in problem.states})
     falls = _near_dry(problem, level, rebuilt([speed], {root: ZERO})[0], 0.0) < 0
-    above, below = (np.isnan(_near_dry(problem, level, speed, step)) for step in (_STEP, -_STEP))
+    rates = apply("+", *(state.rate for state in problem.states))
+    above, below = (np.isnan(_near_dry(problem, level, rates, step)) for step in (_STEP, -_STEP))
     return bool(np.any(falls & (above != below)))
+
+
+def _fills(problem: ControlProblem, root: Node, level: Node, pull: Node) -> bool:
+    """Whether it can drive the level away from 0, while other states, such as a valve's opening, are positive."""
+    pull = times(pull, apply(">", root.args[0], ZERO))
+    return any(np.any(_near_dry(problem, level, pull, step, [1]) > 0) for step in (_STEP, -_STEP))
+
+
+def _has_pole(problem: ControlProblem, root: Node) -> bool:
+    point = _trials(problem, [1])
+    dry, wet = (evaluate_all(rebuilt(problem.formulas, {root: value}), point) for value in (ZERO, ONE))
+    return any(np.any(np.isinf(a) & np.isfinite(b)) for a, b in zip(dry, wet, strict=True))
 
 
 def _ends_dry(problem: ControlProblem, level: Node) -> bool:
@@ -65,15 +78,17 @@ def _ends_dry(problem: ControlProblem, level: Node) -> bool:
     return False
 
 
-def _near_dry(problem: ControlProblem, level: Node, formula: Node, step: float) -> Vector:
+def _near_dry(
+    problem: ControlProblem, level: Node, formula: Node, step: float, signs: Sequence[int] = (-1, 1)
+) -> Vector:
     """The formula at trial points, in which one state has been moved to where the level is 0, and a step on."""
-    name, point = min(level.variables.intersection(problem.state_names)), _trials(problem, [-1, 1])
+    name, point = min(level.variables.intersection(problem.state_names)), _trials(problem, signs)
     with np.errstate(all="ignore"):
         distance = np.divide(*evaluate_all([level, *derivatives([level], {name: ONE})], point))
         return evaluate(formula, point | {name: point[name] - distance * (1 + step)})
 
 
-def _trials(problem: ControlProblem, signs: list[int]) -> dict[str, Vector]:
+def _trials(problem: ControlProblem, signs: Sequence[int]) -> dict[str, Vector]:
     random = np.random.default_rng(0)
     bounds = {control.name: (control.lower, control.upper) for control in problem.controls}
     bounds |= {value.name: (value.lower, value.upper) for value in problem.free}

@@ -3,7 +3,8 @@
 import math
 
 import pytest
-from scipy.integrate import quad
+from scipy.integrate import quad, solve_ivp
+from scipy.optimize import brentq
 
 from solver.driver import solve
 from tests.support.control import problem, solved, state
@@ -79,3 +80,25 @@ def test_two_tanks_are_left_to_level_out(flow):
     fields = problem(4, states, OPEN, running_cost="b + u^2", definitions={"q": flow})
     result = solved(fields, {}, restarts=2)
     assert result["objective"] == pytest.approx(2.4 - 0.8**1.5 / 6, rel=1e-7)
+
+
+def test_capital_that_yields_its_root_is_used_up():
+    """Ramsey's growth model, against shooting on its Euler equation."""
+
+    def rates(t, y):
+        output = math.sqrt(max(y[0], 1e-14))
+        return [output - y[1], y[1] / (2 * output), math.log(y[1])]
+
+    def used_up(t, y):
+        return y[0] - 1e-12
+
+    def path(consumption):
+        return solve_ivp(rates, (0, 3), [1, consumption, 0], events=used_up, rtol=1e-10, atol=1e-13)
+
+    used_up.terminal = True
+    best = path(brentq(lambda first: path(first).t[-1] - 2, 0.3, 2)).y[2, -1]
+    states = {"k": state(1, "sqrt(k) - c", final=0)}
+    fields = problem(2, states, {"c": (0.01, 20)}, goal="maximize", running_cost="log(c)")
+    result = solved(fields, {"accuracy": 1e-4})
+    assert result["mesh"]["met"]
+    assert result["objective"] == pytest.approx(best, rel=1e-4)
