@@ -1,6 +1,7 @@
 """Drains as collocation needs them: with a finite slope at 0, and defined a little beyond it."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ class Drains(NamedTuple):
     levels: list[Node]  # that must be kept from going negative
 
 
+@lru_cache(maxsize=4)  # a job transcribes its problem many times
 def continued(problem: ControlProblem) -> Drains:
     found, states = Drains({}, []), problem.state_names
     for root, pull in pulls([state.rate for state in problem.states], states).items():
