@@ -99,15 +99,17 @@ def derivatives(roots: Sequence[Node], velocities: Mapping[str, Node]) -> list[N
     return [found[root] for root in roots]
 
 
-def rebuilt(roots: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:
-    """With whole parts replaced."""
-    if not replacements:
-        return list(roots)
+def rewritten(roots: Sequence[Node], change: Callable[[Node, Node], Node]) -> list[Node]:
+    """From the leaves up. `change` gets each part as it was, and as it is with its arguments rewritten."""
     new: dict[Node, Node] = {}
     for node in walk(roots):
-        own = apply(node.op, *(new[arg] for arg in node.args)) if node.args else node
-        new[node] = replacements.get(node, own)
+        new[node] = change(node, apply(node.op, *(new[arg] for arg in node.args)) if node.args else node)
     return [new[root] for root in roots]
+
+
+def rebuilt(roots: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:
+    """With whole parts replaced."""
+    return rewritten(roots, replacements.get) if replacements else list(roots)
 
 
 def hoisted(roots: Sequence[Node], moving: Collection[str]) -> tuple[list[Node], dict[str, Node]]:

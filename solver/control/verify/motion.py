@@ -12,9 +12,9 @@ from solver.control.problems.algebra import ONE, derivatives, plus, times
 from solver.control.problems.drains import DRY, OVERDRAFT, pulls, settings, shut_off
 from solver.control.problems.guards import TIME, guarded
 from solver.control.problems.timing import MIDDLE
-from solver.control.verify.rewriting import branched, rounding_bounds, substituted
+from solver.control.verify.rewriting import branched, rounding_bounds
 from solver.control.verify.scalar import Function, ScalarFormulas
-from solver.formula import Node, apply, variable
+from solver.formula import Node, apply, substitute_all, variable
 
 _BEGIN, _END, _ELAPSED = "#begin", "#end", "#elapsed"
 _CALL = 40  # the work of one evaluation beside its formulas, in operations
@@ -177,7 +177,9 @@ class Motion:
 
     def _compiled(self, outputs: Sequence[Node]) -> ScalarFormulas:
         modes = [guard.mode for guard in self.guards]
-        return ScalarFormulas(substituted(outputs, self._course), self._fixed, modes, _ELAPSED, self._states)
+        return ScalarFormulas(
+            substitute_all(outputs, self._course), self._fixed, modes, _ELAPSED, self._states
+        )
 
 
 def _sign(value: float) -> float:

@@ -1,22 +1,12 @@
 """Formulas made from the problem's own, for its simulation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from solver.control.problems.algebra import ONE, ZERO, derivatives, plus, times
 from solver.control.problems.guards import KINKS, TIME
-from solver.formula import Node, apply, variable, walk
+from solver.formula import Node, apply, substitute_all, variable, walk
 
 _TOTAL = frozenset({"+", "-", "*", "neg", "where", "sin", "cos", "exp", "tanh", *KINKS})  # defined everywhere
-
-
-def substituted(roots: Sequence[Node], replacements: Mapping[str, Node]) -> list[Node]:
-    new: dict[Node, Node] = {}
-    for node in walk(roots):
-        if node.variables.isdisjoint(replacements):
-            new[node] = node
-        else:
-            new[node] = apply(node.op, *(new[a] for a in node.args)) if node.args else replacements[node.name]
-    return [new[root] for root in roots]
 
 
 def branched(roots: Sequence[Node]) -> list[Node]:
@@ -67,4 +57,4 @@ def _steepness(node: Node, place: int) -> Node:
         return ONE
     names = {f"#argument {i}": arg for i, arg in enumerate(node.args)}
     alone = apply(node.op, *(variable(name) if arg.variables else arg for name, arg in names.items()))
-    return apply("abs", *substituted(derivatives([alone], {f"#argument {place}": ONE}), names))
+    return apply("abs", *substitute_all(derivatives([alone], {f"#argument {place}": ONE}), names))

@@ -14,10 +14,9 @@ from solver.control.problems.timing import Timing
 from solver.control.verify.extremes import Extremes, Watch
 from solver.control.verify.integration import Integrator
 from solver.control.verify.motion import Motion, Piece
-from solver.control.verify.rewriting import substituted
 from solver.control.verify.sizes import peaks, sizes_along
 from solver.errors import Unsolvable
-from solver.formula import Node, evaluate_all, number, walk
+from solver.formula import Node, evaluate_all, number, substitute_all, walk
 from solver.formula.pulses import has_bumps
 
 _BUDGET = 200e6  # operations, about ten seconds, and a share for each piece of time:
@@ -41,7 +40,7 @@ class Dynamics:
     ) -> None:
         self.problem, self.free, self.times, self._controls, self._held = problem, free, times, controls, held
         # With numbers for the free values, a step or a pulse at a free time is one in time alone.
-        integrands = substituted(problem.integrands, {name: number(value) for name, value in free.items()})
+        integrands = substitute_all(problem.integrands, {name: number(value) for name, value in free.items()})
         timing = problem.timing if integrands == problem.integrands else Timing(integrands, ())
         self._cuts, self._places = timing.pieces(times)
         self._motion = Motion(

@@ -5,13 +5,13 @@ variables, its positive and its negative part, whose product is kept small (Scho
 once where the kink is convex. Every other kink or jump is rounded off over a width, which a descent then narrows.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.control.problems.algebra import ONE, ZERO, minus, plus, times
+from solver.control.problems.algebra import ONE, ZERO, minus, plus, rewritten, times
 from solver.control.problems.guards import KINKS, compared, sides
 from solver.formula import Node, apply, evaluate_all, number, variable, walk
 from solver.formula.operations import COMPARISONS
@@ -178,14 +178,9 @@ def _in_branches(roots: Sequence[Node]) -> set[Node]:
 @lru_cache(maxsize=64)
 def as_kinks(formulas: tuple[Node, ...]) -> list[Node]:
     """A choice between branches that meet, such as where(p > 0, 2*p, p), written with `min` and `max`."""
-    return _rebuilt(formulas, lambda node: _joined(*choice) or node if (choice := _choice(node)) else node)
-
-
-def _rebuilt(roots: Sequence[Node], change: Callable[[Node], Node]) -> list[Node]:
-    new: dict[Node, Node] = {}
-    for node in walk(roots):
-        new[node] = change(apply(node.op, *(new[arg] for arg in node.args)) if node.args else node)
-    return [new[root] for root in roots]
+    return rewritten(
+        formulas, lambda _, node: _joined(*choice) or node if (choice := _choice(node)) else node
+    )
 
 
 def _choice(node: Node) -> tuple[Node, Node, Node] | None:
@@ -205,7 +200,7 @@ def _joined(ordering: Node, holds: Node, fails: Node) -> Node | None:
     above, below = (holds, fails) if (">" in ordering.op) == (sign > 0) else (fails, holds)
 
     def with_a_as(value: Node, branch: Node) -> Node:
-        return _rebuilt([branch], lambda node: value if node is a else node)[0]
+        return rewritten([branch], lambda _, node: value if node is a else node)[0]
 
     meeting = [with_a_as(b, branch) for branch in (above, below)]
     one, other = evaluate_all(meeting, _scatter(meeting))
