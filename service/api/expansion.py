@@ -8,12 +8,12 @@ from itertools import permutations, product
 from typing import Any
 
 from service.api.analysis.differences import label_of
+from service.api.schemas.requests import LONGEST_NAME
 from service.api.schemas.values import shown
 from solver.errors import Fault, InvalidRequest, pointer
 from solver.formula.tokens import NAME, normalised
 
 MOST_AXES = 20
-LONGEST_NAME = 200
 _SEED = "solver.seed"
 _NAMED = (["problem", "parameters"], ["problem", "definitions"], ["problem", "tables"])
 

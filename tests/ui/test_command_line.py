@@ -221,7 +221,7 @@ def test_another_kind_of_server_is_named_as_the_cause(extremal):
 
 
 def test_the_client_loads_none_of_the_server(run):
-    probe = "import sys, service.cli, service.client.actions; print(*sys.modules)"
+    probe = "import sys, service.cli, service.cli.actions; print(*sys.modules)"
     loaded = set(run(sys.executable, "-c", probe).stdout.split())
     assert "httpx" in loaded
     assert not loaded & {"numpy", "numba", "flask", "celery", "sqlalchemy"}

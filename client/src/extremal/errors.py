@@ -1,13 +1,10 @@
-"""The ways a call ends badly."""
+"""The ways a call ends badly.
 
-from __future__ import annotations
+Every layer raises these, so this module imports none of them, and the jobs that errors carry are typed `Any`.
+"""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from extremal.results.jobs import Job
-    from extremal.results.studies import Study
+from typing import Any
 
 
 class ExtremalError(Exception):
@@ -38,9 +35,9 @@ class Unavailable(ExtremalError):
 
 
 class Unsolved(ExtremalError):
-    """The job has no answer. `code` is its failure's or else its status, and `job` has what it found."""
+    """The job has no answer. `code` is its failure's or else its status, and `job` is the `Job`."""
 
-    def __init__(self, message: str, code: str = "", job: Job | None = None) -> None:
+    def __init__(self, message: str, code: str = "", job: Any = None) -> None:
         super().__init__(message)
         self.code, self.job = code, job
 
@@ -48,7 +45,7 @@ class Unsolved(ExtremalError):
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C cancelled the work. `cancelled` is the job, with its best solution so far, or the study."""
 
-    def __init__(self, cancelled: Job | Study) -> None:
+    def __init__(self, cancelled: Any) -> None:
         super().__init__(f"Cancelled {cancelled.id}; its best so far is kept.")
         self.cancelled = cancelled
 

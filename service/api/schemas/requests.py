@@ -1,6 +1,5 @@
 """The bodies of a job and of a study, within this service's limits."""
 
-from service.api.expansion import LONGEST_NAME
 from service.api.schemas.objects import Form, Part, Tagged, form
 from service.api.schemas.problems import problem_forms
 from service.api.schemas.values import (
@@ -21,6 +20,7 @@ from service.settings import Settings
 from solver.registry import STRATEGY_NAMES
 
 LARGEST_EXACT_INTEGER = 2**53 - 1  # in a double, which is how most clients hold a JSON number
+LONGEST_NAME = 200
 LONGEST_TAG = 64
 LONGEST_DESCRIPTION = 10_000
 MOST_TAGS = 32

@@ -6,7 +6,7 @@ from typing import Any
 from extremal.connection import Json, is_study
 from extremal.facts import job_facts, marked, remarks, tally
 from extremal.text import MISSING, count, duration, moment, number, plural, small
-from service.client.terminal import Column, print_facts, print_table, say, status, styled
+from service.cli.terminal import Column, print_facts, print_table, say, status, styled
 
 _REMARK_STYLES = {"Check": "dim", "Warning": "yellow"}
 _FAILURES_LISTED = 10

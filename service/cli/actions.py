@@ -13,10 +13,10 @@ from extremal.errors import Refused
 from extremal.files import requests
 from extremal.files.documents import Source
 from extremal.text import plural, safe
-from service.client import reports
-from service.client.failures import INTERRUPTED, UNSOLVED
-from service.client.terminal import print_json, say, styled
-from service.client.waiting import wait_for
+from service.cli import reports
+from service.cli.exit_statuses import INTERRUPTED, UNSOLVED
+from service.cli.terminal import print_json, say, styled
+from service.cli.waiting import wait_for
 
 
 def submit(

@@ -1,4 +1,7 @@
-"""The commands' arguments and help. The work is imported late, so that `extremal --help` stays quick."""
+"""The arguments and help of the commands that call a service, which they know only through HTTP.
+
+The work is imported late, so that `extremal --help` stays quick.
+"""
 
 import sys
 from collections.abc import Callable
@@ -7,7 +10,7 @@ from typing import Any, BinaryIO, NoReturn
 
 import click
 
-from service.client.failures import INTERRUPTED, REFUSED, UNAVAILABLE
+from service.cli.exit_statuses import INTERRUPTED, REFUSED, UNAVAILABLE
 
 _FORMATS = ("csv", "mat", "json")
 _STATUSES = ("queued", "running", "succeeded", "failed", "cancelled")
@@ -60,7 +63,7 @@ def submit(file: BinaryIO, **options: Any) -> None:
     The exit status is 0 if it succeeded, 1 if it failed or was cancelled, 2 if the request was refused and 3
     if the service was not available. Ctrl-C cancels it and shows the best solution so far.
     """
-    from service.client import actions
+    from service.cli import actions
 
     _run(actions.submit, file, **options)
 
@@ -79,7 +82,7 @@ def jobs(status: str | None, problem: str | None, tag: str | None, study: str | 
     filters = {"status": status, "type": problem, "tag": tag, "study": study}
     if options["studies"] and any(filters.values()):
         raise click.UsageError("--status, --type, --tag and --study filter jobs, not --studies.")
-    from service.client import actions
+    from service.cli import actions
 
     _run(actions.jobs, filters, **options)
 
@@ -93,7 +96,7 @@ def jobs(status: str | None, problem: str | None, tag: str | None, study: str | 
 @_connected
 def show(identifier: str, **options: Any) -> None:
     """Show a job or a study."""
-    from service.client import actions
+    from service.cli import actions
 
     _run(actions.show, identifier, **options)
 
@@ -104,7 +107,7 @@ def show(identifier: str, **options: Any) -> None:
 @_connected
 def cancel(identifier: str, **options: Any) -> None:
     """Stop a job or a study, keeping the best solution so far."""
-    from service.client import actions
+    from service.cli import actions
 
     _run(actions.cancel, identifier, **options)
 
@@ -140,7 +143,7 @@ def export(identifier: str, output: Path | None, kind: str | None, **options: An
         raise click.UsageError("--points resamples a solution exported as CSV or MATLAB only.")
     if kind == "mat" and output is None and sys.stdout.isatty():
         raise click.UsageError("A MATLAB file is binary: name one with --output.")
-    from service.client import actions
+    from service.cli import actions
 
     _run(actions.export, identifier, output, kind, **options)
 
@@ -151,6 +154,9 @@ def export(identifier: str, output: Path | None, kind: str | None, **options: An
 @_connected
 def compare(identifiers: tuple[str, ...], **options: Any) -> None:
     """Set jobs beside each other and the exact value."""
-    from service.client import actions
+    from service.cli import actions
 
     _run(actions.compare, identifiers, **options)
+
+
+COMMANDS: list[click.Command] = [submit, jobs, show, cancel, export, compare]

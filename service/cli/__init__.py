@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from service.client import COMMANDS
+from service.cli.commands import COMMANDS
 from service.packages import prefer_our_own
 
 host = click.option("--host", help="Address to listen on.  [default: 127.0.0.1]")

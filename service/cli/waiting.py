@@ -6,7 +6,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 
 from extremal.connection import Connection, Json
 from extremal.text import standing
-from service.client.terminal import console, say
+from service.cli.terminal import console, say
 
 _QUEUED_SECONDS = 15.0
 
