@@ -11,6 +11,7 @@ from extremal.files.uses import USES, read_csv
 
 PROBLEM = {"type": "control", "states": {"S": {}, "θ": {}}, "controls": {"u": {}}, "definitions": {"d": "S"}}
 MEASURED = {"t": [0, 0.5, 1], "S": [1234.5, -2, 0.003]}
+TITLE = "Made-up readings: 20 + 70 exp(-t/20) to one decimal"
 SAVED = {
     "plain": "t,S\n0,1234.5\n0.5,-2\n1,3e-3\n",
     "German Excel": "t;S\r\n0;1.234,5\r\n0,5;-2\r\n1;3,00E-03\r\n",
@@ -25,6 +26,11 @@ SAVED = {
     "notes": "t,S,note\n0,1234.5,first\n0.5,-2,\n1,0.003,run 2",
     "full-width digits": "t,S\n０,１２３４．５\n0.5,－2\n1,0.003",
     "pandas": ",t,S\n0,0,1234.5\n1,0.5,-2\n2,1,0.003",
+    "rows commented out": "t;S\n# -1;7\n0;1234,5\n#0,2;5\n  % 0,3;80\n0,5;-2\n// 0,7;1\n1;0,003\n# 17;5,0",
+    "comments around the names": '# by Ann, "lab\nt,S\n# a,b\n0,1234.5\n% 3,80\n0.5,-2\n1,0.003',
+    "names in a comment": "% made on Monday\n% t S\n% -1 7\n0 1234.5\n0.5 -2\n1 0.003",
+    "a note of two lines": 't,note,S\n0,"lid off,\n# for 2 min",1234.5\n0.5,,-2\n1,gap of 2",0.003',
+    "a sentence above spaces": "Run 3 of 12 on the bench\nt S\n0 1234.5\n0.5 -2\n1 0.003",
     "NumPy": "# t S\n0.0e+00 1.2345e+03\n5.0e-01  -2.0e+00\n1.0e+00 3.0e-03\n",
 }
 
@@ -96,6 +102,12 @@ def test_options_settle_what_is_in_doubt():
         ("table", "hour,load,cost\n0,5,1\n1,6,2", "the file has hour, load, cost: say which"),
         ("table", "a,b,c\n0,0,1\n0,1,2\n1,0,3", "no row has the points 1 and 1"),
         ("table", "PK\x03\x04", "save the sheet as CSV"),
+        ("fit", 't,S,note\n0,90,\n5,70,"lid off\n9,60,\n', "line 3: a quotation mark"),
+        ("fit", 't,S,note\n0,90,\n5,70,"lid off\n9,60,"lid on\n12,55,', "line 3: a quotation mark"),
+        ("fit", 't,S,note\n0,90,\n5,70,"lid off\n9,,gap of 2"\n12,55,', "line 3: a quotation mark"),
+        ("fit", f"{TITLE}\nS\n90\n74.5", "it has only one column"),
+        ("fit", f"{TITLE}\nTime (min);S (°C)\n", "put rows of numbers below the names"),
+        ("fit", "t,S\n#0,1\n#1,2", "comments aside"),
         ("table", "", "no row has two numbers"),
     ],
 )
@@ -103,6 +115,33 @@ def test_what_is_ambiguous_or_wrong_is_named(use, text, cause):
     with pytest.raises(SheetError) as raised:
         read(text, use)
     assert cause in str(raised.value)
+
+
+def test_columns_are_chosen_by_position_where_titles_do_not_tell_them_apart():
+    assert read("0,1,2\n3,4,5", columns={"t": 1, "S": 3}) == {"t": [0, 3], "S": [2, 5]}
+    with pytest.raises(SheetError, match="no column 0: the file has 3"):
+        read("0,1,2\n3,4,5", "table", columns=[0, 1])
+
+
+def test_a_lower_case_t_beside_the_time_is_the_state_unless_it_could_be_a_time():
+    problem = {"type": "control", "states": {"T": {}, "x": {}}}
+    for names in ("Time (min),t (C)", "time,t"):
+        assert read_csv(f"{names}\n0,90\n5,70".encode(), "fit", problem) == {"t": [0, 5], "T": [90, 70]}
+    for names in ("Time (min),t (s),x", "time,t,x"):
+        with pytest.raises(SheetError, match="two columns are t"):
+            read_csv(f"{names}\n0,0,1\n5,300,2".encode(), "fit", problem)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        {"type": "Control", "states": {"T": {}}},
+        {"states": {"T": {}}},
+        {"type": "control", "sates": {"T": {}}},
+    ],
+)
+def test_a_slip_in_the_problem_is_not_blamed_on_the_file(problem):
+    assert read_csv(b"Time (min),T (C)\n0,90\n5,70", "fit", problem) == {"t": [0, 5], "T": [90, 70]}
 
 
 def test_a_request_names_its_files_from_its_own_folder(tmp_path):

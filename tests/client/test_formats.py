@@ -66,6 +66,26 @@ def test_each_format_is_recognised_and_keeps_its_lines(format, encoding, newline
 
 
 @pytest.mark.parametrize(
+    ("format", "text", "value"),
+    [
+        ("json5", "{a: 'x + \\\ny // z', b: \"u \\\n* 2\",\n last: 1}", {"a": "x + y // z", "b": "u * 2"}),
+        ("json5", "{a: \"y\\'^2 \\x41 \\\\'\",\n\n\n last: 1}", {"a": "y'^2 A \\'"}),
+        (
+            "json5",
+            "{a: Infinity,\n b: [-Infinity, NaN, 0x1F],\n\n last: 1}",
+            {"a": "inf", "b": ["-inf", None, 31]},
+        ),
+        ("yaml", "a:\n\t\n  b: 2\nlast: 1\n \t# end\n\t", {"a": {"b": 2}}),
+        ("toml", "a = {  # {\n  b = [1, {c = '#,}'}],\n}\nlast = 1", {"a": {"b": [1, {"c": "#,}"}]}}),
+    ],
+)
+def test_the_rarer_forms_of_each_standard_are_read(format, text, value):
+    source = Source(text, format)
+    assert source.read() == value | {"last": 1}
+    assert source.line_of("/last") == 4
+
+
+@pytest.mark.parametrize(
     ("format", "text", "cause"),
     [
         ("json5", "{a: 1,\n a: 2}", 'column 2: duplicate key "a"'),
@@ -74,6 +94,9 @@ def test_each_format_is_recognised_and_keeps_its_lines(format, encoding, newline
         ("json5", "{a: 1,\n # note\n}", "starts with //"),
         ("json5", "{a: 1,\n b: 'open}", "quote"),
         ("json5", "{a:\n" + "[" * 5000, "nested more than 32"),
+        ("json5", "{a: 1,\n g: NaN}", "leave the field out"),
+        ("json5", '{a: 1,\n fit: "data\\cooling.csv"}', "write it twice"),
+        ("toml", "a = {\nb = 1 c = 2\n}", "expected a comma"),
         ("yaml", "θθθθθθ: 1\nθθθθθθ: 2", "column 1: duplicate key"),
         ("yaml", "a: &x [1]\nb: *x", "an alias"),
         ("yaml", "a: 1\nb: !!python/name:os.getcwd ''", "a tag"),

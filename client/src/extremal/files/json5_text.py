@@ -1,9 +1,10 @@
-"""JSON with comments, trailing commas, bare names and single quotes, respelt for the strict reader.
+"""JSON5, which has comments, trailing commas, bare names and more, respelt for the strict reader.
 
 That reader finds repeated keys and explains slips by line, and is hundreds of times quicker than a JSON5
 parser in Python, which would take half a minute over the largest body.
 """
 
+import json
 import re
 from bisect import bisect_right
 from collections.abc import Iterator
@@ -11,19 +12,24 @@ from typing import Any
 
 from extremal.files import json_text
 from extremal.files.decoding import DocumentError
+from extremal.files.infinities import json_number
 from extremal.files.places import Place, scan
 
 _COMMENTS = re.compile(
-    r""""(?:[^"\\\n]++|\\.)*+"?|'(?:[^'\\\n]++|\\.)*+'?|(?P<comment>//.*|/\*(?s:.*?)(?:\*/|(?P<open>\Z)))"""
+    r""""(?:[^"\\\n]++|\\(?s:.))*+"?|'(?:[^'\\\n]++|\\(?s:.))*+'?"""
+    r"|(?P<comment>//.*|/\*(?s:.*?)(?:\*/|(?P<open>\Z)))"
 )
 _LIBERTIES = re.compile(
-    r""""(?:[^"\\\n]++|\\.)*+"?"""
-    r"|'(?P<quoted>(?:[^'\\\n]++|\\.)*+)(?P<closed>')?"
+    r""""(?:[^"\\\n]++|\\(?s:.))*+"?"""
+    r"|'(?P<quoted>(?:[^'\\\n]++|\\(?s:.))*+)(?P<closed>')?"
     r"|(?P<comma>,)(?=\s*+[\]}])"
     r"|(?<![\w$])(?P<name>(?!\d)[\w$]++)(?=\s*+:)"
-    r"|(?<=[\s:,\[])(?P<number>\+[\d.]++|-?\.\d++|-?\d++\.(?!\d))"
+    r"|:\s*+NaN"  # as a field's value it stays, and is refused
+    r"|(?<=[\s:,\[])(?:(?P<word>(?:[-+]?Infinity|NaN)\b)|(?P<hex>[-+]?0[xX][0-9a-fA-F]{1,16}\b)"
+    r"|(?P<number>\+[\d.]++|-?\.\d++|-?\d++\.(?!\d)))"
 )
-_REQUOTED = {"\\'": "'", '"': '\\"'}
+# JSON5 reads a backslash before any other letter as nothing, which would spoil a Windows path. That is refused.
+_ESCAPES = {"\\'": "'", "\\\n": "", "\\v": "\\u000b"}
 
 
 def read(text: str, max_depth: int) -> Any:
@@ -72,7 +78,22 @@ def _strict(token: re.Match[str]) -> str:
     if token["name"]:
         return f'"{token[0]}"'
     if token["closed"]:
-        return '"' + re.sub(r'\\.|"', lambda part: _REQUOTED.get(part[0], part[0]), token["quoted"]) + '"'
+        return '"' + _escaped(token["quoted"], _ESCAPES | {'"': '\\"'}) + '"'
+    if token[0][0] == '"':
+        return _escaped(token[0], _ESCAPES) if "\\" in token[0] else token[0]
+    if token["word"]:
+        return json.dumps(json_number(float(token[0])))
+    if token["hex"]:
+        return str(int(token[0], 16))
     if token["number"] and token[0].strip("+."):
         return re.sub(r"(?<!\d)\.", "0.", token[0].removeprefix("+")).removesuffix(".")
     return token[0]
+
+
+def _escaped(text: str, spellings: dict[str, str]) -> str:
+    """A string's characters with only the escapes that JSON has."""
+
+    def respell(part: re.Match[str]) -> str:
+        return f"\\u00{part[1]}" if part[1] else spellings.get(part[0], part[0])
+
+    return re.sub(r'\\x([0-9a-fA-F]{2})|\\(?s:.)|"', respell, text)

@@ -13,7 +13,7 @@ Place = tuple[Path, int]  # a key or a list's item, and its offset in the text
 # YAML and TOML are read value by value in Python. This many take about a second.
 MOST_VALUES = 250_000
 
-_TOKENS = re.compile(
+TOKENS = re.compile(
     r'''"""(?s:[^"\\]++|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]++|\\.)*+"?'''
     r"""|'''(?:[^']++|'(?!''))*+'{0,5}|'(?:[^'\n])*+'?"""
     r"""|\#.*|\n\s*+|[\[\]{},=:.]|[^\s\[\]{},=:."'\#]++"""
@@ -31,7 +31,7 @@ def check_size(text: str, offset: int, values: int, depth: int, max_depth: int) 
 def scan(text: str, *, toml: bool = False) -> Iterator[Place]:
     """It checks nothing, and ends quietly on any text."""
     scanner = _Scanner(toml)
-    for token in _TOKENS.finditer(text):
+    for token in TOKENS.finditer(text):
         if (path := scanner.take(token[0])) is not None:
             yield path, token.start()
 

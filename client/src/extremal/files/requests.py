@@ -7,7 +7,7 @@ from typing import Any
 from extremal.errors import Refused
 from extremal.files.decoding import DocumentError
 from extremal.files.documents import Source, format_of
-from extremal.files.sheets import SheetError
+from extremal.files.rows import SheetError
 from extremal.files.uses import Json, read_csv
 from extremal.text import safe
 
@@ -81,9 +81,9 @@ def _numbers(reference: Json, use: str, name: str, problem: Json, folder: Path) 
     path, columns = folder / Path(reference["file"]).expanduser(), reference.get("columns")
     titles: Any = columns.values() if isinstance(columns, dict) else columns
     if columns is not None and not (
-        isinstance(columns, list | dict) and all(isinstance(t, str) for t in titles)
+        isinstance(columns, list | dict) and all(type(title) in (str, int) for title in titles)
     ):
-        raise Refused(f"{safe(path)}: `columns` must be a list of titles, or a title for each name.")
+        raise Refused(f"{safe(path)}: `columns` must list titles or positions, or give one for each name.")
     try:
         numbers = read_csv(
             contents(path), use, problem, name=name, columns=columns, decimal=reference.get("decimal")

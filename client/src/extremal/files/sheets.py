@@ -1,54 +1,15 @@
 """A CSV file as spreadsheets save it: which rows are data, what the columns are called, and their numbers."""
 
-import csv
-import io
-import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from itertools import dropwhile
+from typing import Self
 
-from extremal.errors import Refused
-from extremal.files.decoding import DocumentError, decode
+from extremal.files.cells import decimal_marks, is_missing, looks_numeric, number_in
+from extremal.files.rows import MOST_CELLS, MOST_COLUMNS, TOO_LARGE, Row, SheetError, rows_of
 
-MOST_CELLS = 500_000  # a few seconds' work, and more than a request can hold
-MOST_COLUMNS = 500
-_TOO_LARGE = f"it has over {MOST_CELLS:,} cells or {MOST_COLUMNS} columns: save only those that are needed"
-_SAMPLED_LINES = 200
-# A comma comes after those that a file with decimal commas uses.
-_DELIMITERS = "\t;|,"
-_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_MISSING = frozenset(["", "-", "–", "—", "na", "n/a", "#n/a", "#nv", "nan", "null", "none"])
-_SIGNS = str.maketrans("−–\u00a0\u202f’－．０１２３４５６７８９", "--  '-.0123456789")
-_NUMBERS = {
-    mark: re.compile(
-        rf"[-+]?(?:(?:[0-9]++|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})++)(?:[{mark}][0-9]*+)?|[{mark}][0-9]++)"
-        r"(?:[eE][-+]?[0-9]++)?"
-    )
-    for mark, group in (".,", ",.")
-}
-
-
-class SheetError(Refused):
-    """`option` is the one that would settle it, if any: `columns` or `decimal`."""
-
-    def __init__(self, cause: str, line: int | None = None, option: str | None = None) -> None:
-        super().__init__(f"line {line}: {cause}" if line else cause)
-        self.line, self.option = line, option
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-    @property
-    def filled(self) -> int:
-        return sum(map(bool, self.cells))
-
-    @property
-    def numbers(self) -> int:
-        return sum(map(is_number, self.cells))
+__all__ = ["Sheet", "SheetError"]
 
 
 @dataclass(frozen=True)
@@ -61,13 +22,12 @@ class Sheet:
 
     @classmethod
     def of(cls, data: bytes) -> Self:
-        text = _text(data)
-        declared = _DECLARED.match(text)
-        delimiter = declared[1] if declared else _delimiter(text)
-        rows = _rows(text, delimiter)[bool(declared) :]
+        every_row, delimiter = rows_of(data)
+        rows = [row for row in every_row if not row.commented]
+        if delimiter == " ":
+            rows = _without_title(rows)
         first = _first_data_row(rows)
-        above = [row for row in rows[:first] if row.filled > 1][-2:]
-        headers = [row for row in above if row.filled >= above[-1].filled]
+        headers = _headers(rows[:first], rows[first], every_row)
         if (
             not headers
             and first
@@ -101,9 +61,7 @@ class Sheet:
         doubt = None
         for line, cell in ((row.line, row.cells[column]) for column in columns for row in self.rows):
             if "." in cell or "," in cell:
-                marks = [
-                    mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(cell.translate(_SIGNS))
-                ]
+                marks = decimal_marks(cell)
                 if len(marks) == 1:
                     proofs.setdefault(marks[0], (line, cell))
                 elif marks and not (self.delimiter in ", " and "." in cell):
@@ -126,79 +84,52 @@ class Sheet:
             if gaps:
                 return None
             raise SheetError(f"{self.title(column)} has no value: fill it in, or delete the row", row.line)
-        plain = cell.translate(_SIGNS)
-        if _NUMBERS[mark].fullmatch(plain):
-            value = float(re.sub(rf"[^-+0-9eE{mark}]", "", plain).replace(",", "."))
-            if math.isfinite(value):
-                return value
+        if (value := number_in(cell, mark)) is not None:
+            return value
         advice = "write plain numbers, without units; for a date or a time of day, the time since the start"
         raise SheetError(f'"{cell[:60]}" in {self.title(column)} is not a number: {advice}', row.line)
 
 
-def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell.translate(_SIGNS)) for pattern in _NUMBERS.values())
+def _without_title(rows: list[Row]) -> list[Row]:
+    """Where spaces part the cells, a sentence above the table would pass for a row of many columns."""
 
+    def is_sentence(row: Row) -> bool:
+        wordy = 2 * row.numbers < row.filled and not looks_numeric(row.cells[0])
+        return wordy and row.numbers > 0 and row.filled != rows[-1].filled
 
-def looks_numeric(cell: str) -> bool:
-    return cell.lstrip("-+−(")[:1].isdigit() or is_number(cell)
-
-
-def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
-
-
-def _text(data: bytes) -> str:
-    if data.startswith(_WORKBOOKS):
-        raise SheetError("this is a workbook or an archive: save the sheet as CSV")
-    try:
-        return decode(data)
-    except DocumentError:
-        # Excel's plain CSV is in a code page. Digits are the same in all, and a garbled name matches nothing.
-        return decode(data.decode("cp1252", "replace").encode("utf-8-sig"))
-
-
-def _delimiter(text: str) -> str:
-    """The first that most lines with digits hold outside quotes, or else spaces."""
-    lines = [line for line in text.split("\n") if re.search(r"\d", line) and not line.startswith("#")]
-    sample = [re.sub(r'"[^"]*"', "0", line) for line in lines[-_SAMPLED_LINES:]]
-    for delimiter in _DELIMITERS:
-        # A tab that only pads a line, or follows another delimiter, is none.
-        parting = re.compile(r"[^\s;|,]\s*\t|\t.*\t" if delimiter == "\t" else re.escape(delimiter))
-        if 2 * sum(bool(parting.search(line[:2000].strip())) for line in sample) > len(sample):
-            return delimiter
-    return " "
-
-
-def _rows(text: str, delimiter: str) -> list[Row]:
-    if text.count(delimiter) + text.count("\n") > MOST_CELLS * (4 if delimiter == " " else 1):
-        raise SheetError(_TOO_LARGE)
-    if delimiter == " ":
-        text = "\n".join(line.strip() for line in text.split("\n"))
-    # A quote in a comment must not swallow the lines after it. NumPy writes its header as a comment.
-    text = re.sub(
-        r"(?m)^[#%](?![A-Z/0]+[!?]|N/?[AV]).*", lambda line: line[0].lstrip("#% ").replace('"', ""), text
-    )
-    text = re.sub(r"(?m)^```.*", "", text)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error:
-        raise SheetError(
-            "a quotation mark is never closed, or this is not a CSV file", reader.line_num
-        ) from None
-    return [row for row in rows if row.filled]
+    return list(dropwhile(is_sentence, rows))
 
 
 def _first_data_row(rows: Sequence[Row]) -> int:
     """Any row with a number that could be data is taken as data, so that a slip in it is seen."""
     full = next((index for index, row in enumerate(rows) if row.numbers > 1), None)
     if full is None:
-        last = f', and the last is "{", ".join(rows[-1].cells)[:60]}"' if rows else ""
-        advice = "give columns of plain numbers, without units, with commas, semicolons or tabs between"
-        raise SheetError(f"no row has two numbers{last}: {advice}")
+        raise SheetError(_why_no_data(rows))
     while full and rows[full - 1].numbers:
         full -= 1
     return full
+
+
+def _why_no_data(rows: Sequence[Row]) -> str:
+    if not rows or not any(map(looks_numeric, rows[-1].cells)):
+        return "no row has two numbers, comments aside: put rows of numbers below the names of the columns"
+    if rows[-1].filled == rows[-1].numbers == 1:
+        return "it has only one column: give the times or points in one, and the values beside them"
+    advice = "give columns of plain numbers, without units, with commas, semicolons or tabs between"
+    return f'no row has two numbers, and the last is "{", ".join(rows[-1].cells)[:60]}": {advice}'
+
+
+def _headers(above: Sequence[Row], first: Row, every_row: Sequence[Row]) -> list[Row]:
+    """The rows of names. NumPy writes them as a comment, which counts if no other row names the columns."""
+    named = [row for row in above if row.filled > 1]
+    if not any(row.filled >= first.numbers for row in named):
+        comments = [row for row in every_row if row.commented and row.line < first.line and not row.numbers]
+        named = [row for row in comments if _names_each_column(row, first)] or named
+    return [row for row in named[-2:] if row.filled >= named[-1].filled]
+
+
+def _names_each_column(comment: Row, first: Row) -> bool:
+    return comment.filled > 1 and (comment.filled == first.filled or len(comment.cells) == len(first.cells))
 
 
 def _check_widths(headers: Sequence[Row], rows: Sequence[Row], delimiter: str) -> None:
@@ -218,7 +149,7 @@ def _without_empty_columns(headers: Sequence[Row], rows: Sequence[Row]) -> list[
     if len(used) > 2 and headers and not headers[-1].cells[0] and [row.cells[0] for row in rows] in numbering:
         used.discard(0)
     if len(used) * len(rows) > MOST_CELLS or len(used) > MOST_COLUMNS:
-        raise SheetError(_TOO_LARGE)
+        raise SheetError(TOO_LARGE)
     columns = sorted(used)
     return [
         Row(row.line, [row.cells[column] if column < len(row.cells) else "" for column in columns])

@@ -5,13 +5,19 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from extremal.files.sheets import Sheet, SheetError, is_number
+from extremal.files.cells import is_number
+from extremal.files.rows import Row, SheetError
+from extremal.files.sheets import Sheet
 
 Json = dict[str, Any]
-Choice = Sequence[str] | Mapping[str, str] | None
+Column = str | int  # its title, or its position counted from 1
+Choice = Sequence[Column] | Mapping[str, Column] | None
 USES = ("start", "fit", "table")
 
 _UNIT = re.compile(r"\s*(?:\(.*\)|\[.*\]|/.*)$")
+_TIME_UNIT = re.compile(
+    r"(?i)\W*(?:[mµμnu]?s|sec(?:ond)?|min(?:ute)?|h|hr|hour|d|day|week|month|y|yr|year)s?\W*"
+)
 # Every title is matched against every name. No problem that the service takes comes near these.
 _LONGEST_TITLE, _MOST_NAMES = 100, 1000
 _BUILT_IN_COLUMNS = ("x", "y", "cx", "cy")
@@ -43,16 +49,22 @@ def _part(problem: Mapping[str, Any], key: str) -> Mapping[str, Any]:
     return problem[key] if isinstance(problem.get(key), Mapping) else {}
 
 
-def _axis(problem: Mapping[str, Any]) -> str:
-    return "t" if problem.get("type") == "control" else str(problem.get("variable") or "x")
+def _kind(problem: Mapping[str, Any]) -> str:
+    """Its fields tell it too, so that a slip in `type` is left for the service to name."""
+    written = str(problem.get("type")).lower()
+    if written == "control" or not problem.keys().isdisjoint({"states", "controls", "fit"}):
+        return "control"
+    return "variational" if written == "variational" or "functions" in problem else "built-in"
 
 
-def _known_names(problem: Mapping[str, Any], use: str) -> list[str]:
+def known_names(problem: Mapping[str, Any], use: str) -> list[str]:
+    """The names that the columns of a `fit` or a `start` may have. The first is the axis."""
+    axis = "t" if _kind(problem) == "control" else str(problem.get("variable") or "x")
     functions, events = _part(problem, "functions"), _part(problem, "time").get("events") or []
-    names = [_axis(problem), *_part(problem, "states"), *_part(problem, "definitions")]
+    names = [axis, *_part(problem, "states"), *_part(problem, "definitions")]
     if use == "fit":
         return names
-    if problem.get("type") not in ("control", "variational"):
+    if _kind(problem) == "built-in":
         return list(_BUILT_IN_COLUMNS)
     names += [*_part(problem, "controls"), *functions, *(f"{name}'" for name in functions)]
     named = (
@@ -76,7 +88,27 @@ def _matches(title: str, names: Sequence[str]) -> list[str]:
     return ["t"] if bare.casefold() == "time" and "t" in names else []
 
 
-def _column_called(sheet: Sheet, title: str) -> int:
+def _could_be_the_time(title: str, header: Row) -> bool:
+    """Beside `Time (min)`, a column `t (C)` is a state T, while `t (s)` may be the time again."""
+    clocks = [cell for cell in header.cells if _UNIT.sub("", cell[:_LONGEST_TITLE]).casefold() == "time"]
+    if not clocks or title in clocks:
+        return True
+    unit = _UNIT.search(title[:_LONGEST_TITLE])
+    return bool(_TIME_UNIT.fullmatch(unit[0])) if unit else header.filled > 2
+
+
+def _names_for(title: str, header: Row, known: Sequence[str]) -> list[str]:
+    found = _matches(title, known)
+    if found == ["t"] and not _could_be_the_time(title, header):
+        return _matches(title, [name for name in known if name != "t"])
+    return found
+
+
+def _column_called(sheet: Sheet, title: Column) -> int:
+    if isinstance(title, int):
+        if not 1 <= title <= sheet.width:
+            raise SheetError(f"there is no column {title}: the file has {sheet.width}", option="columns")
+        return title - 1
     for header in sheet.headers:
         bare = [_UNIT.sub("", cell[:_LONGEST_TITLE]) for cell in header.cells]
         for titles in (header.cells, bare):
@@ -95,18 +127,20 @@ def _listing(sheet: Sheet) -> str:
 def _named_columns(sheet: Sheet, use: str, problem: Mapping[str, Any], choice: Choice) -> dict[str, int]:
     if isinstance(choice, Mapping):
         return {ours: _column_called(sheet, theirs) for ours, theirs in choice.items()}
-    known = [name for name in _known_names(problem, use)[:_MOST_NAMES] if len(name) <= _LONGEST_TITLE]
+    known = [name for name in known_names(problem, use)[:_MOST_NAMES] if len(name) <= _LONGEST_TITLE]
     if not sheet.headers:
         raise SheetError(
             f"add a first row that names the columns, from {', '.join(known)}", sheet.rows[0].line
         )
     header = max(sheet.headers, key=lambda row: (sum(bool(_matches(c, known)) for c in row.cells), row.line))
+    # The service knows a built-in problem's columns, and names the fault of a problem that has no unknowns.
+    unchecked = not any(_part(problem, part) for part in ("states", "functions", "definitions"))
     chosen: dict[str, int] = {}
     for column in [_column_called(sheet, title) for title in choice] if choice else range(sheet.width):
         title = header.cells[column]
-        found = _matches(title, known)
-        if not found and use == "start" and problem.get("type") not in ("control", "variational"):
-            found = [title]  # the service knows a built-in problem's columns
+        found = _names_for(title, header, known)
+        if not found and unchecked and not sheet.is_text(column):
+            found = [_UNIT.sub("", title[:_LONGEST_TITLE])]
         if len(found) == 1 and found[0] not in chosen:
             chosen[found[0]] = column
         elif found or not sheet.is_text(column):
@@ -125,7 +159,7 @@ def _misfit(title: str, found: Sequence[str], known: Sequence[str]) -> str:
     return f'{cause}: rename it, or choose with the option `columns`, as in {{"t": "its title"}}'
 
 
-def _table(sheet: Sheet, name: str, choice: Sequence[str] | None, decimal: str | None) -> Json:
+def _table(sheet: Sheet, name: str, choice: Sequence[Column] | None, decimal: str | None) -> Json:
     """Points and values in two columns; or for two arguments a grid, or a row for each pair of points."""
     if not choice and _is_grid(sheet):
         return _grid(sheet, decimal or sheet.decimal_mark(range(sheet.width)))

@@ -20,6 +20,8 @@ _NUMBER = re.compile(r"[-+]?(?:[0-9]++(\.[0-9]*+)?|(\.[0-9]++))([eE][-+]?[0-9]++
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False, ".nan": None}
 _WORDS_OF_LIMITS = {".inf": "inf", "+.inf": "inf", "-.inf": "-inf"}
 _ODD_INDENT = re.compile("^ *[\u00a0\u2000-\u200b\u202f\u3000]", re.MULTILINE)
+# YAML allows tabs on an empty line and before a comment, but libyaml does not.
+_IDLE_TABS = re.compile(r"^ *+\t[ \t]*+(?=#|$)", re.MULTILINE)
 _UNPRINTABLE = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
 _DEEPEST = 200  # whatever the limit, so that the reader's recursion ends
 
@@ -37,7 +39,7 @@ def places(text: str) -> Iterator[Place]:
 class _Reader:
     def __init__(self, text: str, max_depth: int) -> None:
         self._text, self._max_depth = text, min(max_depth, _DEEPEST)
-        self._events = yaml.parse(text, _LOADER)
+        self._events = yaml.parse(_IDLE_TABS.sub(lambda blank: " " * len(blank[0]), text), _LOADER)
         self.places: list[Place] = []
 
     def document(self) -> Any:
