@@ -1,6 +1,7 @@
 """Reading. Another owner's job is treated exactly as one that does not exist."""
 
 import re
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -73,7 +74,7 @@ def page(database: Database, owner: str, where: Filter, limit: int, cursor: str 
     """Newest first, without solutions. Raises `InvalidCursor`."""
     if cursor is not None and not re.fullmatch(r"[0-9]{1,18}", cursor):
         raise InvalidCursor
-    if not storable(where.status, where.type, where.tag, where.study):
+    if not storable(where.status, where.type, where.tag, where.study, where.name, *(where.ids or ())):
         return Page([], None)
     with database.reading() as connection:
         rows = connection.execute(listing(owner, where, cursor).limit(limit + 1)).all()
@@ -82,8 +83,19 @@ def page(database: Database, owner: str, where: Filter, limit: int, cursor: str 
 
 
 def listing(owner: str, where: Filter, cursor: str | None) -> Select[Any]:
-    """Each filter has an index that ends in the job's number, so a page is read off it with no sorting."""
+    """Each exact filter has an index that ends in the job's number, so a page is read off it with no sorting.
+
+    A name, or a tag in any letter case, is looked for among the jobs that the other filters leave.
+    """
     query, order = select(*JOB_COLUMNS).where(JobRow.owner == owner), JobRow.seq
+    if where.ids is not None:
+        query = query.where(JobRow.id.in_(where.ids))
+    if where.name is not None:
+        query = query.where(JobRow.request["name"].as_string().regexp_match(_in_any_case(where.name)))
+    if where.tag is not None and where.ignore_case:
+        spelt = TagRow.tag.regexp_match(f"^{_in_any_case(where.tag)}$")
+        query = query.where(exists().where(TagRow.job_seq == JobRow.seq, spelt))
+        where = replace(where, tag=None)
     leading = _narrowest(where)
     for name, column in (("status", JobRow.status), ("type", JobRow.type), ("study", JobRow.study_id)):
         if (value := getattr(where, name)) is not None:
@@ -96,6 +108,12 @@ def listing(owner: str, where: Filter, cursor: str | None) -> Select[Any]:
     if cursor is not None:
         query = query.where(order < int(cursor))
     return query.order_by(order.desc())
+
+
+def _in_any_case(text: str) -> str:
+    """A regular expression for this text. The databases' own case rules stop at ASCII, or depend on a locale."""
+    cases = (sorted({one for one in (c, c.lower(), c.upper()) if len(one) == 1}) for c in text)
+    return "".join(f"[{re.escape(''.join(letters))}]" for letters in cases)
 
 
 def _narrowest(where: Filter) -> str | None:

@@ -1,5 +1,6 @@
 """The plain values that go into the store and come out of it. Times are aware, in UTC."""
 
+import math
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -81,6 +82,15 @@ class Study:
     def status(self) -> str:
         return study_status({job.status for job in self.jobs}, any(job.started_at for job in self.jobs))
 
+    @property
+    def submitted(self) -> int:
+        return study_size(len(self.request.get("jobs", ())), self.request.get("vary"))
+
+
+def study_size(listed: int | None, vary: Json | None) -> int:
+    """How many jobs a study was given: its `listed` requests, or one base, with every combination of values."""
+    return (listed or 1) * math.prod(len(values) for values in (vary or {}).values())
+
 
 def study_status(seen: set[str], started: bool) -> str:
     """Once all jobs have ended: cancelled if any was, else failed if any did, else succeeded."""
@@ -95,6 +105,9 @@ class Filter:
     type: str | None = None
     tag: str | None = None
     study: str | None = None
+    name: str | None = None  # a part of it, in any letter case
+    ids: list[str] | None = None
+    ignore_case: bool = False  # of the tag
 
 
 @dataclass(frozen=True)

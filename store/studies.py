@@ -2,16 +2,25 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import Any
 
 from sqlalchemy import ColumnElement, Row, and_, func, or_, select
 
 from store.database import Database, storable
 from store.errors import InvalidCursor
 from store.models import JobRow, StudyRow
-from store.records import ACTIVE, study_status
+from store.records import ACTIVE, study_size, study_status
 
+_HEADS = select(
+    StudyRow.id,
+    StudyRow.name,
+    StudyRow.created_at,
+    func.json_array_length(StudyRow.request["jobs"]).label("listed"),
+    StudyRow.request["vary"].label("vary"),
+)
 _COUNTS = select(
     JobRow.study_id, JobRow.status, func.count().label("jobs"), func.count(JobRow.started_at).label("started")
 ).group_by(JobRow.study_id, JobRow.status)
@@ -24,13 +33,14 @@ class StudyHead:
     created_at: datetime
     status: str
     statuses: dict[str, int]  # how many of its jobs have each
+    submitted: int  # how many jobs it was given, of which some may have been deleted
 
 
 def page(
     database: Database, owner: str, limit: int, cursor: str | None
 ) -> tuple[list[StudyHead], str | None]:
     """Newest first, and the cursor of the next page. Raises `InvalidCursor`."""
-    query = select(StudyRow.id, StudyRow.name, StudyRow.created_at).where(StudyRow.owner == owner)
+    query = _HEADS.where(StudyRow.owner == owner)
     if cursor is not None:
         query = query.where(_older_than(cursor))
     query = query.order_by(StudyRow.created_at.desc(), StudyRow.id.desc()).limit(limit + 1)
@@ -41,6 +51,15 @@ def page(
             counts[count.study_id].append(count)
     following = f"{rows[limit - 1].created_at!r}-{rows[limit - 1].id}" if len(rows) > limit else None
     return [_head(row, counts[row.id]) for row in rows[:limit]], following
+
+
+def names(database: Database, owner: str, study_ids: Collection[str]) -> dict[str, str | None]:
+    """The names of these studies, by id."""
+    if not study_ids:
+        return {}
+    query = select(StudyRow.id, StudyRow.name).where(StudyRow.id.in_(study_ids), StudyRow.owner == owner)
+    with database.reading() as connection:
+        return {row.id: row.name for row in connection.execute(query)}
 
 
 def has_work_left(database: Database, owner: str, study_id: str) -> bool:
@@ -59,7 +78,8 @@ def _older_than(cursor: str) -> ColumnElement[bool]:
     return or_(StudyRow.created_at < float(parts[1]), tied)
 
 
-def _head(row: Row[str, str | None, float], counts: list[Row[str | None, str, int, int]]) -> StudyHead:
+def _head(row: Any, counts: list[Row[str | None, str, int, int]]) -> StudyHead:
     statuses = {count.status: count.jobs for count in counts}
     status = study_status(set(statuses), any(count.started for count in counts))
-    return StudyHead(row.id, row.name, datetime.fromtimestamp(row.created_at, UTC), status, statuses)
+    created_at = datetime.fromtimestamp(row.created_at, UTC)
+    return StudyHead(row.id, row.name, created_at, status, statuses, study_size(row.listed, row.vary))

@@ -6,7 +6,18 @@ from service import dashboard
 from service.api import access, envelope, errors
 from service.api.context import EXTENSION, Services
 from service.api.openapi import create_api
-from service.api.routes import comparisons, events, files, health, jobs, limits, problems, readings, studies
+from service.api.routes import (
+    comparisons,
+    events,
+    files,
+    health,
+    jobs,
+    key,
+    limits,
+    problems,
+    readings,
+    studies,
+)
 from service.settings import Settings
 
 
@@ -20,7 +31,7 @@ def create_app(settings: Settings) -> Flask:
     for layer in (envelope, access, errors):
         layer.install(app)
     api = create_api(app, services)
-    for routes in (jobs, events, files, limits, studies, comparisons, problems, readings, health):
+    for routes in (jobs, events, files, limits, studies, comparisons, problems, readings, key, health):
         api.register_blueprint(routes.blueprint)
     app.register_blueprint(dashboard.blueprint)
     return app

@@ -59,6 +59,7 @@ def study_item(study: Study | StudyHead, statuses: Mapping[str, int]) -> Json:
         "status": study.status,
         "name": study.name,
         "counts": counts,
+        "deleted_jobs": study.submitted - counts["total"],
         "created_at": _time(study.created_at),
     }
 

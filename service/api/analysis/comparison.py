@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
-from service.api.analysis.differences import Document, differing, problem_of, settings_of, sign_of
+from service.api.analysis.differences import Document, differing, goal_of, problem_of, settings_of, sign_of
 from service.api.analysis.distances import Polyline, largest_differences, polylines
 from solver.trace import finite
 from solver.trajectory import Solution
@@ -59,6 +59,8 @@ def _row(job: Document, best: Document | None) -> dict[str, Any]:
     return {
         **{name: job[name] for name in ("id", "name", "status", "type")},
         "strategy": result.get("strategy", request["solver"]["strategy"]),
+        "method": result.get("checks", {}).get("search", {}).get("method"),
+        "goal": goal_of(request),
         "segments": (result.get("mesh") or request["mesh"])["segments"],
         "knots": request["mesh"]["knots"],
         "seed": request["solver"]["seed"],

@@ -18,6 +18,7 @@ class _Demand(NamedTuple):
     """A column is held to `value` from `start` to `end`, which are one point for a target."""
 
     name: str
+    side: str  # equals, min or max
     value: Any
     start: float
     end: float
@@ -25,8 +26,8 @@ class _Demand(NamedTuple):
 
 def limits_of(solution: Solution) -> dict[str, Any]:
     bounds: dict[str, list[dict[str, list[float | None]]]] = {}
-    targets: dict[str, dict[str, list[float]]] = {}
-    for name, formula, start, end in (*_declared(solution), *_constrained(solution)):
+    targets: dict[str, dict[str, list[Any]]] = {}
+    for name, side, formula, start, end in (*_declared(solution), *_constrained(solution)):
         places = np.linspace(start, end, _CURVE_POINTS if start < end else 1)
         values = _values(solution, formula, places)
         if not (np.isfinite(values).any() and np.isfinite(places).all()):
@@ -34,9 +35,10 @@ def limits_of(solution: Solution) -> dict[str, Any]:
         if start < end:
             bounds.setdefault(name, []).append(_line(places, values))
         else:
-            target = targets.setdefault(name, {"at": [], "values": []})
+            target = targets.setdefault(name, {"at": [], "values": [], "sides": []})
             target["at"].append(start)
             target["values"].append(float(values[0]))
+            target["sides"].append(side)
     events = (event["name"] for event in _listed(solution.written.get("time", {}).get("events")))
     times = {name: solution.parameters[name] for name in events if name in solution.parameters}
     return {"bounds": bounds, "targets": targets, "events": times}
@@ -46,8 +48,8 @@ def _declared(solution: Solution) -> Iterator[_Demand]:
     first, last = solution.knots[[0, -1]].tolist()
     for section in ("states", "controls", "functions"):
         for name, fields in (solution.written.get(section) or {}).items():
-            yield from (_Demand(name, side, first, last) for side in _sides(fields))
-            yield from (_Demand(name, side, last, last) for side in _sides(fields.get("final")))
+            yield from (_Demand(name, *side, first, last) for side in _sides(fields))
+            yield from (_Demand(name, *side, last, last) for side in _sides(fields.get("final")))
 
 
 def _constrained(solution: Solution) -> Iterator[_Demand]:
@@ -60,13 +62,13 @@ def _constrained(solution: Solution) -> Iterator[_Demand]:
         at = last if "final" in constraint else constraint.get("at")
         times = (at, at) if at is not None else constraint.get("during", (first, last))
         start, end = (float(_values(solution, time, solution.knots[:1])[0]) for time in times)
-        yield from (_Demand(name, side, start, end) for side in _sides(constraint))
+        yield from (_Demand(name, *side, start, end) for side in _sides(constraint))
 
 
-def _sides(demand: Any) -> list[Any]:
+def _sides(demand: Any) -> list[tuple[str, Any]]:
     if isinstance(demand, Mapping):
-        return [demand[side] for side in ("equals", "min", "max") if demand.get(side) is not None]
-    return [] if demand is None else [demand]
+        return [(side, demand[side]) for side in ("equals", "min", "max") if demand.get(side) is not None]
+    return [] if demand is None else [("equals", demand)]
 
 
 def _listed(items: Any) -> list[Written]:

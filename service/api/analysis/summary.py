@@ -37,9 +37,19 @@ class Group:
     @property
     def ranked(self) -> list[Document]:
         """Those that succeeded, best first."""
+        return self._best_first(job for job in self.jobs if job["status"] == "succeeded")
+
+    @property
+    def cut_short(self) -> list[Document]:
+        """Those that were cancelled and kept a feasible solution, best first."""
+        kept = (job for job in self.jobs if job["status"] == "cancelled" and job["result"])
+        return self._best_first(
+            job for job in kept if job["result"]["feasible"] and job["result"]["objective"] is not None
+        )
+
+    def _best_first(self, jobs: Iterable[Document]) -> list[Document]:
         sign = sign_of(self.jobs[0]["request"])
-        succeeded = (job for job in self.jobs if job["status"] == "succeeded")
-        return sorted(succeeded, key=lambda job: sign * job["result"]["objective"])
+        return sorted(jobs, key=lambda job: sign * job["result"]["objective"])
 
 
 def summarise(jobs: Sequence[Document], varied: Iterable[str] = ()) -> dict[str, Any]:
@@ -50,7 +60,7 @@ def summarise(jobs: Sequence[Document], varied: Iterable[str] = ()) -> dict[str,
     for group in groups:
         values, title = {name: group.settings.get(name) for name in names}, _shared_name(group)
         label = title if title and titles[title] == 1 else label_of(values) or "all jobs"
-        rows.append({"label": label, "values": values, **_statistics(group)})
+        rows.append({"label": label, "values": values, **_statistics(group), **_best_cancelled(group)})
     return {"groups": rows, "convergence": _sweeps(groups, set(varied))}
 
 
@@ -67,7 +77,9 @@ def summary_table(summary: Document) -> dict[str, list[Any]]:
         for group in summary["groups"]
     ]
     names = dict.fromkeys(name for row in rows for name in row) or ["label"]
-    return {name: [row.get(name) for row in rows] for name in names}
+    # These come last, so that programs which read the other columns by position find them in place.
+    ordered = sorted(names, key=lambda name: name.startswith("best_cancelled"))
+    return {name: [row.get(name) for row in rows] for name in ordered}
 
 
 def _key(settings: Document, names: Iterable[str]) -> str:
@@ -135,6 +147,11 @@ def _statistics(group: Group) -> dict[str, Any]:
         "median_evaluations": _median(job["result"]["evaluations"] for job in ranked),
         "median_solve_seconds": _median(job["timings"].get("solve_seconds") for job in ranked),
     }
+
+
+def _best_cancelled(group: Group) -> dict[str, Any]:
+    job = next(iter(group.cut_short), None)
+    return {"best_cancelled": job and job["result"]["objective"], "best_cancelled_job": job and job["id"]}
 
 
 def _sweeps(groups: Sequence[Group], varied: set[str]) -> list[dict[str, Any]]:

@@ -10,7 +10,7 @@ from service.api.errors import Refusal, missing
 from service.api.operations import IDEMPOTENCY, PREFER, answer, body, created, operation
 from service.api.schemas import jobs as shapes
 from service.api.schemas.queries import JOB_LIST, PAGE, SUBMISSION
-from store import queries, removals, submissions
+from store import queries, removals, studies, submissions
 from store.records import Filter, Job
 
 # A worker sees a cancellation well within this, so the answer usually holds the final state.
@@ -84,7 +84,9 @@ def list_jobs() -> Response:
     options = inputs.query(JOB_LIST)
     limit, cursor = options.pop("limit", PAGE), options.pop("cursor", None)
     page = queries.page(database(), owner(), Filter(**options), limit, cursor)
-    return json_answer({"items": [job_item(job) for job in page.items], "next": page.next})
+    names = studies.names(database(), owner(), {job.study_id for job in page.items if job.study_id})
+    items = [job_item(job) | {"study_name": names.get(job.study_id or "")} for job in page.items]
+    return json_answer({"items": items, "next": page.next})
 
 
 @blueprint.get("/<job_id>")

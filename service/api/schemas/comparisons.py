@@ -11,6 +11,8 @@ class ComparedJob(Answer):
     status = status()
     type = text()
     strategy = text("The strategy that ran or, before there is a result, the one asked for.")
+    method = text("What did the work, where the result says.", null=True)
+    goal = text("`minimize` or `maximize`.")
     segments = count()
     knots = text()
     seed = count()

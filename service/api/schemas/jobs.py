@@ -125,8 +125,12 @@ class Job(JobItem):
     result = part(Result, "A cancelled or infeasible job keeps its best solution here.", null=True)
 
 
+class ListedJob(JobItem):
+    study_name = text("The name of the study that it belongs to.", null=True)
+
+
 class JobPage(Answer):
-    items = several(JobItem, "Newest first.")
+    items = several(ListedJob, "Newest first.")
     next = text("Pass it as `cursor` for the next page; null on the last.", null=True)
 
 

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from service.api.expansion import LONGEST_NAME
 from service.api.schemas.objects import form
 from service.api.schemas.requests import LONGEST_TAG
 from service.api.schemas.values import Choice, JsonSchema, Refer, Text, Value, Whole
@@ -64,7 +65,10 @@ JOB_LIST = form(
     status=Choice("", STATUSES),
     type=Choice("The problem's type.", PROBLEMS),
     tag=Text(least=1, most=LONGEST_TAG),
+    ignore_case=Switch("Match `tag` in any letter case."),
+    name=Text("A part of the name, in any letter case.", least=1, most=LONGEST_NAME),
     study=Text("A study's id.", least=1, most=64),
+    ids=Ids("Only those of these jobs that exist."),
     **_paging(),
 )
 STUDY_LIST = form("StudyList", **_paging())

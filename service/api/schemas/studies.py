@@ -42,6 +42,8 @@ class Group(Answer):
     parameters = mapping("Those that the search chose, in the best job.")
     median_evaluations = number(null=True)
     median_solve_seconds = number(null=True)
+    best_cancelled = number("The best feasible value that a cancelled job kept.", null=True)
+    best_cancelled_job = text(null=True)
 
 
 class Convergence(Answer):
@@ -68,6 +70,7 @@ class StudyItem(Answer):
     name = text(null=True)
     status = status("Once every job has ended: `cancelled` if any was, else `failed` if any did.")
     counts = mapping("The number of jobs in each status, and their `total`.", fields.Integer())
+    deleted_jobs = count("How many of its jobs were deleted. The status, counts and summary leave them out.")
     created_at = moment()
 
 

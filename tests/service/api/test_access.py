@@ -40,6 +40,11 @@ def test_pages_and_probes_need_none(keyed, path):
     assert keyed.get(path).status_code == 200
 
 
+def test_a_key_is_told_its_name(keyed, api):
+    assert keyed.get("/v1/key", headers=BOB).json() == {"name": "bob"}
+    assert api.get("/v1/key").json() == {"name": None}
+
+
 def test_a_key_sees_nothing_of_anothers(keyed):
     once = {"Idempotency-Key": "shared"}
     job = keyed.post("/v1/jobs", json={**SMALL, "tags": ["t"]}, headers=ADA | once).json()["id"]

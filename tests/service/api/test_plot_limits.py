@@ -20,7 +20,13 @@ def test_bounds_and_targets_are_evaluated(http):
     found = limits(http, evaluation(problem, {"t": [0, 1], "u": [1, 1]}))
     levels = {name: [line["values"] for line in lines] for name, lines in found["bounds"].items()}
     assert levels == {"x": [[2, 2], [-0.25, -0.25]], "u": [[-5, -5], [5, 5]]}
-    assert found["targets"] == {"x": {"at": [1], "values": [1]}}
+    assert found["targets"] == {"x": {"at": [1], "values": [1], "sides": ["equals"]}}
+
+
+def test_a_limit_on_a_final_value_is_told_from_a_required_one(http):
+    problem = CART | {"states": {"x": {"initial": 0, "rate": "u", "final": {"min": 0.5}}}}
+    found = limits(http, evaluation(problem, {"t": [0, 1], "u": [1, 1]}))
+    assert found["targets"] == {"x": {"at": [1], "values": [0.5], "sides": ["min"]}}
 
 
 def test_a_curved_bound_is_sampled(http):
