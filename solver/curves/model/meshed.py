@@ -185,7 +185,7 @@ class MeshedProblem:
         for index, (limits, size) in enumerate(zip(self.problem.integrals, sizes, strict=True)):
             value = float(curve.totals[index + 1])
             amount = max(0.0, limits.low - value, value - limits.high)
-            yield Violation(f"constraint {index}", amount, float(size), 1e-11 * size)
+            yield Violation(f"constraint {index + 1}", amount, float(size), 1e-11 * size)
 
     def shape_violations(self, points: Floats) -> Iterator[Violation]:
         """Ends, bounds, slope limits and shapes, at the knots."""

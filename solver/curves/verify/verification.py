@@ -104,7 +104,7 @@ def _without_value(problem: MeshedProblem, curve: Curve, place: float | None = N
     samples = Polyline(problem.problem.names, curve.points).at(pieces.segment[:, None], shares)
     for output, values in enumerate(evaluate_all(problem.outputs, samples)):
         if np.isnan(values).any():
-            name = f"The integrand of constraint {output - 1}" if output else "The Lagrangian"
+            name = f"The integrand of constraint {output}" if output else "The Lagrangian"
             return Unsolvable(
                 "undefined",
                 f"{name} is undefined somewhere on every curve that was tried, for example at "

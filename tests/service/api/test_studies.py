@@ -6,6 +6,7 @@ import pytest
 from service.api.analysis.convergence import fit_sweep
 from tests.support.api import ENDLESS, LINE, SMALL, WAIT, faults
 from tests.support.curves import typed
+from tests.support.waiting import eventually
 
 # y = sinh x / sinh 1, with the value coth 1; straight segments reach it with order 2.
 SMOOTH = {**LINE, "lagrangian": "y'^2 + y^2", "functions": {"y": {"start": 0, "end": 1}}}
@@ -99,9 +100,13 @@ def test_a_study_is_cancelled_and_deleted_together(http):
     path = http.post("/v1/studies", json={"base": ENDLESS, "vary": {"solver.seed": [1, 2, 3, 4]}}).headers[
         "Location"
     ]
+    eventually(lambda: any((job["progress"] or {}).get("objective") for job in http.get(path).json()["jobs"]))
     study = http.post(f"{path}/cancel", headers=WAIT).json()
     assert (study["status"], study["counts"]["cancelled"]) == ("cancelled", 4)
-    assert study["summary"]["groups"][0]["success_rate"] is None
+    (group,) = study["summary"]["groups"]
+    assert group["success_rate"] is group["best"] is None
+    kept = {job["result"]["objective"]: job["id"] for job in study["jobs"] if job["result"]}
+    assert (group["best_cancelled"], group["best_cancelled_job"]) == min(kept.items())
     assert http.delete(path).status_code == 204
     assert {http.get(one).status_code for one in (path, f"/v1/jobs/{study['jobs'][0]['id']}")} == {404}
 
