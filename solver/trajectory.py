@@ -95,9 +95,16 @@ class Solution:
         """At `count` even points, at the knots and on both sides of each jump, with the definitions."""
         if self.is_wall:
             return self._along_wall(np.union1d(self._even_on_wall(count), np.arange(len(self.knots))))
+        return self._defined_through(self.even(count))
+
+    def at(self, points: Vector) -> Columns:
+        """The trajectory's columns at these points, in their order, and no others. At a jump, the value after it."""
+        return self._rows_at(points, self._defined_through(points))
+
+    def _defined_through(self, points: Vector) -> Columns:
         used = {name for node in self.definitions.values() for name in node.variables}
         slopes = [name for name in used - self.table.keys() if name.endswith("'")]
-        columns = self.through(self.even(count), every_knot_twice=bool(slopes))
+        columns = self.through(points, every_knot_twice=bool(slopes))
         return columns | self._defined(columns, slopes)
 
     def resampled(self, count: int) -> Columns:
@@ -105,9 +112,12 @@ class Solution:
         if self.is_wall:
             return self._along_wall(self._even_on_wall(count))
         points = self.even(count)
-        columns = self.through(points)
+        columns = self._rows_at(points, self.through(points))
+        return {name: columns[name] for name in self.table}
+
+    def _rows_at(self, points: Vector, columns: Columns) -> Columns:
         rows = np.searchsorted(columns[self.axis], self._snapped(points), side="right") - 1
-        return {name: columns[name][rows] for name in self.table} | {self.axis: points}
+        return {name: column[rows] for name, column in columns.items()} | {self.axis: points}
 
     def through(self, points: Vector, *, every_knot_twice: bool = False) -> Columns:
         """The axis, states and controls at the knots and at these points, with two rows for each jump."""

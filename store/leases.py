@@ -78,6 +78,7 @@ def claim(database: Database, lane: Lane, seconds: float) -> Assignment | None:
         attempt=row.attempts,
         queued_seconds=queries.queued_seconds(row),
         cancel_requested=row.cancel_requested,
+        warnings=row.warnings or (),
     )
 
 
@@ -96,7 +97,7 @@ def _claim(single: bool, stage: str) -> Compiled:
     )
     parts = (
         select(column).where(column.class_.job_seq == JobRow.seq).correlate(JobRow).label(column.key)
-        for column in (InputRow.whole, InputRow.start, CheckpointRow.state)
+        for column in (InputRow.whole, InputRow.start, InputRow.warnings, CheckpointRow.state)
     )
     return Compiled(
         update(JobRow)

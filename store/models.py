@@ -102,6 +102,7 @@ class InputRow(Base):
     job_seq: Mapped[int] = _of_job()
     whole: Mapped[Json | None]  # the request, if lists leave a part of it out
     start: Mapped[Json | None]
+    warnings: Mapped[list[str] | None] = mapped_column(Document)  # of the request as it was sent
 
 
 class TagRow(Base):

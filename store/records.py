@@ -1,6 +1,7 @@
 """The plain values that go into the store and come out of it. Times are aware, in UTC."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -18,6 +19,7 @@ class NewJob:
     request: Json  # completed, with its seed; the job's type, name and tags are read from it
     start: Json | None = None  # the table that `solver.start.job` named, kept in case that job goes
     varied: Json | None = None  # in a study: this job's values, as {"mesh.segments": 20}
+    warnings: Sequence[str] = ()  # of the request as it was sent; the job's ending repeats them
 
 
 def brief(request: Json) -> Json:
@@ -148,6 +150,7 @@ class Assignment:
     attempt: int
     queued_seconds: float
     cancel_requested: bool
+    warnings: Sequence[str]
 
 
 @dataclass(frozen=True)

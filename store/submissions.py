@@ -136,9 +136,14 @@ def _insert(connection: Connection, by: Submitter, jobs: Sequence[NewJob], share
     if tags:
         connection.execute(insert(TagRow), tags)
     inputs = [
-        {"job_seq": row.seq, "whole": None if short else new.request, "start": new.start}
+        {
+            "job_seq": row.seq,
+            "whole": None if short else new.request,
+            "start": new.start,
+            "warnings": list(new.warnings) or None,
+        }
         for row, new, stored in zip(rows, jobs, values, strict=True)
-        if not (short := stored["request"] == new.request) or new.start is not None
+        if not (short := stored["request"] == new.request) or new.start is not None or new.warnings
     ]
     if inputs:
         connection.execute(insert(InputRow), inputs)

@@ -14,6 +14,7 @@ from store.database import Database
 from store.errors import DatabaseUnavailable
 from store.records import CANCELLED, FAILED, SUCCEEDED, Assignment, Ending, Snapshot
 from worker.broker import Broker
+from worker.endings import crash_report, with_warnings
 from worker.heartbeat import Heartbeat
 from worker.settings import WorkerSettings
 from worker.versions import versions
@@ -90,12 +91,9 @@ class HeldJob:
             self._place.note_outage(error)
         except InvalidRequest as error:  # accepted by another release, or its start no longer fits
             self._fail("invalid_request", str(error))
-        except MemoryError:
-            self._fail("out_of_memory", "The worker ran out of memory. Try fewer segments or offspring.")
         except Exception as error:
             log.exception("job crashed", extra={"job_id": self.lease.job_id})
-            name = type(error).__name__
-            self._fail("internal", f"The solver hit a fault of its own ({name}). The worker's log has more.")
+            self._fail(*crash_report(error))
 
     def _advance(self) -> None:
         began = time.monotonic()
@@ -107,7 +105,7 @@ class HeldJob:
             run.advance()
         self._worked += time.monotonic() - began
         if run.done:
-            self._finish(self._ending(run))
+            self._finish(with_warnings(self._ending(run), self._job.warnings))
 
     def _start(self) -> Run:
         request = parse_request(self._job.request, self._job.start)

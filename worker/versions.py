@@ -7,5 +7,5 @@ from importlib.metadata import version
 
 @cache
 def versions() -> dict[str, str]:
-    packages = {name: version(name) for name in ("extremal", "numpy", "scipy", "numba")}
+    packages = {name: version(name) for name in ("extremal", "numpy", "scipy", "numba", "casadi")}
     return packages | {"python": platform.python_version(), "machine": platform.machine()}

@@ -3,7 +3,7 @@
 from flask import Flask
 
 from service import dashboard
-from service.api import access, envelope, errors
+from service.api import access, envelope, errors, short_ids
 from service.api.context import EXTENSION, Services
 from service.api.openapi import create_api
 from service.api.routes import (
@@ -28,7 +28,7 @@ def create_app(settings: Settings) -> Flask:
     )
     app.extensions[EXTENSION] = services = Services(settings)
     # In this order, so that a request has its id before it can be refused.
-    for layer in (envelope, access, errors):
+    for layer in (envelope, access, short_ids, errors):
         layer.install(app)
     api = create_api(app, services)
     for routes in (jobs, events, files, limits, studies, comparisons, problems, readings, key, health):

@@ -10,8 +10,10 @@ from marshmallow import ValidationError
 
 from service.api.context import database, owner, services
 from service.api.expansion import Variant, axes_of, expand
+from service.api.nulls import null_warnings
 from service.api.schemas.objects import faults_of
 from service.api.schemas.values import MOST_FAULTS, shown
+from service.api.short_ids import full_id
 from solver.errors import Fault, InvalidRequest
 from solver.parsing import completed, parse_request
 from store import queries
@@ -80,7 +82,7 @@ def _starting_solution(start: Json, known: dict[str, Json]) -> Json | None:
     if "table" in start:
         raise InvalidRequest.at("/solver/start", "Give 'job' or 'table', not both.")
     if start["job"] not in known:
-        job = queries.job(database(), owner(), start["job"])
+        job = queries.job(database(), owner(), full_id(start["job"], "job"))
         if job is None:
             raise InvalidRequest.at("/solver/start/job", f"There is no job {shown(start['job'])}.")
         if job.result is None:
@@ -88,7 +90,7 @@ def _starting_solution(start: Json, known: dict[str, Json]) -> Json | None:
             raise InvalidRequest.at("/solver/start/job", detail)
         table, chosen = job.result["solution"], job.result.get("parameters", {})
         rows = len(next(iter(table.values())))
-        known[job.id] = table | {name: [value] * rows for name, value in chosen.items()}
+        known[start["job"]] = table | {name: [value] * rows for name, value in chosen.items()}
     return known[start["job"]]
 
 
@@ -119,7 +121,7 @@ def _sibling(model: NewJob, document: Json, variant: Variant) -> NewJob:
     request = {**model.request, "solver": {**model.request["solver"], "seed": seed}}
     if "name" in document:
         request["name"] = document["name"]
-    return NewJob(request, model.start, variant.values or None)
+    return NewJob(request, model.start, variant.values or None, null_warnings(variant.document))
 
 
 def _with_cause(fault: Fault, hit: list[Variant], variants: list[Variant]) -> Fault:

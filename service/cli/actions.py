@@ -39,6 +39,8 @@ def submit(
             else "The request is valid."
         )
         _print(verdict, valid, as_json)
+        for warning in verdict.get("warnings", ()):
+            say(styled("Warning: ", "yellow"), warning, stderr=True)
         return 0
     item = service.submit(collection, document, idempotency_key or uuid.uuid4().hex, source)
     if not wait:
@@ -100,6 +102,8 @@ def cancel(service: Connection, identifier: str, *, as_json: bool) -> int:
 
 def jobs(service: Connection, filters: Json, *, studies: bool, limit: int, as_json: bool) -> int:
     collection = "studies" if studies else "jobs"
+    if filters["study"]:
+        filters = filters | {"study": service.full_id(filters["study"])}
     page = service.listed(collection, filters, limit)
     items = page["items"]
     if as_json:

@@ -17,6 +17,7 @@ import psutil
 import pytest
 
 import extremal
+from extremal.results.displays import job_text
 from tests.support.api import CART, ENDLESS, LINE, SMALL
 from tests.support.processes import alive
 from tests.support.waiting import eventually
@@ -73,6 +74,22 @@ def test_a_job_has_columns_a_frame_a_plot_and_a_display(fall):
     assert "succeeded, objective 4" in repr(fall)
     with pytest.raises(KeyError, match="no column 'y'"):
         fall["y"]
+
+
+def test_a_trajectory_is_given_at_chosen_times(fall):
+    assert fall.trajectory([0.1, 0.25])["x"] == pytest.approx([0.01, 0.0625])
+    times = np.linspace(0.5, 0, 600)
+    assert fall.dataframe(times)["v"].tolist() == pytest.approx(2 * times)
+    for wrong, cause in (([2], "outside the solution"), ([], "one or more times"), (0.25, "whole number")):
+        with pytest.raises(extremal.Refused, match=cause):
+            fall.trajectory(wrong)
+
+
+def test_a_display_names_the_method_that_did_the_work(fall):
+    checks = {"search": {"method": "collocation"}, "restarts": {"runs": 6}}
+    result = fall.result | {"checks": checks, "evaluations": 1200}
+    shown = job_text(fall.json | {"result": result})
+    assert f"collocation, seed {fall.request['solver']['seed']}: 6 descents, 1,200 evaluations" in shown
 
 
 def test_a_start_may_be_a_job_a_frame_or_any_of_our_exports(client, service, fall, tmp_path):

@@ -14,6 +14,7 @@ import httpx
 from extremal.errors import NotFound, Refused, Unavailable
 from extremal.faults import explain
 from extremal.files.documents import Source
+from extremal.network import Proxy, http_client, lasting_fault
 from extremal.text import safe
 
 Json = dict[str, Any]
@@ -25,8 +26,8 @@ _RETRY_SECONDS = 0.5
 _PASSING = (429, 502, 503, 504)
 # A service with too many waiting clients answers at once, and is then asked no more often than this.
 _LEAST_INTERVAL = 0.25
+_NO_CONTACT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError)
 _TIMEOUT = httpx.Timeout(60, connect=5)
-_LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
 def is_study(item: Json) -> bool:
@@ -56,12 +57,13 @@ class Connection:
         if not re.fullmatch("[!-~]*", self._key):
             raise Refused("The API key holds a space or a character that is not ASCII.")
         self.url = str(address.copy_with(userinfo=b"")).rstrip("/")
-        self._http = httpx.Client(
+        self._proxy = Proxy.to(address)
+        self._http = http_client(
+            address,
+            self._proxy,
             base_url=f"{self.url}/v1/",
             headers={"Authorization": f"Bearer {self._key}"} if self._key else {},
             timeout=_TIMEOUT,
-            # A company's HTTP_PROXY cannot reach this machine's loopback.
-            trust_env=address.host not in _LOOPBACK,
         )
 
     def close(self) -> None:
@@ -175,8 +177,10 @@ class Connection:
         except (httpx.LocalProtocolError, UnicodeError) as error:
             raise Refused(f"This cannot be sent over HTTP: {safe(error)}") from None
         except httpx.RequestError as error:
+            if fault := lasting_fault(error, self.url, self._proxy):
+                raise Unavailable(fault) from None
             # An address at which nothing has ever answered is more likely wrong than restarting.
-            self._answered |= not isinstance(error, httpx.ConnectError | httpx.ConnectTimeout)
+            self._answered |= not isinstance(error, _NO_CONTACT)
             raise Unavailable(self._silence(error), _RETRY_SECONDS if self._answered else None) from None
         self._answered = True
         return response
@@ -191,6 +195,8 @@ class Connection:
         if isinstance(error, httpx.ReadTimeout):
             return f"{self.url} took the connection but did not answer within {_TIMEOUT.read:g} s."
         cause = re.sub(r"^\[Errno -?\d+\] ", "", str(error)).rstrip(".") or "timed out"
+        if self._proxy:
+            return f"{self.url} cannot be reached through the proxy ({safe(cause)}).\n{self._proxy.advice}"
         return (
             f"No service answers at {self.url} ({safe(cause)}).\n"
             f"Start one with `extremal serve`, or give its address with {self._url_options}."
@@ -199,6 +205,8 @@ class Connection:
     def _refusal(
         self, response: httpx.Response, document: Any, source: Source | None
     ) -> Refused | Unavailable:
+        if response.status_code == 407 and self._proxy:
+            return Unavailable(self._proxy.wants_password)
         if not response.headers.get("Content-Type", "").startswith("application/problem+json"):
             return self._stranger(response)
         if response.status_code == 401:
@@ -216,6 +224,8 @@ class Connection:
         answer = f"HTTP {response.status_code}"
         if response.has_redirect_location:
             answer += f", a redirect to {safe(response.headers['Location'])}"
+        if self._proxy:
+            answer += f", through the proxy in {self._proxy.variable}"
         return Unavailable(
             f"{self.url} answers, but not as Extremal does ({answer}). Check {self._url_options}.",
             _retry_after(response),

@@ -31,12 +31,21 @@ def job_facts(job: Json) -> Iterator[tuple[str, str]]:
     yield from _further_facts(result)
     if result["violation"]:
         yield "Violation", f"{small(result['violation'])} (tolerance {request['solver']['tolerance']:g})"
-    work = f"{plural(result['generations'], 'generation')}, {count(result['evaluations'])} evaluations"
-    yield "Search", f"{result['strategy']}, seed {request['solver']['seed']}: {work}"
+    yield "Search", _search(result, request["solver"]["seed"])
     yield "Stop reason", words(result["stop_reason"])
     timings = job["timings"] or {}
     phases = ("solve", "verify", "setup", "queued")
     yield "Time", ", ".join(f"{phase} {duration(timings.get(f'{phase}_seconds'))}" for phase in phases)
+
+
+def _search(result: Json, seed: int) -> str:
+    """Where the result names the method that did the work, that stands in place of the strategy's generations."""
+    checks = result.get("checks") or {}
+    evaluations = f"{count(result['evaluations'])} evaluations"
+    if method := (checks.get("search") or {}).get("method"):
+        descents = plural(checks["restarts"]["runs"], "descent")
+        return f"{words(method)}, seed {seed}: {descents}, {evaluations}"
+    return f"{result['strategy']}, seed {seed}: {plural(result['generations'], 'generation')}, {evaluations}"
 
 
 def _mesh(kind: str, asked: Json, found: Json | None) -> str:

@@ -8,6 +8,7 @@ from service.api.operations import answer, operation
 from service.api.routes.jobs import fetched
 from service.api.schemas.comparisons import Comparison
 from service.api.schemas.queries import COMPARISON
+from service.api.short_ids import full_id
 
 blueprint = Blueprint("Comparisons", __name__, description="Jobs side by side.")
 
@@ -16,4 +17,5 @@ blueprint = Blueprint("Comparisons", __name__, description="Jobs side by side.")
 @operation("compareJobs", {200: answer("The comparison.", Comparison)}, errors=[404], query=COMPARISON)
 def comparison() -> Response:
     """Compare jobs with each other and with the exact value"""
-    return json_answer(compare([job_body(fetched(job_id)) for job_id in inputs.query(COMPARISON)["jobs"]]))
+    ids = dict.fromkeys(full_id(given, "job") for given in inputs.query(COMPARISON)["jobs"])
+    return json_answer(compare([job_body(fetched(job_id)) for job_id in ids]))

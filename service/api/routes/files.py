@@ -50,16 +50,42 @@ def _listed(columns: dict[str, np.ndarray]) -> Columns:
 
 
 def _solution(job_id: str) -> Columns:
-    points, (request, result) = inputs.query(RESAMPLING).get("points"), _solved(job_id)
-    if points is None:
-        return result["solution"]
+    asked, (request, result) = inputs.query(RESAMPLING), _solved(job_id)
+    columns = result["solution"]
+    if not asked:
+        return columns
     solution = Solution.of(request, result)
-    return _listed(solution.resampled(_within(points, solution.most_points(definitions=False))))
+    if "points" in asked:
+        columns = _listed(
+            solution.resampled(_within(asked["points"], solution.most_points(definitions=False)))
+        )
+    if asked.get("order") == "written" and not solution.is_wall:
+        return {name: columns[name] for name in (solution.axis, *solution.states, *solution.controls)}
+    return columns
 
 
 def _trajectory(job_id: str) -> tuple[Solution, Columns]:
-    points, solution = inputs.query(SAMPLING).get("points", POINTS), Solution.of(*_solved(job_id))
-    return solution, _listed(solution.trajectory(_within(points, solution.most_points(definitions=True))))
+    asked, solution = inputs.query(SAMPLING), Solution.of(*_solved(job_id))
+    if "at" not in asked:
+        points = _within(asked.get("points", POINTS), solution.most_points(definitions=True))
+        return solution, _listed(solution.trajectory(points))
+    if "points" in asked:
+        raise bad_parameters({"at": "Give `at` or `points`, not both."})
+    return solution, _listed(solution.at(_on_axis(asked["at"], solution)))
+
+
+def _on_axis(places: list[float], solution: Solution) -> np.ndarray:
+    if solution.is_wall:
+        raise bad_parameters(
+            {"at": "A cavity's wall may overhang, so x names no one point of it. Use `points`."}
+        )
+    first, last = solution.knots[[0, -1]].tolist()
+    for place in places:
+        if not first - solution.rounding <= place <= last + solution.rounding:
+            raise bad_parameters(
+                {"at": f"{place} is outside the solution, which runs from {first} to {last}."}
+            )
+    return np.array(places)
 
 
 @blueprint.get("/trace")

@@ -1,4 +1,5 @@
 from collections.abc import Mapping
+from dataclasses import replace
 
 from flask import Response, g
 from flask_smorest import Blueprint
@@ -6,7 +7,8 @@ from flask_smorest import Blueprint
 from service.api import admission, inputs, waiting
 from service.api.answers import job_body, job_item, json_answer
 from service.api.context import database, owner, services
-from service.api.errors import Refusal, missing
+from service.api.errors import missing
+from service.api.nulls import null_warnings
 from service.api.operations import IDEMPOTENCY, PREFER, answer, body, created, operation
 from service.api.schemas import jobs as shapes
 from service.api.schemas.queries import JOB_LIST, PAGE, SUBMISSION
@@ -29,14 +31,6 @@ def found(job: Job | None, job_id: str) -> Job:
 
 def fetched(job_id: str) -> Job:
     return found(queries.job(database(), owner(), job_id), job_id)
-
-
-def full_id(given: str, kind: str) -> str:
-    """The id of the job or study that a short id stands for."""
-    matches = queries.ids_beginning(database(), owner(), given, of_studies=kind == "study")
-    if len(matches) > 1:
-        raise Refusal(404, f"More than one {kind} has an id that begins with {given}. Give more of it.")
-    return matches[0] if matches else given
 
 
 def creation_headers(location: str, fresh: bool) -> dict[str, str]:
@@ -64,14 +58,20 @@ def _awaited(
 )
 def submit() -> Response:
     """Submit a job"""
-    options, document = inputs.query(SUBMISSION), admission.checked_job(inputs.body())
+    options, sent = inputs.query(SUBMISSION), inputs.body()
+    document = admission.checked_job(sent)
+    warnings = null_warnings(sent)
     by = inputs.submitter(document)
     if options.get("validate_only"):
-        return json_answer({"valid": True, "request": admission.new_job(document).request})
+        return json_answer(
+            {"valid": True, "request": admission.new_job(document).request, "warnings": warnings}
+        )
     # A repeat is looked for first: the job that its start names may have been deleted since.
     job, fresh = submissions.repeated_job(database(), by) if by.idempotency else None, False
     if job is None:
-        job, fresh = submissions.submit_job(database(), by, admission.new_job(document))
+        job, fresh = submissions.submit_job(
+            database(), by, replace(admission.new_job(document), warnings=warnings)
+        )
     if fresh:
         services().broker.ring()
     return _awaited(job, inputs.preferred_wait(), 201, creation_headers(f"/v1/jobs/{job.id}", fresh))
@@ -96,7 +96,7 @@ def fetch(job_id: str) -> Response:
 
     The first 8 or more characters of its id will do.
     """
-    return _awaited(fetched(full_id(job_id, "job")), inputs.preferred_wait())
+    return _awaited(fetched(job_id), inputs.preferred_wait())
 
 
 @blueprint.post("/<job_id>/cancel")

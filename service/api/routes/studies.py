@@ -11,7 +11,7 @@ from service.api.context import database, owner, services
 from service.api.errors import missing
 from service.api.operations import IDEMPOTENCY, PREFER, answer, body, created, file, operation
 from service.api.routes.files import CSV
-from service.api.routes.jobs import CANCEL_WAIT_SECONDS, creation_headers, full_id
+from service.api.routes.jobs import CANCEL_WAIT_SECONDS, creation_headers
 from service.api.schemas import studies as shapes
 from service.api.schemas.queries import PAGE, STUDY_LIST, SUBMISSION
 from store import queries, removals, studies, submissions
@@ -60,7 +60,9 @@ def submit() -> Response:
     options, document = inputs.query(SUBMISSION), admission.checked_study(inputs.body())
     by = inputs.submitter(document)
     if options.get("validate_only"):
-        return json_answer({"valid": True, "jobs": [job.request for job in admission.new_study(document)[1]]})
+        jobs = admission.new_study(document)[1]
+        warnings = list(dict.fromkeys(warning for job in jobs for warning in job.warnings))
+        return json_answer({"valid": True, "jobs": [job.request for job in jobs], "warnings": warnings})
     study, fresh = submissions.repeated_study(database(), by) if by.idempotency else None, False
     if study is None:
         study, fresh = submissions.submit_study(database(), by, *admission.new_study(document))
@@ -85,7 +87,7 @@ def fetch(study_id: str) -> Response:
 
     The first 8 or more characters of its id will do.
     """
-    return _awaited(_fetched(full_id(study_id, "study")), inputs.preferred_wait())
+    return _awaited(_fetched(study_id), inputs.preferred_wait())
 
 
 @blueprint.get("/<study_id>/summary.csv")

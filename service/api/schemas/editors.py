@@ -6,8 +6,8 @@ from typing import Any
 from service.api.schemas.values import JsonSchema
 
 _TITLES = {
-    "additionalProperties": {"type": "string"},
-    "items": {"type": "string"},
+    "additionalProperties": {"type": ["string", "integer"]},
+    "items": {"type": ["string", "integer"]},
     "type": ["array", "object"],
 }
 _CSV_FILE: JsonSchema = {

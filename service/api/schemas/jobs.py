@@ -139,6 +139,7 @@ class Validation(Answer):
 
     valid = flag()
     request = mapping("With its defaults filled in.")
+    warnings = several(fields.String(), "What is allowed but may be a slip. The result will repeat them.")
 
 
 def _column(description: str = "") -> fields.List:

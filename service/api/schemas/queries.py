@@ -1,5 +1,6 @@
 """Query parameters, which arrive as text."""
 
+import math
 import re
 from typing import Any
 
@@ -13,6 +14,7 @@ from store.records import STATUSES
 PAGE, LARGEST_PAGE = 50, 500
 POINTS, MOST_POINTS = 501, 100_000
 MOST_COMPARED = 20
+MOST_PLACES = 1000
 
 
 class Digits(Whole):
@@ -52,6 +54,22 @@ class Ids(Value):
         }
 
 
+class Places(Value):
+    expected = f"1 to {MOST_PLACES} numbers, separated by commas"
+
+    def read(self, value: Any) -> list[float]:
+        try:
+            places = [float(part) for part in value.split(",")]
+        except ValueError:
+            raise self.refusal(value) from None
+        if len(places) > MOST_PLACES or not all(map(math.isfinite, places)):
+            raise self.refusal(value)
+        return places
+
+    def json_schema(self, refer: Refer) -> JsonSchema:
+        return {"type": "array", "items": {"type": "number"}, "minItems": 1, "maxItems": MOST_PLACES}
+
+
 def _paging() -> dict[str, Value]:
     return {
         "limit": Digits(f"Default: {PAGE}.", 1, LARGEST_PAGE),
@@ -72,8 +90,16 @@ JOB_LIST = form(
     **_paging(),
 )
 STUDY_LIST = form("StudyList", **_paging())
-RESAMPLING = form("Resampling", points=Digits("Resample on this many evenly spaced points.", 2, MOST_POINTS))
+RESAMPLING = form(
+    "Resampling",
+    points=Digits("Resample on this many evenly spaced points.", 2, MOST_POINTS),
+    order=Choice(
+        "`written` orders the columns as the request does. Default: as in the result.", ["result", "written"]
+    ),
+)
 SAMPLING = form(
-    "Sampling", points=Digits(f"Evenly spaced points, besides the knots. Default: {POINTS}.", 2, MOST_POINTS)
+    "Sampling",
+    points=Digits(f"Evenly spaced points, besides the knots. Default: {POINTS}.", 2, MOST_POINTS),
+    at=Places("In place of `points`: a row at each of these values of the axis, and no others."),
 )
 COMPARISON = form("ComparisonQuery", jobs=Ids("Separated by commas.", required=True))

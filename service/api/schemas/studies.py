@@ -91,3 +91,4 @@ class StudyValidation(Answer):
 
     valid = flag()
     jobs = several(fields.Dict(), "The requests that the study would run.")
+    warnings = several(fields.String(), "What is allowed but may be a slip. The result will repeat them.")

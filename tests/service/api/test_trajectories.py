@@ -130,3 +130,32 @@ def test_every_database_keeps_the_order_of_the_states(start_api, new_database_ur
         "Location"
     ]
     assert list(api.get(path).json()["request"]["problem"]["states"]) == ["S", "I", "R"]
+
+
+def test_a_solution_can_be_had_in_the_written_order(http):
+    path, solution = solved(http, evaluation(FALL, PUSH_AND_BRAKE))
+    written = read_csv(http.get(f"{path}/solution.csv?order=written"))
+    assert (list(written), written) == (["t", "x", "v", "u"], solution)
+    assert list(read_csv(http.get(f"{path}/solution.csv?order=written&points=3"))) == ["t", "x", "v", "u"]
+
+
+def test_chosen_times_come_as_they_were_given(http):
+    path, _ = solved(http, evaluation(FALL, PUSH_AND_BRAKE))
+    values = http.get(f"{path}/trajectory?at=0.5,0.1,1,0,0.1").json()["values"]
+    assert values["t"] == [0.5, 0.1, 1, 0, 0.1]
+    assert values["x"] == pytest.approx([0.25, 0.01, 0.5, 0, 0.01])
+    assert values["work"] == pytest.approx([-0.5, 0.02, -1, 0, 0.02])
+    for query, cause in (("at=1.5", "from 0.0 to 1.0"), ("at=nan", "numbers"), ("at=1&points=3", "not both")):
+        assert cause in faults(http.get(f"{path}/trajectory?{query}"))["at"]
+
+
+def test_a_short_id_does_on_every_route(http):
+    path, _ = solved(http, evaluation(FALL, PUSH_AND_BRAKE))
+    short = path[:-24]
+    for part in ("trajectory", "trajectory.csv", "solution.csv", "trace", "limits", "events"):
+        assert http.get(f"{short}/{part}").raise_for_status().content == http.get(f"{path}/{part}").content
+    assert http.get(f"/v1/comparisons?jobs={short[-8:]}").json()["jobs"][0]["id"] == path[-32:]
+    warm = {"problem": FALL, "solver": {"start": {"job": short[-8:]}}}
+    assert http.post("/v1/jobs?validate_only=true", json=warm).status_code == 200
+    assert http.post(f"{short}/cancel").status_code == 200
+    assert (http.delete(short).status_code, http.get(path).status_code) == (204, 404)

@@ -6,13 +6,16 @@ from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from extremal.connection import Connection, Json
-from extremal.errors import SolutionWarning, Unsolved
+from extremal.errors import Refused, SolutionWarning, Unsolved
 from extremal.results import displays, plots
 from extremal.results.trajectories import Trajectory, Vector, arrays
 from extremal.results.work import Work
 from extremal.text import safe
+
+_TIMES_PER_REQUEST = 250  # so that the address stays within the 8 KB that proxies allow
 
 
 class Job(Work):
@@ -75,11 +78,18 @@ class Job(Work):
     def __iter__(self) -> Iterator[str]:
         return iter(self.solution)
 
-    def trajectory(self, points: int | None = None) -> Trajectory:
-        """The true solution at the knots and at so many even points, by default 501."""
-        return Trajectory(self._fetch("trajectory", points))
+    def trajectory(self, points: ArrayLike | None = None) -> Trajectory:
+        """The true solution at the knots and at so many even points, by default 501.
 
-    def dataframe(self, points: int | None = None) -> Any:
+        Given a list of times instead, it has a row for each, in that order. At a jump that is the value after it.
+        """
+        if points is None:
+            return Trajectory(self._kept("trajectory"))
+        if np.ndim(points) == 0:
+            return Trajectory(self._fetch("trajectory", {"points": points}))
+        return Trajectory.joined([self._fetch("trajectory", {"at": part}) for part in _in_parts(points)])
+
+    def dataframe(self, points: ArrayLike | None = None) -> Any:
         """The trajectory, for pandas."""
         return self.trajectory(points).dataframe()
 
@@ -92,13 +102,13 @@ class Job(Work):
 
         `against` takes the place of the axis, as in `plot("y", against="x")` for a path in the plane.
         """
-        return plots.job_figure(self._whole(), self.trajectory(), self._fetch("limits"), names, against)
+        return plots.job_figure(self._whole(), self.trajectory(), self._kept("limits"), names, against)
 
     def load(self) -> Self:
         """Fetches all that its columns, its default trajectory and its plots need, so they outlive the service."""
         self._whole()
         for part in ("trajectory", "limits"):
-            self._fetch(part)
+            self._kept(part)
         return self
 
     def check(self) -> Self:
@@ -113,14 +123,15 @@ class Job(Work):
         """A list or a study leaves a job's solution and data out."""
         return self.refresh().json if self.json is self._brief else self.json
 
-    def _fetch(self, part: str, points: int | None = None) -> Json:
-        """A result never changes, so what follows from it is kept."""
+    def _fetch(self, part: str, query: Json | None = None) -> Json:
         if self.json["result"] is None:
             raise self._unsolved()
-        if points is not None:
-            return self._connection.get(f"jobs/{self.id}/{part}", {"points": points})
+        return self._connection.get(f"jobs/{self.id}/{part}", query)
+
+    def _kept(self, part: str) -> Json:
+        """A result never changes, so what follows from it is fetched once."""
         if part not in self._fetched:
-            self._fetched[part] = self._connection.get(f"jobs/{self.id}/{part}")
+            self._fetched[part] = self._fetch(part)
         return self._fetched[part]
 
     def _unsolved(self) -> Unsolved:
@@ -139,6 +150,18 @@ class Job(Work):
 
     def _repr_html_(self) -> str:
         return displays.job_html(self.json, self.url)
+
+
+def _in_parts(times: ArrayLike) -> list[str]:
+    """The times as lists for the query `at`."""
+    try:
+        written = [repr(time) for time in np.asarray(times, float).ravel().tolist()]
+    except (TypeError, ValueError):
+        written = []
+    if not written:
+        raise Refused("Give a number of even points, or a list of one or more times as numbers.")
+    starts = range(0, len(written), _TIMES_PER_REQUEST)
+    return [",".join(written[start : start + _TIMES_PER_REQUEST]) for start in starts]
 
 
 def _callers_level() -> int:

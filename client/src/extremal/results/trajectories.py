@@ -1,7 +1,7 @@
 """Named columns of numbers."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,14 @@ class Trajectory(Mapping[str, Vector]):
         self.states: list[str] = json["states"]
         self.controls: list[str] = json["controls"]
         self.definitions: list[str] = json["definitions"]
+
+    @classmethod
+    def joined(cls, parts: Sequence[Json]) -> Self:
+        """The rows of several answers, one after another."""
+        values = {
+            name: [value for part in parts for value in part["values"][name]] for name in parts[0]["values"]
+        }
+        return cls(parts[0] | {"values": values})
 
     def __getitem__(self, name: str) -> Vector:
         if name not in self._columns:
