@@ -1,8 +1,9 @@
 """How often the control search finds the best optimum, and whether it says so when it may not have.
 
-Run: python -m benchmarks.control_search [FILE ...] [--seeds 10] [--only NAME] [--without MECHANISM,...]
+Run: python -m benchmarks.control_search [FILE ...] [--generated 0 200] [--seeds 10] [--without MECHANISM,...]
 
-Each file is a JSON list of cases, which benchmarks/verdicts.py describes. With none, the published problems are run.
+Each file is a JSON list of cases, which benchmarks/verdicts.py describes. `--generated` adds problems from
+benchmarks/problems/detours. With neither, the published problems are run.
 The solver sees a case's request and nothing else. Times are processor times of whole jobs, in a process that has
 already loaded its libraries and kernels.
 """
@@ -23,6 +24,7 @@ from pathlib import Path
 from time import process_time
 from typing import NamedTuple
 
+from benchmarks.problems import detours
 from benchmarks.reporting import duration, table
 from benchmarks.verdicts import Case, Ending, doubts, judge
 from solver.driver import solve
@@ -136,7 +138,8 @@ def _names(text: str) -> list[str]:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("files", nargs="*", type=Path, metavar="FILE")
-    parser.add_argument("--seeds", type=int, default=10, help="how many seeds each problem is given")
+    parser.add_argument("--generated", type=int, nargs=2, default=(0, 0), metavar=("FIRST", "COUNT"))
+    parser.add_argument("--seeds", type=int, help="for each problem (default: 10, or 1 with --generated)")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument(
         "--only", type=_names, default=[""], metavar="TEXT,...", help="the cases whose name has one of these"
@@ -146,7 +149,15 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "--without", type=_names, default=[], metavar="NAME,...", help="mechanisms to switch off"
     )
+    parser.add_argument("--show", action="store_true", help="print the cases, and solve nothing")
     return parser
+
+
+def _cases(options: argparse.Namespace) -> list[Case]:
+    first, count = options.generated
+    cases = read(options.files or ([] if count else [PUBLISHED]))
+    cases += map(detours.generate, range(first, first + count))
+    return [case for case in cases if any(text in case["name"] for text in options.only)]
 
 
 def main() -> None:
@@ -154,9 +165,12 @@ def main() -> None:
     options = parser.parse_args()
     if options.without and not set(options.without) <= (known := import_module(_MECHANISMS).ALL):
         parser.error(f"the mechanisms are {', '.join(sorted(known))}")
-    cases = read(options.files or [PUBLISHED])
-    cases = [case for case in cases if any(text in case["name"] for text in options.only)]
-    seeds = range(options.first_seed, options.first_seed + options.seeds)
+    cases = _cases(options)
+    if options.show:
+        print(json.dumps(cases, indent=1))
+        return
+    count = options.seeds or (1 if options.generated[1] else 10)
+    seeds = range(options.first_seed, options.first_seed + count)
     if not cases or not seeds:
         parser.error("there is nothing to run")
     jobs = [Job(case, seed, options.max_seconds, options.without) for case in cases for seed in seeds]
