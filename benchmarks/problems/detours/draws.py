@@ -33,9 +33,7 @@ class Detour(NamedTuple):
     mesh: Document
     best: float
     obvious: float  # the value of the optimum that a local method reaches from the obvious start
-    slack: (
-        float  # what a right answer may miss by, as a share of the gap or, if that is less, of the best value
-    )
+    tolerance: float  # what a right answer may miss by, as a share of the best value
 
 
 class Bump(NamedTuple):
