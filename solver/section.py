@@ -48,6 +48,7 @@ class Section:
         axis: str,
         end: tuple[Section, str],
         events: Iterable[Section] = (),
+        keys: Mapping[str, str] | None = None,
     ) -> Section:
         """`variables` says where each was declared, and `end` is the field that `tf` stands for."""
         parameters, (holder, key) = self.part("parameters"), end
@@ -60,6 +61,7 @@ class Section:
             tables=read_tables(self.fields.get("tables") or {}),
             events=[(event.fields["name"], event.setting("at"), event.place) for event in events],
             end=(holder.setting(key), holder.place + pointer(key)),
+            keys=keys,
         )
         return replace(self, scope=scope)
 
@@ -129,7 +131,7 @@ class Section:
         node = self.formula(key, allowed, sampled)
         if not math.isfinite(node.value):
             self.number(key)  # refuses it
-        return node
+        return self.scope.fixed(node, self.place + pointer(key))
 
     def value(self, key: str, sampled: bool = False) -> Node:
         """A value that does not change along the solution, though it may depend on free ones."""
@@ -200,6 +202,12 @@ def span(bounds: Bounds) -> tuple[float, float]:
     """The range that those of the bounds allow which are numbers."""
     known = {side: value for side, node in bounds.items() if (value := constant_value(node)) is not None}
     return known.get(BELOW, known.get(EXACTLY, -math.inf)), known.get(ABOVE, known.get(EXACTLY, math.inf))
+
+
+def fixed_bound(bounds: Bounds, side: int) -> Node | None:
+    """The number that gives `span` its end on this side, if that is finite."""
+    given = (bounds[each] for each in (side, EXACTLY) if each in bounds)
+    return next((node for node in given if node.op == "number"), None)
 
 
 def _is_comparison(node: Node) -> bool:

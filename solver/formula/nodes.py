@@ -1,4 +1,7 @@
-"""Expressions as a graph in which equal parts are one object, so reuse costs nothing and `is` is equality."""
+"""Expressions as a graph in which equal parts are one object, so reuse costs nothing and `is` is equality.
+
+A number may remember the fields of the request that it came from. It then differs from a literal of the same value.
+"""
 
 from __future__ import annotations
 
@@ -19,13 +22,14 @@ _ASSOCIATIVE = frozenset({"+", "*", "min", "max", "hypot", "and", "or"})
 
 @dataclass(frozen=True, eq=False, repr=False, slots=True, weakref_slot=True)
 class Node:
-    """Made only by `number`, `variable`, `data` and `apply`."""
+    """Made only by `number`, `named`, `variable`, `data` and `apply`."""
 
     op: str  # `number`, `variable`, `data` or a key of OPERATIONS
     args: tuple[Node, ...]
     value: float
     name: str
     variables: frozenset[str]
+    origin: Node | None  # of a number that is no literal: its formula in the amounts added to named fields
     _table: DataTable | None
 
     @property
@@ -43,15 +47,20 @@ _interning = threading.Lock()
 
 
 def _intern(
-    op: str, args: tuple[Node, ...] = (), value: float = 0.0, name: str = "", table: DataTable | None = None
+    op: str,
+    args: tuple[Node, ...] = (),
+    value: float = 0.0,
+    name: str = "",
+    table: DataTable | None = None,
+    origin: Node | None = None,
 ) -> Node:
-    # A node keeps its arguments alive, so their ids are good for as long as its entry is.
-    key = (op, value.hex(), name, table and table.digest, *map(id, args))
+    # A node keeps its arguments and its origin alive, so their ids are good for as long as its entry is.
+    key = (op, value.hex(), name, table and table.digest, id(origin), *map(id, args))
     with _interning:
         node = _interned.get(key)
         if node is None:
             names = reduce(_union, (arg.variables for arg in args), frozenset([name] if name else []))
-            node = _interned[key] = Node(op, args, value, name, names, table)
+            node = _interned[key] = Node(op, args, value, name, names, origin, table)
         return node
 
 
@@ -61,6 +70,26 @@ def _union(a: frozenset[str], b: frozenset[str]) -> frozenset[str]:
 
 def number(value: float) -> Node:
     return _intern("number", value=float(value))
+
+
+def named(constant: Node, key: str) -> Node:
+    """A number as the value of the field `key`, which enters its origin as an amount added."""
+    return _intern(
+        "number", value=constant.value, origin=apply("+", constant.origin or constant, variable(key))
+    )
+
+
+def literal(root: Node) -> Node:
+    """The formula with its numbers' origins forgotten, so that `is` compares by value."""
+    if not root.args:
+        return number(root.value) if root.origin else root
+    new: dict[Node, Node] = {}
+    for node in walk([root]):
+        if node.origin:
+            new[node] = number(node.value)
+        elif any(arg in new for arg in node.args):
+            new[node] = apply(node.op, *(new.get(arg, arg) for arg in node.args))
+    return new.get(root, root)
 
 
 def variable(name: str) -> Node:
@@ -82,11 +111,11 @@ def apply(op: str, *args: Node) -> Node:
     operation = OPERATIONS[op]
     if len(args) != operation.arity:
         raise TypeError(f"{op} takes {operation.arity} arguments, not {len(args)}")
-    if op == "^" and constant_value(args[1]) == 0.5:
+    if op == "^" and constant_value(args[1]) == 0.5 and not args[1].origin:
         return apply("sqrt", args[0])
     if all(arg.op == "number" for arg in args):
         with np.errstate(all="ignore"):
-            return number(operation.function(*(np.float64(arg.value) for arg in args)))
+            return _folded(op, args, operation.function(*(np.float64(arg.value) for arg in args)))
     if op == "where" and args[0].op == "number":
         return args[0] if np.isnan(args[0].value) else args[1 if args[0].value else 2]
     return _intern(op, args)
@@ -94,8 +123,15 @@ def apply(op: str, *args: Node) -> Node:
 
 def _looked_up(leaf: Node, *args: Node) -> Node:
     if all(arg.op == "number" for arg in args):
-        return number(leaf.table.at(*(arg.value for arg in args)))
+        return _folded("table", (leaf, *args), leaf.table.at(*(arg.value for arg in args)))
     return _intern("table", (leaf, *args))
+
+
+def _folded(op: str, args: tuple[Node, ...], value: float) -> Node:
+    if not any(arg.origin for arg in args):
+        return number(value)
+    origin = apply(op, *(arg.origin or arg for arg in args))
+    return _intern("number", value=float(value), origin=origin if origin.variables else None)
 
 
 def constant_value(node: Node) -> float | None:

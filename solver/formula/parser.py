@@ -253,6 +253,8 @@ class Parser:
             raise FormulaError(f"'{name}' is a function and needs brackets: write {example}.", token.position)
         first, args = self.index + 1, self.arguments()
         if len(args) == function.arity or (function.variadic and len(args) > function.arity):
+            if name == "where" and args[0].origin:
+                self.words.conditions.append(apply("!=", args[0], number(0)))
             return function.build(*args)
         wanted = f"{function.arity}{' or more' * function.variadic} argument{'s' * (function.arity > 1)}"
         detail = f"{name} takes {wanted}, not {len(args)}."

@@ -12,7 +12,7 @@ from solver.errors import pointer as json_pointer
 from solver.formula import limits
 from solver.formula.functions import FUNCTIONS
 from solver.formula.names import check_name
-from solver.formula.nodes import Node, number, substitute_all, variable, walk
+from solver.formula.nodes import Node, named, number, substitute_all, variable, walk
 from solver.formula.parser import Parser
 from solver.formula.tables import DataTable
 from solver.formula.tokens import FormulaError, Token, normalised, tokenize
@@ -42,6 +42,9 @@ class Scope:
 
     `variables` may map each name to the pointer at which it was declared, for faults in that name. `events` has
     each one's name, its time and its pointer, and `end` the value of `tf` and its pointer.
+
+    With `keys`, fixed numbers remember their fields. A field's key is its path, unless `keys` maps its pointer
+    to another.
     """
 
     def __init__(
@@ -55,7 +58,10 @@ class Scope:
         tables: Iterable[DataTable] = (),
         events: Iterable[tuple[str, Value, str]] = (),
         end: tuple[Value, str] | None = None,
+        keys: Mapping[str, str] | None = None,
     ) -> None:
+        self._keys = keys
+        self.numbers: dict[str, float] = {}  # the value of each fixed number read so far, by its key
         self._words = Vocabulary(axis, self._count)
         self._names = self._words.names
         self._roles: dict[str, str] = {}
@@ -90,6 +96,19 @@ class Scope:
     def samples(self) -> Mapping[str, Reading]:
         """The values at a time that formulas have named so far, by their variables."""
         return self._words.samples
+
+    @property
+    def conditions(self) -> list[Node]:
+        """The constant conditions by which `where` has chosen a branch, and which have left the formulas."""
+        return self._words.conditions
+
+    def fixed(self, node: Node, pointer: str) -> Node:
+        """The value of a field. If it is a number, it remembers that field."""
+        if self._keys is None or node.op != "number":
+            return node
+        key = self._keys.get(pointer) or pointer[1:].replace("/", ".")
+        self.numbers[key] = node.value
+        return named(node, key)
 
     def role(self, name: str) -> str | None:
         """What the user declared this name to be."""
@@ -189,6 +208,7 @@ class Scope:
             self._names[name] = self._read(formulas[name], tokens[name], pointer, allowed, not constant)
             if constant:
                 _finite(self._names[name].value, pointer)
+                self._names[name] = self.fixed(self._names[name], pointer)
 
     def _in_order(self, uses: dict[str, dict[str, int]]) -> list[str]:
         try:

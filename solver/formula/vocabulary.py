@@ -29,6 +29,7 @@ class Vocabulary:
     samples: dict[str, Reading] = field(default_factory=dict)  # by their variables
     read: dict[tuple[Node, Node], Node] = field(default_factory=dict)  # what stands for each value and time
     known: Callable[[Node, Node], Node | None] = lambda value, time: None
+    conditions: list[Node] = field(default_factory=list)  # constant ones, by which `where` chose a branch
     pointer: str = ""  # of the formula at hand
 
     def moves(self, node: Node) -> bool:

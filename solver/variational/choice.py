@@ -20,7 +20,7 @@ def parse(fields: Mapping[str, Any]) -> Problem:
         if f"{name}''" in used or function.has("start_slope") or function.has("end_slope")
     ]
     if smooth or not _is_local(problem):
-        return translate(problem, smooth)
+        return translate(variational.read(fields, keys={}), smooth)
     return variational.curve_problem(problem)
 
 

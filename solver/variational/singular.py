@@ -45,7 +45,12 @@ def with_regular_start(problem: TranslatedProblem) -> TranslatedProblem:
     singular, free = max(powers, default=0) > _BOUNDED, problem.free
     if singular and sliver.op == "number":  # the search must not shrink the interval into the sliver
         least = problem.start.value + _FEWEST_SLIVERS * sliver.value
-        free = tuple(replace(v, lower=max(v.lower, least)) if v.name == problem.end.name else v for v in free)
+        free = tuple(
+            replace(v, lower=least, lower_node=number(least))
+            if v.name == problem.end.name and v.lower < least
+            else v
+            for v in free
+        )
     return replace(problem, running_cost=cost, integrals=integrals, free=free, singular=singular)
 
 

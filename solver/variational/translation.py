@@ -1,6 +1,5 @@
 """A variational problem as a control problem: each function is a state, and its highest derivative a control."""
 
-import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
@@ -9,8 +8,8 @@ from solver.control.problems.algebra import ZERO
 from solver.control.problems.problem import TIME, Control, StateVariable
 from solver.control.problems.statement import Statement
 from solver.curves.problems import variational
-from solver.formula import Node, substitute, variable
-from solver.section import ABOVE, BELOW, Bounds, Section, span
+from solver.formula import Node, apply, substitute, variable
+from solver.section import ABOVE, BELOW, Bounds, Section, fixed_bound, span
 from solver.variational.problem import TranslatedProblem, swapped
 from solver.variational.singular import with_regular_start
 
@@ -54,6 +53,8 @@ def translate(problem: Section, smooth: Collection[str]) -> TranslatedProblem:
         integrals=tuple(statement.integrals),
         axis=axis,
         order="increasing",
+        numbers=dict(problem.scope.numbers),
+        ties=statement.ties,
         functions=tuple(functions),
         smooth=frozenset(smooth),
     )
@@ -79,7 +80,12 @@ def _function(name: str, function: Section, smooth: bool, statement: Statement) 
     if not smooth:
         least, most = span(bends)
         return replace(
-            _control(slope, function, slopes, statement), min_slope=least, max_slope=most, held=True
+            _control(slope, function, slopes, statement),
+            min_slope=least,
+            max_slope=most,
+            held=True,
+            min_slope_node=bends.get(BELOW),
+            max_slope_node=bends.get(ABOVE),
         )
     for bounds in slopes:
         statement.limit_path(variable(slope), slope, function.part("slope"), bounds)
@@ -94,7 +100,15 @@ def _control(name: str, function: Section, demands: list[Bounds], statement: Sta
     for bounds in demands:
         rest = {side: bound for side, bound in bounds.items() if bound.op != "number" or not roomy}
         statement.limit_path(variable(name), name, function.part("slope"), rest)
-    return Control(name, max(lows), min(highs)) if roomy else Control(name, -math.inf, math.inf)
+    if not roomy:
+        return Control(name)
+    lower, upper = _tightest(demands, BELOW), _tightest(demands, ABOVE)
+    return Control(name, max(lows), min(highs), lower_node=lower, upper_node=upper)
+
+
+def _tightest(demands: list[Bounds], side: int) -> Node | None:
+    numbers = [node for bounds in demands if (node := fixed_bound(bounds, side))]
+    return apply("max" if side == BELOW else "min", *numbers) if numbers else None
 
 
 def _substituted(part: Any, replacements: Mapping[str, Node]) -> Any:

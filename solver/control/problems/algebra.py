@@ -112,13 +112,27 @@ def rebuilt(roots: Sequence[Node], replacements: Mapping[Node, Node]) -> list[No
     return rewritten(roots, replacements.get) if replacements else list(roots)
 
 
+def settled_exponents(roots: Sequence[Node]) -> list[Node]:
+    """With whole and half exponents as literals: such powers are quicker, and defined where others are not."""
+
+    def settled(old: Node, node: Node) -> Node:
+        return apply("^", node.args[0], number(node.args[1].value)) if old in powers else node
+
+    powers = {n for n in walk(roots) if n.op == "^" and n.args[1].origin and n.args[1].value % 0.5 == 0}
+    return rewritten(roots, settled) if powers else list(roots)
+
+
 def hoisted(roots: Sequence[Node], moving: Collection[str]) -> tuple[list[Node], dict[str, Node]]:
-    """The roots with each largest part that is free of `moving` made a variable, and those parts by name."""
+    """The roots with each largest part that is free of `moving` made a variable, and those parts by name.
+
+    A number that came from the request is such a part. A literal stays where it is.
+    """
+    roots = settled_exponents(roots)
     new: dict[Node, Node] = {}
     parts: dict[Node, str] = {}
 
     def placed(node: Node) -> Node:
-        if not node.args or node in new:
+        if not (node.args or node.origin) or node in new:
             return new.get(node, node)
         return variable(parts.setdefault(node, f"#part{len(parts)}"))
 

@@ -4,12 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
-from solver.control.problems.algebra import ONE, derivatives
+from solver.control.problems.algebra import ONE, ZERO, derivatives, plus, times
 from solver.control.problems.problem import FreeValue, Limit
 from solver.errors import InvalidRequest
-from solver.formula import Node, apply, number, substitute, walk
+from solver.formula import Node, apply, literal, number, substitute, walk
 from solver.section import ABOVE, BELOW, KEYS, Section, span
 
 MOST_FREE = 500
@@ -62,16 +63,16 @@ class Choices:
             self._narrow(order)
         after: dict[Node, dict[Node, Order]] = defaultdict(dict)
         for order in self._orders:
-            after[order.first].setdefault(order.second, order)
+            after[literal(order.first)].setdefault(literal(order.second), order)
         limits = []
         for order in [order for orders in after.values() for order in orders.values()]:
-            first, second = order.first, order.second
+            first, second = literal(order.first), literal(order.second)
             if self._ensured(order):
                 continue
             if any(second in after[between] for between in after[first] if between not in (first, second)):
                 del after[first][second]  # it follows from two others
             else:
-                limits.append(Limit(first, ABOVE, second, order.label))
+                limits.append(Limit(order.first, ABOVE, order.second, order.label))
         return tuple(self._values.values()), limits
 
     def _narrow(self, order: Order) -> None:
@@ -80,32 +81,45 @@ class Choices:
             return
         offset, slopes = linear
         most = dict(self._extremes(slopes, ABOVE))
-        room = offset + sum(most.values())
+        room = offset.value + sum(share.value for share in most.values())
         if not (room > 0 if order.strict else room >= 0):
             raise order.refusal
         for name, slope in slopes.items():
-            edge = -(offset + sum(share for other, share in most.items() if other != name)) / slope + 0.0
-            if (old := self._values.get(name)) is None:  # not read yet: `settled` comes back to it
-                continue
-            lower, upper = (
-                (max(old.lower, edge), old.upper) if slope > 0 else (old.lower, min(old.upper, edge))
-            )
-            self._values[name] = replace(old, lower=lower, upper=upper)
+            if name in self._values:  # if it is not read yet, `settled` comes back to it
+                others = reduce(plus, (share for other, share in most.items() if other != name), ZERO)
+                edge = apply("-", ZERO, apply("/", plus(offset, others), slope))
+                self._values[name] = _within(self._values[name], BELOW if slope.value > 0 else ABOVE, edge)
 
     def _ensured(self, order: Order) -> bool:
         if (linear := _linear(order)) is None:
             return False
         offset, slopes = linear
-        return len(slopes) < 2 or offset + sum(share for _, share in self._extremes(slopes, BELOW)) >= 0
+        least = offset.value + sum(share.value for _, share in self._extremes(slopes, BELOW))
+        return len(slopes) < 2 or least >= 0
 
-    def _extremes(self, slopes: dict[str, float], side: int) -> Iterator[tuple[str, float]]:
+    def _extremes(self, slopes: dict[str, Node], side: int) -> Iterator[tuple[str, Node]]:
         for name, slope in slopes.items():
             value = self._values.get(name) or FreeValue(name, -math.inf, math.inf, "")
-            yield name, slope * (value.upper if slope * side > 0 else value.lower)
+            if slope.value * side > 0:
+                yield name, times(slope, value.upper_node or number(math.inf))
+            else:
+                yield name, times(slope, value.lower_node or number(-math.inf))
 
 
-def _linear(order: Order) -> tuple[float, dict[str, float]] | None:
-    """`second - first` as a constant and a slope for each variable, if it is linear."""
+def _within(value: FreeValue, side: int, edge: Node) -> FreeValue:
+    """With its range ending at `edge` on this side, unless it ends sooner. Two equal ends make a kink."""
+    old, end = (value.lower_node, value.lower) if side == BELOW else (value.upper_node, value.upper)
+    if not math.isfinite(edge.value) or side * edge.value > side * end or edge is old:
+        return value
+    if old and edge.value == end:
+        edge = apply("max" if side == BELOW else "min", old, edge)
+    if side == BELOW:
+        return replace(value, lower=edge.value, lower_node=edge)
+    return replace(value, upper=edge.value, upper_node=edge)
+
+
+def _linear(order: Order) -> tuple[Node, dict[str, Node]] | None:
+    """`second - first` as a number and a slope for each variable, if it is linear."""
     gap = apply("-", order.second, order.first)
     if len(gap.variables) > _MOST_NARROWED:
         return None
@@ -114,5 +128,5 @@ def _linear(order: Order) -> tuple[float, dict[str, float]] | None:
     slopes = {name: derivatives([gap], {name: ONE})[0] for name in sorted(gap.variables)}
     if any(slope.op != "number" or not math.isfinite(slope.value) for slope in slopes.values()):
         return None
-    offset = substitute(gap, dict.fromkeys(slopes, number(0))).value
-    return offset, {name: slope.value for name, slope in slopes.items() if slope.value}
+    offset = substitute(gap, dict.fromkeys(slopes, ZERO))
+    return offset, {name: slope for name, slope in slopes.items() if slope.value}

@@ -14,15 +14,16 @@ from solver.errors import InvalidRequest, pointer
 from solver.fields import in_range
 from solver.formula import check_name, variable
 from solver.formula.names import listing
-from solver.section import Section, span
+from solver.section import ABOVE, BELOW, Section, fixed_bound, span
 
 MOST_STATES, MOST_CONTROLS = 50, 20
 MOST_EVENTS = 500
 MOST_LEVELS = 100  # in a control's `values`
 
 
-def parse(fields: Mapping[str, Any]) -> ControlProblem:
-    problem = _with_scope(Section.unread(fields))
+def parse(fields: Mapping[str, Any], keys: Mapping[str, str] | None = None) -> ControlProblem:
+    """`keys` gives the fixed numbers at some pointers other keys than their paths."""
+    problem = _with_scope(Section.unread(fields), keys or {})
     if not problem.has("running_cost") and not problem.has("fit"):
         detail = "Give a `running_cost`, a `final_cost` or a `fit`; a cost of 0 asks only for feasibility."
         problem.require("final_cost", detail)
@@ -59,17 +60,19 @@ def parse(fields: Mapping[str, Any]) -> ControlProblem:
         integrals=tuple(statement.integrals),
         fit=fit,
         fit_times=fit_times,
+        numbers=dict(problem.scope.numbers),
+        ties=statement.ties,
     )
 
 
-def _with_scope(problem: Section) -> Section:
+def _with_scope(problem: Section, keys: Mapping[str, str]) -> Section:
     time = problem.part("time")
     time.require("end", 'Give the final time: a number, "free", or a range such as {"min": 1, "max": 10}.')
     events = time.parts("events", MOST_EVENTS)
     for event in events:
         event.require("name", "Give the event a name, by which formulas can use its time.")
         event.require("at", 'Give its time: a number, "free", or a range such as {"min": 1, "max": 9}.')
-    return problem.with_scope(_variables(problem), TIME, (time, "end"), events)
+    return problem.with_scope(_variables(problem), TIME, (time, "end"), events, keys)
 
 
 def _variables(problem: Section) -> dict[str, str]:
@@ -130,7 +133,17 @@ def _control(name: str, control: Section, statement: Statement) -> Control:
             "and its rate a control with those limits."
         )
         raise control.refuse("slope", detail)
-    return Control(name, lower, upper, (), *span(slopes))
+    return Control(
+        name,
+        lower,
+        upper,
+        (),
+        *span(slopes),
+        lower_node=fixed_bound(bounds, BELOW),
+        upper_node=fixed_bound(bounds, ABOVE),
+        min_slope_node=fixed_bound(slopes, BELOW),
+        max_slope_node=fixed_bound(slopes, ABOVE),
+    )
 
 
 def _levels(control: Section, lower: float, upper: float) -> tuple[float, ...]:

@@ -7,7 +7,7 @@ draws trajectories together: changing it below some level puts no state out by m
 from collections.abc import Collection, Sequence
 
 from solver.control.problems.algebra import ONE, ZERO, derivatives, plus, rebuilt, times
-from solver.formula import Node, apply, variable, walk
+from solver.formula import Node, apply, literal, variable, walk
 
 # Shares of a level's size. Below the first it has run dry. By the second a pump may overdraw it, as any limit.
 DRY, OVERDRAFT = 1e-11, 1e-6
@@ -30,7 +30,7 @@ def pulls(rates: Sequence[Node], states: Sequence[str]) -> dict[Node, Node]:
         if fractional and _reach(root.args[0], states) is not ZERO:
             speed = derivatives(root.args[:1], dict(zip(states, rebuilt(rates, {root: _ROOT}), strict=True)))
             (pull,) = derivatives(speed, {_ROOT.name: ONE})
-            found[root] = ONE if pull is ZERO or _ROOT.name in pull.variables else pull
+            found[root] = ONE if literal(pull) is ZERO or _ROOT.name in pull.variables else pull
     return found
 
 

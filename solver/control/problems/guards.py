@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from solver.control.problems.algebra import ZERO, minus, times
-from solver.formula import Node, apply, number, variable, walk
+from solver.formula import Node, apply, literal, number, variable, walk
 from solver.formula.operations import COMPARISONS
 
 TIME = "t"
@@ -29,7 +29,7 @@ def sides(a: Node, b: Node) -> tuple[Node, Node, int]:
         first, second, sign = sides(b, a)
         return first, second, -sign
     sign = 1
-    while b.op == "number" and b.value == 0:
+    while b.op == "number" and b.value == 0 and not b.origin:
         factor = next((arg for arg in a.args[a.op == "/" :] if arg.op == "number" and arg.value), None)
         if a.op == "neg":
             a, sign = a.args[0], -sign
@@ -39,7 +39,7 @@ def sides(a: Node, b: Node) -> tuple[Node, Node, int]:
             first, second, inner = sides(*a.args)
             return first, second, sign * inner
         elif a.op == "+" and factor is not None:
-            return a.args[a.args[0] is factor], number(-factor.value), sign
+            return a.args[a.args[0] is factor], apply("neg", factor), sign
         else:
             return a, ZERO, sign
     return a, b, sign
@@ -62,10 +62,12 @@ class _Modes:
 
     def of(self, left: Node, right: Node) -> Node:
         """The sign of left - right. However a surface is written, it must get only one mode."""
-        a, b, sign = sides(left, right)
+        a, b, sign = sides(literal(left), literal(right))
         if (b, a) in self.guards:
             a, b, sign = b, a, -sign
-        guard = self.guards.setdefault((a, b), Guard(f"#mode{len(self.guards)}", minus(a, b), _level(a, b)))
+        first, second, way = sides(left, right)  # the same surface, with the origins of its numbers
+        value = minus(first, second) if way == sign else minus(second, first)
+        guard = self.guards.setdefault((a, b), Guard(f"#mode{len(self.guards)}", value, _level(a, b)))
         return times(number(sign), variable(guard.mode))
 
 

@@ -7,13 +7,14 @@ may use the time, states and controls at the end, the free values, and the sampl
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from solver.contracts import Order, Reference, Vector
 from solver.control.problems.angles import period
+from solver.control.problems.constants import NumberedTimes
 from solver.control.problems.guards import TIME
 from solver.control.problems.timing import Timing
 from solver.errors import InvalidRequest, Unsolvable
@@ -31,6 +32,8 @@ class FreeValue:
     upper: float
     label: str  # where the request sets it, such as `time.end` or `parameters.k`
     stated: tuple[float, float] | None = None  # its own range, if other limits narrowed it
+    lower_node: Node | None = None  # a finite `lower`, with its origin
+    upper_node: Node | None = None
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,10 @@ class Control:
     min_slope: float = -math.inf
     max_slope: float = math.inf
     held: bool = False  # from each row to the next, even among linear controls
+    lower_node: Node | None = None  # a finite `lower`, with its origin
+    upper_node: Node | None = None
+    min_slope_node: Node | None = None
+    max_slope_node: Node | None = None
 
     @property
     def sloped(self) -> bool:
@@ -148,6 +155,8 @@ class ControlProblem:
     fit_times: tuple[float, ...] = ()  # every row of `fit`, as given, also those without a measurement
     axis: str = TIME  # as users call it
     order: Order = "jumps"
+    numbers: Mapping[str, float] = field(default_factory=dict, compare=False)  # the fixed ones, by their keys
+    ties: frozenset[str] = frozenset()  # keys on whose very values the reading of the request depended
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -197,13 +206,18 @@ class ControlProblem:
         ]
 
     @cached_property
-    def named_times(self) -> dict[Node, int]:
+    def named_times(self) -> NumberedTimes:
         """The times at which every table has a row, numbered. The start is 0 and the end 1."""
         times = [self.start, self.end, *(event.time for event in self.events)]
         times += (sample.time for sample in self.samples)
         times += (time for limit in self.path_limits for time in limit.during or ())
         times += map(number, self.fit_times)
-        return {time: place for place, time in enumerate(dict.fromkeys(times))}
+        return NumberedTimes(times)
+
+    @cached_property
+    def tied(self) -> frozenset[str]:
+        """The keys that cannot change without changing the problem's structure, as where two times coincide."""
+        return self.ties | self.named_times.tied
 
     @cached_property
     def timing(self) -> Timing:

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Mapping
 
 from solver.control.problems.algebra import ZERO
 from solver.control.problems.choices import Choices, Order
+from solver.control.problems.constants import kinked, parting
 from solver.control.problems.problem import FreeValue, Integral, Limit, Sample
 from solver.errors import InvalidRequest
 from solver.fields import check_resolved, in_range
-from solver.formula import Node, apply, substitute, variable
+from solver.formula import Node, apply, literal, substitute, variable
 from solver.formula.scope import END
 from solver.section import ABOVE, BELOW, EXACTLY, KEYS, Bounds, Section, span
 
@@ -27,9 +28,22 @@ class Statement:
         self.final_limits: list[Limit] = []
         self.integrals: list[Integral] = []
         self._rows: list[Sample] = []
+        self._ties: set[str] = set()
         self.start = self.choices.read(*start, "#start") if start[0].has(start[1]) else ZERO
         self.end = self.choices.read(*end, f"#{END}")
         self._check_length(*end)
+
+    @property
+    def ties(self) -> frozenset[str]:
+        """The keys of the numbers on whose very values the reading has depended."""
+        return frozenset(self._ties | kinked(self.scope.conditions))
+
+    def coincide(self, first: Node, second: Node) -> bool:
+        """Whether two values are equal. If so they are taken for one, which ties the fields that they came from."""
+        if literal(first) is not literal(second):
+            return False
+        self._ties |= parting(first, second)
+        return True
 
     def initial(self, holder: Section, key: str, name: str, bounds: Bounds) -> Node:
         """The first value of `name`. If it is free, it keeps within the `bounds` of the whole path."""
@@ -45,24 +59,26 @@ class Statement:
         values = {**initial, self.axis: self.start}
 
         def known(value: Node, time: Node) -> Node | None:
-            settled = time is self.start and value.variables <= {*values, *self.scope.free}
+            settled = value.variables <= {*values, *self.scope.free} and self.coincide(time, self.start)
             return substitute(value, values) if settled else None
 
         self.scope.settle(known)
 
     def at_end(self, node: Node) -> Node:
         """A final formula, in which x(tf) is plain x."""
-        samples = self.scope.samples.items()
-        return substitute(node, {name: sample.value for name, sample in samples if sample.time is self.end})
+        samples = {name: self.scope.samples[name] for name in node.variables if name in self.scope.samples}
+        return substitute(
+            node, {name: s.value for name, s in samples.items() if self.coincide(s.time, self.end)}
+        )
 
     def limit_path(
         self, value: Node, text: str, holder: Section, bounds: Bounds, during: tuple[Node, Node] | None = None
     ) -> None:
-        for side, bound, label in _labelled(text, holder, bounds):
+        for side, bound, label in self._labelled(text, holder, bounds):
             self.path_limits.append(Limit(value, side, bound, label, during))
 
     def limit_final(self, value: Node, text: str, holder: Section, bounds: Bounds, key: str = "") -> None:
-        for side, bound, label in _labelled(text, holder, bounds, key):
+        for side, bound, label in self._labelled(text, holder, bounds, key):
             self.final_limits.append(Limit(self.at_end(value), side, self.at_end(bound), label))
 
     def end_value(self, holder: Section, key: str, name: str, text: str, along: Bounds) -> None:
@@ -164,18 +180,16 @@ class Statement:
         self.integrals.append(Integral(f"#integral{len(self.integrals)}", integrand))
         return variable(self.integrals[-1].name)
 
-
-def _labelled(text: str, holder: Section, bounds: Bounds, key: str = "") -> Iterable[tuple[int, Node, str]]:
-    """Each side, its bound and its label. A fixed value that is not under `equals` stands under `key`."""
-    written = {side: holder.fields.get(KEYS[side], holder.fields.get(key)) for side in bounds}
-    if BELOW in bounds and bounds[BELOW] is bounds.get(ABOVE):
-        bounds, written = {EXACTLY: bounds[ABOVE]}, {EXACTLY: written[ABOVE]}
-    for side, bound in bounds.items():
-        yield (
-            side,
-            bound,
-            f"{text} {_WORDS[side]} {_quoted(bound.value if bound.op == 'number' else written[side])}",
-        )
+    def _labelled(
+        self, text: str, holder: Section, bounds: Bounds, key: str = ""
+    ) -> Iterable[tuple[int, Node, str]]:
+        """Each side, its bound and its label. A fixed value that is not under `equals` stands under `key`."""
+        written = {side: holder.fields.get(KEYS[side], holder.fields.get(key)) for side in bounds}
+        if BELOW in bounds and ABOVE in bounds and self.coincide(bounds[BELOW], bounds[ABOVE]):
+            bounds, written = {EXACTLY: bounds[ABOVE]}, {EXACTLY: written[ABOVE]}
+        for side, bound in bounds.items():
+            shown = _quoted(bound.value if bound.op == "number" else written[side])
+            yield side, bound, f"{text} {_WORDS[side]} {shown}"
 
 
 def _quoted(value: object) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from solver.contracts import Vector
 from solver.control.problems.guards import TIME, compared, sides
 from solver.errors import Unsolvable
-from solver.formula import Node, apply, evaluate, number, substitute, variable, walk
+from solver.formula import Node, apply, evaluate, literal, number, substitute, variable, walk
 from solver.formula.operations import COMPARISONS
 from solver.formula.pulses import pulse_flanks
 
@@ -27,7 +27,8 @@ _NONE = np.zeros(0)
 
 class Timing:
     def __init__(self, formulas: Sequence[Node], named_times: Collection[Node]) -> None:
-        self._formulas, self._named = formulas, named_times
+        self._formulas = formulas
+        self._named = set(map(literal, named_times))
         self._levels = list(_levels(formulas))
         self._timed = any(TIME in formula.variables for formula in formulas)
         self._within = lru_cache(maxsize=64)(self._locate)
@@ -40,10 +41,11 @@ class Timing:
         If the `named` times' values are given, the jumps at them no longer depend on the free values.
         """
         new: dict[Node, Node] = {}
+        values = {literal(time): value for time, value in (named or {}).items()}
         for node in walk(roots):
             if not node.args or TIME not in node.variables:
                 new[node] = node
-            elif node.op in _JUMPS and (step := self._at_named_time(node, named or {})):
+            elif node.op in _JUMPS and (step := self._at_named_time(node, values)):
                 new[node] = step
             elif node.op in _JUMPS and node.variables == {TIME} and not named_only:
                 new[node] = _at_middle(node)
@@ -74,9 +76,9 @@ class Timing:
         a, b, sign = sides(*pair) if (pair := compared(node)) else (node, node, 0)
         if b is variable(TIME):
             a, b, sign = b, a, -sign
-        if a is not variable(TIME) or b not in self._named:
+        if a is not variable(TIME) or (time := literal(b)) not in self._named:
             return None
-        pair = (variable(MIDDLE), number(values[b]) if b in values else b)
+        pair = (variable(MIDDLE), number(values[time]) if time in values else b)
         return (
             apply("sign", apply("-", *pair[::sign])) if node.op == "sign" else apply(node.op, *pair[::sign])
         )
@@ -114,7 +116,7 @@ def _levels(formulas: Sequence[Node]) -> Iterator[tuple[Node, Vector | None]]:
         elif node.op in ("floor", "ceil"):
             yield node.args[0], None
         elif pair := compared(node):
-            a, b, _ = sides(*pair)
+            a, b, _ = sides(*map(literal, pair))
             yield (a, np.array([b.value])) if b.op == "number" else (apply("-", a, b), np.zeros(1))
 
 

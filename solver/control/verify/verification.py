@@ -50,7 +50,7 @@ def check_start(problem: ControlProblem, tolerance: float) -> None:
         # A phase that may have no length binds nothing.
         first, last = limit.during or (problem.start, None)
         if (
-            first is problem.start
+            problem.named_times[first] == 0
             and not (last and last.variables)
             and limit.excess.variables <= known.keys()
         ):

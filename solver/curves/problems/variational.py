@@ -18,15 +18,17 @@ def parse(fields: Mapping[str, Any]) -> CurveProblem:
     return curve_problem(read(fields))
 
 
-def read(fields: Mapping[str, Any]) -> Section:
-    """The problem with its names declared, before anything decides how to solve it."""
+def read(fields: Mapping[str, Any], keys: Mapping[str, str] | None = None) -> Section:
+    """The problem with its names declared, before anything decides how to solve it. See `Scope` for `keys`."""
     problem = Section.unread(fields)
     for key in ("interval", "lagrangian"):
         problem.require(key)
     if len(fields["interval"]) != 2:
         raise problem.refuse("interval", f"Give the first and the last {axis_of(problem)}, such as [0, 1].")
     problem.part("interval").check_end("0")
-    return problem.with_scope(_variables(problem), axis_of(problem), (problem.part("interval"), "1"))
+    return problem.with_scope(
+        _variables(problem), axis_of(problem), (problem.part("interval"), "1"), keys=keys
+    )
 
 
 def curve_problem(problem: Section) -> CurveProblem:

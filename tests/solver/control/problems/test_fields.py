@@ -136,5 +136,5 @@ def test_names_that_users_have_chosen_stay_theirs():
         controls={"u": {"max": "inf"}},
         final_cost="tf * clip + power(0) + power(2, 3)",
     )
-    assert (problem.free, problem.states[1].initial, problem.controls[0].upper) == ((), number(2), 4)
+    assert (problem.free, problem.states[1].initial.value, problem.controls[0].upper) == ((), 2, 4)
     assert problem.final_cost is number(30)
