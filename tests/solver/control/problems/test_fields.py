@@ -5,7 +5,7 @@ from math import inf
 import pytest
 
 from solver.errors import InvalidRequest
-from solver.formula import number, variable
+from solver.formula import constant_value, number, variable
 from solver.parsing import parse_request
 from tests.support.control import mover, state
 
@@ -137,4 +137,4 @@ def test_names_that_users_have_chosen_stay_theirs():
         final_cost="tf * clip + power(0) + power(2, 3)",
     )
     assert (problem.free, problem.states[1].initial.value, problem.controls[0].upper) == ((), 2, 4)
-    assert problem.final_cost is number(30)
+    assert constant_value(problem.final_cost) == 30
