@@ -129,9 +129,10 @@ def _named_columns(sheet: Sheet, use: str, problem: Mapping[str, Any], choice: C
         return {ours: _column_called(sheet, theirs) for ours, theirs in choice.items()}
     known = [name for name in known_names(problem, use)[:_MOST_NAMES] if len(name) <= _LONGEST_TITLE]
     if not sheet.headers:
-        raise SheetError(
-            f"add a first row that names the columns, from {', '.join(known)}", sheet.rows[0].line
+        advice = (
+            f"add a first row that names the columns, from {', '.join(known)}, or number them in `columns`"
         )
+        raise SheetError(f"the columns have no names: {advice}", sheet.rows[0].line, "columns")
     header = max(sheet.headers, key=lambda row: (sum(bool(_matches(c, known)) for c in row.cells), row.line))
     # The service knows a built-in problem's columns, and names the fault of a problem that has no unknowns.
     unchecked = not any(_part(problem, part) for part in ("states", "functions", "definitions"))
