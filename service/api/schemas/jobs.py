@@ -54,6 +54,34 @@ class Fit(Answer):
     t = several(fields.Float(), "The times of the measurements.")
     measured = table("By name, with null for a missing one.")
     fitted = table("The solution's values at those times.")
+    residuals = table("Each measurement less its fitted value, on its series' scale.", optional=True)
+    scales = mapping("Each series' scale: `linear`, `log` or `log10`.", fields.String(), optional=True)
+    sigma = table("With a noise model: its standard deviation at each measurement.", optional=True)
+
+
+class Correlation(Answer):
+    names = several(fields.String(), "The free values that have a standard error.")
+    values = several(fields.List(fields.Float()), "A row and a column for each name.")
+
+
+class Alternative(Answer):
+    objective = number()
+    parameters = mapping("Every free value.", fields.Float())
+
+
+class Uncertainty(Answer):
+    estimates = mapping(
+        "Every free value. `x(0)` is an initial value, and `scenario.name` a scenario's own.", fields.Float()
+    )
+    standard_errors = mapping("Null where the data do not determine a value.", fields.Float(allow_none=True))
+    intervals = mapping(
+        "The 95% interval [low, high], or null.", fields.List(fields.Float(), allow_none=True)
+    )
+    reasons = mapping("Why a standard error or an interval is null.", fields.String())
+    correlation = part(Correlation)
+    alternatives = several(Alternative, "Clearly different values that fit about as well.")
+    degrees_of_freedom = count("The measurements, less the number of values that they determine.")
+    method = text("How the intervals were found: `profile` or `linear`.")
 
 
 class BriefResult(Answer):
@@ -68,6 +96,7 @@ class BriefResult(Answer):
     parameters = mapping(
         "The parameters and event times that the search chose.", fields.Float(allow_none=True), optional=True
     )
+    uncertainty = part(Uncertainty, "For a fit with free values and no controls.", optional=True)
     mesh = part(RefinedMesh, "With `mesh.accuracy`.", optional=True)
     relaxed = part(Relaxed, "With controls that have `values`.", optional=True)
     bounds = mapping("For a cavity: `upper_bound`, `best_published` and `flat_wall`.", optional=True)

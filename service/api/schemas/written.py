@@ -17,6 +17,7 @@ from service.api.schemas.values import (
     Value,
     shown,
 )
+from solver.control.problems.series import SCALES
 from solver.formula.tables import INTERPOLATIONS
 from solver.formula.tokens import AS_TABLE
 
@@ -51,9 +52,11 @@ class _Rows(Value):
 
     expected = "a list of numbers"
 
-    def __init__(self, description: str, *, grid: bool = False, gaps: bool = False) -> None:
+    def __init__(
+        self, description: str, *, grid: bool = False, gaps: bool = False, required: bool = True
+    ) -> None:
         self.grid, self.gaps = grid, gaps
-        super().__init__(description, required=True)
+        super().__init__(description, required=required)
 
     def read(self, value: Any) -> list[Any]:
         if type(value) in (int, float):  # MATLAB and R write a list of one as its item
@@ -75,6 +78,37 @@ class _Rows(Value):
         numbers = {"type": "array", "items": {"type": ["number", "null"] if self.gaps else "number"}}
         grid = {"type": "array", "items": {"anyOf": [{"type": "number"}, numbers]}}
         return {"anyOf": [grid if self.grid else numbers, {"type": "number"}]}
+
+
+class _Sigma(_Rows):
+    """The noise's standard deviation: one number or formula, or a list with an entry for each row."""
+
+    expected = "a number, a formula in quotes or a list of numbers"
+
+    def __init__(self, description: str) -> None:
+        super().__init__(description, gaps=True, required=False)
+
+    def read(self, value: Any) -> Any:
+        return Formula().read(value) if type(value) in (int, float, str) else super().read(value)
+
+    def json_schema(self, refer: Refer) -> JsonSchema:
+        return {"anyOf": [*super().json_schema(refer)["anyOf"], {"type": "string"}]}
+
+
+class _Measured(Either):
+    """A column of a fit: a list, or an object that also says how its misses count."""
+
+    def __init__(self) -> None:
+        series = form(
+            "MeasuredSeries",
+            values=_Rows("One for each time, with null for a missing one.", gaps=True),
+            scale=Choice("The scale on which misses are taken. Default: linear.", SCALES),
+            sigma=_Sigma("The noise's standard deviation on that scale. A formula may hold free parameters."),
+        )
+        super().__init__("", _Rows("", gaps=True), series, _Rows.expected, required=True)
+
+    def read(self, value: Any) -> Any:
+        return self.plain.read(value) if isinstance(value, list) else super().read(value)
 
 
 def _range(of: str) -> dict[str, Value]:
@@ -149,10 +183,12 @@ def _time() -> Value:
     time = form(
         "Time",
         start=_Setting("Default: 0."),
-        end=_Setting("The final time, `tf`.", required=True),
+        end=_Setting(
+            "The final time, `tf`. Only a fit may leave it out: it then ends at the last measurement."
+        ),
         events=Several("In order.", Part("", event, blank=False), most=MOST_ENTRIES),
     )
-    return Part("", time, required=True)
+    return Part("Only a fit may leave it out.", time)
 
 
 def _control() -> dict[str, Value]:
@@ -172,13 +208,17 @@ def _control() -> dict[str, Value]:
     )
     return {
         "time": _time(),
-        "states": Named("By name.", Part("", state, blank=False), most=MOST_ENTRIES, required=True),
+        "states": Named(
+            "By name. A fit with none is a curve fit of definitions.",
+            Part("", state, blank=False),
+            most=MOST_ENTRIES,
+        ),
         "controls": Named("By name.", Part("", control, blank=False), most=MOST_ENTRIES),
         "running_cost": Formula("Integrated over time."),
         "fit": Named(
             "`t`, and measurements of states or definitions, with null for a missing one. "
-            "The sum of the squared misses is added to the objective.",
-            _Rows("", gaps=True),
+            "The squared misses or, with `sigma`, the negative log-likelihood are added to the objective.",
+            _Measured(),
             most=MOST_ENTRIES,
         ),
         **_shared(),

@@ -7,7 +7,7 @@ from typing import Any
 
 from solver.contracts import ProblemType
 from solver.control.problems.choices import Order
-from solver.control.problems.measurements import read_fit
+from solver.control.problems.measurements import read_fit, with_fit_time
 from solver.control.problems.problem import TIME, Control, ControlProblem, Event, StateVariable
 from solver.control.problems.statement import Statement
 from solver.errors import InvalidRequest, pointer
@@ -23,7 +23,7 @@ MOST_LEVELS = 100  # in a control's `values`
 
 def parse(fields: Mapping[str, Any], keys: Mapping[str, str] | None = None) -> ControlProblem:
     """`keys` gives the fixed numbers at some pointers other keys than their paths."""
-    problem = _with_scope(Section.unread(fields), keys or {})
+    problem = _with_scope(with_fit_time(Section.unread(fields)), keys or {})
     if not problem.has("running_cost") and not problem.has("fit"):
         detail = "Give a `running_cost`, a `final_cost` or a `fit`; a cost of 0 asks only for feasibility."
         problem.require("final_cost", detail)
@@ -38,11 +38,6 @@ def parse(fields: Mapping[str, Any], keys: Mapping[str, str] | None = None) -> C
     running_cost = problem.formula("running_cost")
     final_cost = statement.at_end(problem.formula("final_cost", sampled=True))
     free, samples = statement.close(final_cost)
-    if not controls and not free:
-        detail = (
-            'Nothing is left to choose. Give controls, such as {"u": {"min": -1, "max": 1}}, or a free value.'
-        )
-        raise problem.refuse("controls", detail)
     return ControlProblem(
         problem.scope,
         problem.sign(),
@@ -76,9 +71,13 @@ def _with_scope(problem: Section, keys: Mapping[str, str]) -> Section:
 
 
 def _variables(problem: Section) -> dict[str, str]:
-    if not 1 <= len(problem.part("states").fields) <= MOST_STATES:
+    curve_fit = problem.has("fit") and not problem.part("controls").fields
+    if not (0 if curve_fit else 1) <= len(problem.part("states").fields) <= MOST_STATES:
         example = '{"x": {"initial": 0, "rate": "u"}}'
-        raise problem.refuse("states", f"Give 1 to {MOST_STATES} states, such as {example}.")
+        detail = (
+            f"Give 1 to {MOST_STATES} states, such as {example}. Only a fit with no controls may have none."
+        )
+        raise problem.refuse("states", detail)
     if len(problem.part("controls").fields) > MOST_CONTROLS:
         raise problem.refuse("controls", f"Give at most {MOST_CONTROLS} controls.")
     declared = {TIME: "/problem/time"}

@@ -1,15 +1,40 @@
 """Reading the measurements that a model is fitted to."""
 
-from solver.control.problems.problem import TIME, Series
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from solver.control.problems.guards import TIME
+from solver.control.problems.series import SCALES, SIGMA, Series
 from solver.control.problems.statement import Statement
-from solver.data import check_finite, check_length, check_rising
+from solver.data import check_finite, check_length
 from solver.errors import InvalidRequest, pointer
-from solver.formula import number
+from solver.formula import evaluate, number
 from solver.section import Section
 
 MOST_ROWS = 10_000
 MOST_MEASUREMENTS = 100_000
-_REPEATED = 'Give each time once, and a second measurement of x under a definition such as "x_again": "x".'
+
+
+def with_fit_time(problem: Section) -> Section:
+    """The problem with the ends of its time filled in from its measurements, where it leaves them out.
+
+    The time ends at the last measurement. In a curve fit it also starts at the first.
+    """
+    if not problem.has("fit"):
+        return problem
+    time, times = problem.part("time"), _times(problem.part("fit"))
+    first, last = min(times), max(times)
+    ends = {} if time.has("end") else {"end": last}
+    if not problem.part("states").fields and not time.has("start"):
+        ends["start"] = first if first < last else first - max(1.0, abs(first))
+    start = (time.fields | ends).get("start") or 0
+    if "end" in ends and isinstance(start, int | float) and last <= start:
+        detail = f"No measurement comes after the start, {start:g}. Give an earlier `start` inside `time`."
+        raise problem.part("fit").refuse(TIME, detail)
+    return replace(problem, fields={**problem.fields, "time": {**time.fields, **ends}})
 
 
 def read_fit(problem: Section, statement: Statement) -> tuple[tuple[Series, ...], tuple[float, ...]]:
@@ -18,44 +43,124 @@ def read_fit(problem: Section, statement: Statement) -> tuple[tuple[Series, ...]
         return (), ()
     fit = problem.part("fit")
     if problem.sign() < 0:
-        raise problem.refuse(
-            "goal", "A fit adds its squared misses to the objective, which must be minimised."
-        )
-    times, names = _times(fit, statement), sorted(name for name in fit.fields if name != TIME)
+        raise problem.refuse("goal", "A fit adds its misses to the objective, which must be minimised.")
+    times, names = _times(fit), sorted(name for name in fit.fields if name != TIME)
+    _check_within(times, fit.place + pointer(TIME), statement)
     if not names:
         raise problem.refuse(
             "fit", 'Give measurements beside the times, as in {"t": [1, 2], "x": [0.5, 0.3]}.'
         )
     if len(names) * len(times) > MOST_MEASUREMENTS:
         raise problem.refuse("fit", f"At most {MOST_MEASUREMENTS:,} measurements in all.")
-    return tuple(_series(fit, name, times) for name in names), times
+    found = tuple(_series(fit, name, times) for name in names)
+    _check_unmixed(fit, found)
+    return found, times
 
 
-def _times(fit: Section, statement: Statement) -> tuple[float, ...]:
+def _times(fit: Section) -> tuple[float, ...]:
     fit.require(TIME, "Give the times of the measurements.")
     times, place = fit.fields[TIME], fit.place + pointer(TIME)
+    if isinstance(times, Mapping):
+        raise InvalidRequest.at(place, "Give the times as a list. Only a measured series has more fields.")
+    if not times:
+        raise InvalidRequest.at(place, "This list is empty: it has no row 1.")
     if len(times) > MOST_ROWS:
         raise InvalidRequest.at(place, f"At most {MOST_ROWS:,} rows of measurements, not {len(times):,}.")
-    check_rising(times, place, _REPEATED)
-    late = (
-        row for row, time in enumerate(times) if statement.end.op == "number" and time > statement.end.value
-    )
-    for row in (0, next(late, len(times) - 1)):
-        detail = f"Row {row + 1} ({times[row]}) lies outside the {statement.horizon}."
-        refusal = InvalidRequest.at(f"{place}/{row}", detail)
-        statement.within(number(times[row]), f"the measurement at {times[row]:g}", refusal)
+    check_finite(times, place)
     return tuple(map(float, times))
 
 
+def _check_within(times: Sequence[float], place: str, statement: Statement) -> None:
+    """The first row that lies beyond a fixed end is the one to name. The extreme ones bind a free end."""
+    start, end = statement.start, statement.end
+    outside = (
+        row
+        for row, time in enumerate(times)
+        if (start.op == "number" and time < start.value) or (end.op == "number" and time > end.value)
+    )
+    earliest = int(np.argmin(times))
+    for row in (next(outside, earliest), int(np.argmax(times))):
+        detail = f"Row {row + 1} ({times[row]:.12g}) lies outside the {statement.horizon}."
+        refusal = InvalidRequest.at(f"{place}/{row}", detail)
+        statement.within(number(times[row]), f"the measurement at {times[row]:g}", refusal)
+
+
 def _series(fit: Section, name: str, times: tuple[float, ...]) -> Series:
-    given, place = fit.fields[name], fit.place + pointer(name)
+    place = fit.place + pointer(name)
     if fit.scope.role(name) not in ("variable", "definition"):
         detail = f"'{name}' is neither a state nor a definition. Name what was measured under `definitions`."
         raise InvalidRequest.at(place, detail)
-    check_length(given, len(times), place, "times")
-    check_finite([0 if value is None else value for value in given], place)
-    rows = [row for row, value in enumerate(given) if value is not None]
-    if not rows:
-        raise InvalidRequest.at(place, f"Rows 1 to {len(given)} are all null. Leave this column out.")
     value = fit.scope.parse(name, place)
-    return Series(name, value, tuple(times[row] for row in rows), tuple(float(given[row]) for row in rows))
+    if not isinstance(fit.fields[name], Mapping):
+        return Series(name, value, *_measurements(fit.fields[name], times, place))
+    given = fit.part(name)
+    given.require("values", f"Give the measurements of {name}, one for each time.")
+    series = Series(name, value, *_measurements(given.fields["values"], times, f"{place}/values"))
+    return _with_noise(_with_scale(series, given), given, len(times))
+
+
+def _measurements(
+    values: Sequence[Any], times: Sequence[float], place: str
+) -> tuple[tuple[float, ...], tuple[float, ...], tuple[int, ...]]:
+    """The times, the values and the rows of those that are not missing."""
+    check_length(values, len(times), place, "times")
+    check_finite([0 if value is None else value for value in values], place)
+    rows = tuple(row for row, value in enumerate(values) if value is not None)
+    if not rows:
+        raise InvalidRequest.at(place, f"Rows 1 to {len(values)} are all null. Leave this column out.")
+    return tuple(times[row] for row in rows), tuple(float(values[row]) for row in rows), rows
+
+
+def _with_scale(series: Series, given: Section) -> Series:
+    scale = given.fields.get("scale") or "linear"
+    if scale not in SCALES:
+        raise given.refuse("scale", f"Must be one of {', '.join(SCALES)}.")
+    for row, value in zip(series.rows, series.measured, strict=True):
+        if scale != "linear" and value <= 0:
+            detail = (
+                f"Row {row + 1} of {series.name} is {value:g}, which has no logarithm. "
+                "Write null to leave it out, or use the linear scale."
+            )
+            raise InvalidRequest.at(f"{given.place}/values/{row}", detail)
+    return replace(series, scale=scale)
+
+
+def _with_noise(series: Series, given: Section, row_count: int) -> Series:
+    if not given.has("sigma"):
+        return series
+    sigma, place = given.fields["sigma"], f"{given.place}/sigma"
+    if isinstance(sigma, list):
+        check_length(sigma, row_count, place, "times")
+        measured = set(series.rows)
+        check_finite([each if row in measured else 1 for row, each in enumerate(sigma)], place)
+        sigmas = tuple(float(sigma[row]) for row in series.rows)
+        _check_positive(series, sigmas, place, listed=True)
+        return replace(series, sigma=SIGMA, sigmas=sigmas)
+    formula = given.formula("sigma")
+    if formula.op == "number" and not 0 < formula.value < np.inf:
+        detail = f"The sigma of {series.name} is {formula.value:g}, but it must be above 0."
+        raise InvalidRequest.at(place, detail)
+    if formula.variables == {TIME}:
+        _check_positive(series, evaluate(formula, {TIME: series.times}).tolist(), place, listed=False)
+    if not isinstance(sigma, str):
+        return replace(series, sigma=SIGMA, sigmas=(formula.value,) * len(series.rows))
+    return replace(series, sigma=formula)
+
+
+def _check_positive(series: Series, sigmas: Sequence[float], place: str, listed: bool) -> None:
+    for row, sigma in zip(series.rows, sigmas, strict=True):
+        if not sigma > 0:
+            detail = f"Row {row + 1} of {series.name} has the sigma {sigma:g}, but it must be above 0."
+            raise InvalidRequest.at(f"{place}/{row}" if listed else place, detail)
+
+
+def _check_unmixed(fit: Section, found: Sequence[Series]) -> None:
+    """Squared misses have the data's units and a likelihood has none, so their sum would mean nothing."""
+    with_sigma = [series.name for series in found if series.sigma is not None]
+    without = [series.name for series in found if series.sigma is None]
+    if with_sigma and without:
+        detail = (
+            f"{with_sigma[0]} has a `sigma`, but {without[0]} has none. Give one to every series or to none. "
+            "A sigma that is not known may be a free parameter."
+        )
+        raise fit.refuse(without[0], detail)

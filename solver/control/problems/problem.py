@@ -16,6 +16,7 @@ from solver.contracts import Order, Reference, Vector
 from solver.control.problems.angles import period
 from solver.control.problems.constants import NumberedTimes
 from solver.control.problems.guards import TIME
+from solver.control.problems.series import Series
 from solver.control.problems.timing import Timing
 from solver.errors import InvalidRequest, Unsolvable
 from solver.formula import Node, Scope, apply, evaluate_all, number
@@ -89,16 +90,6 @@ class Integral:
 
     name: str
     integrand: Node
-
-
-@dataclass(frozen=True)
-class Series:
-    """Measurements of a formula, none of them missing. Times may repeat."""
-
-    name: str
-    value: Node
-    times: tuple[float, ...]
-    measured: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -176,6 +167,8 @@ class ControlProblem:
 
     @property
     def columns(self) -> tuple[str, ...]:
+        if not self.states:
+            return tuple(series.name for series in self.fit)
         return self.state_names + self.control_names
 
     @property
@@ -196,13 +189,14 @@ class ControlProblem:
     def formulas(self) -> list[Node]:
         """All that the objective and the limits depend on, but for times and initial values."""
         jumps = (value for event in self.events for _, value in event.jumps)
-        observed = (*(sample.value for sample in self.samples), *(series.value for series in self.fit))
+        fitted = (formula for series in self.fit for formula in series.formulas)
         return [
             *self.integrands,
             self.final_cost,
             *(limit.excess for limit in self.limits),
             *jumps,
-            *observed,
+            *(sample.value for sample in self.samples),
+            *fitted,
         ]
 
     @cached_property
@@ -248,7 +242,7 @@ class ControlProblem:
 
     def mesh(self, asked: Mesh) -> Mesh:
         unknowns = max(len(self.controls) + asked.free, 1)
-        most = min(MOST_UNKNOWNS // unknowns, MOST_VALUES // (len(self.states) + len(self.path_limits)))
+        most = min(MOST_UNKNOWNS // unknowns, MOST_VALUES // max(len(self.states) + len(self.path_limits), 1))
         if asked.segments > most:
             detail = (
                 f"With its states, controls and constraints, this problem can have at most {most:,} segments. "
@@ -269,6 +263,11 @@ class ControlProblem:
     def present(self, table: Table) -> Table:
         """A table of the time, the states and the controls, as users see it."""
         return table
+
+    def fitted_curves(self, times: Vector, free: Mapping[str, float]) -> Table:
+        """The table of a curve fit, which has no states: the times and the fitted definitions."""
+        curves = evaluate_all([series.value for series in self.fit], {**free, TIME: times})
+        return {TIME: times, **dict(zip(self.columns, curves, strict=True))}
 
     def internal(self, table: Table) -> Table:
         """The inverse of `present`, for a table with at least the `unknowns`. Other columns pass through."""

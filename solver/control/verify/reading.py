@@ -1,18 +1,17 @@
 """What a simulated trajectory gives: its table, its objective and its limits' values."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from solver.contracts import Vector
 from solver.control.model.candidate import Candidate
-from solver.control.problems.problem import TIME, ControlProblem, Limit, Series
+from solver.control.problems.problem import TIME, ControlProblem, Limit
+from solver.control.verify.fitted import Comparison
 from solver.control.verify.simulation import Trajectory
 from solver.control.verify.sizes import peaks
-from solver.formula import Node, evaluate, evaluate_all, number
+from solver.formula import Node, evaluate, evaluate_all
+from solver.request import Table
 
 Columns = dict[str, Vector]
 
@@ -31,7 +30,8 @@ class Reading:
         }
         self.end = self.at(problem.end)
         self._final_cost = float(evaluate(problem.final_cost, self.end))
-        self.misfit = sum(float(np.sum(self._residuals(series) ** 2)) for series in problem.fit)
+        self._comparison = Comparison(problem, candidate, self.arriving | self.constants)
+        self.misfit = self._comparison.misfit
         self.objective = totals[0] + self._final_cost + self.misfit
 
     def at(self, time: Node) -> dict[str, Any]:
@@ -70,23 +70,21 @@ class Reading:
         final = np.nansum(np.abs(evaluate(problem.final_cost, nudged) - self._final_cost))
         # At a pole that is huge, and excuses nothing.
         usual = np.median(np.abs(np.nan_to_num(evaluate(problem.final_cost, self.table | self.constants))))
-        data = 1e-9 * np.sqrt(sum(float(np.sum(np.square(series.measured))) for series in problem.fit))
         running = 1e-9 * np.abs(self.trajectory.totals[:, 0]).max()
-        return float(running + min(final, 1e-9 * usual) + data * (data + np.sqrt(self.misfit)))
+        return float(running + min(final, 1e-9 * usual) + self._comparison.blur())
+
+    def presented(self) -> Table:
+        """The solution's table, as users see it."""
+        if self.problem.states:
+            return self.problem.present(self.table)
+        return self.problem.fitted_curves(np.unique(self.problem.fit_times), self.constants)
 
     def fields(self) -> dict[str, Any]:
         problem, fields = self.problem, dict[str, Any]()
         if problem.chosen:
             fields["parameters"] = problem.parameters(self.candidate.free)
         if problem.fit:
-            fitted = {series.name: self._fitted(series, problem.fit_times).tolist() for series in problem.fit}
-            fields["fit"] = {
-                "t": list(problem.fit_times),
-                "measured": {series.name: _spread(series, problem.fit_times) for series in problem.fit},
-                "fitted": {
-                    name: [v if np.isfinite(v) else None for v in row] for name, row in fitted.items()
-                },
-            }
+            fields["fit"] = self._comparison.report()
         return fields
 
     def _columns(self, states: Vector, controls: Vector) -> Columns:
@@ -101,29 +99,9 @@ class Reading:
         }
         return _worst(limit, ends | self.constants) if segments.size else (0.0, 0.0)
 
-    @cached_property
-    def _fit_rows(self) -> dict[float, int]:
-        return {time: self.candidate.row_of(self.problem, number(time)) for time in self.problem.fit_times}
-
-    def _fitted(self, series: Series, times: Sequence[float]) -> Vector:
-        return evaluate(series.value, self.arriving | self.constants)[
-            [self._fit_rows[time] for time in times]
-        ]
-
-    def _residuals(self, series: Series) -> Vector:
-        return self._fitted(series, series.times) - series.measured
-
 
 def _worst(limit: Limit, points: dict[str, Any]) -> tuple[float, float]:
     values, *terms = map(np.atleast_1d, evaluate_all([limit.excess, *limit.terms], points))
     excesses = np.where(np.isnan(values), np.inf, np.maximum(values, 0) if limit.side else np.abs(values))
     place = excesses.argmax()
     return float(excesses[place]), float(peaks(np.array(terms)[:, place]))
-
-
-def _spread(series: Series, times: Sequence[float]) -> list[float | None]:
-    """Its measurements over all the rows of the fit."""
-    waiting: dict[float, list[float]] = defaultdict(list)
-    for time, value in zip(series.times[::-1], series.measured[::-1], strict=True):
-        waiting[time].append(value)
-    return [waiting[time].pop() if waiting[time] else None for time in times]

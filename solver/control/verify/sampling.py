@@ -20,6 +20,8 @@ def sample(problem: ControlProblem, mesh: Mesh, table: Table, times: Vector) -> 
 
     Raises `Unsolvable` if the simulation fails or would take too long.
     """
+    if not problem.states:
+        return problem.fitted_curves(times, problem.free_values(table))
     table = problem.internal(table)
     knots, names = table[TIME], (*problem.state_names, *problem.control_names)
     times = np.clip(np.asarray(times, float), knots[0], knots[-1])

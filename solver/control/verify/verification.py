@@ -188,7 +188,7 @@ class _Verification:
             "simulation": {"method": "whole", "largest_gap": 0.0},
         }
         return Verdict(
-            problem.present(reading.table),
+            reading.presented(),
             objective,
             violation=max(miss.excess for miss in misses),
             feasible=feasible,

@@ -29,6 +29,9 @@ def ran(http, route, body):
         ({"tables": {"u": TABLE}}, "tables/u", "already the name"),
         ({"fit": {"t": [0, None], "x": [1, 2]}}, "fit/t/1", "Row 2"),
         ({"fit": {"t": [0, 1], "x": [1, True]}}, "fit/x/1", "Row 2"),
+        ({"fit": {"t": [1], "x": {"values": [1], "scale": "ln"}}}, "fit/x/scale", "linear, log, log10"),
+        ({"fit": {"t": [0, 1], "x": {"values": [1, 2], "sigma": [1, "2"]}}}, "fit/x/sigma/1", "Row 2"),
+        ({"fit": {"t": [1], "x": {"sigma": 1}}}, "fit/x/values", "required"),
         ({"fit": {"x": [1, 2]}}, "fit/t", "times"),
     ],
 )

@@ -14,13 +14,13 @@ from solver.control.model.collocation.grid import POINTS, SLOPES, Grid
 from solver.control.model.collocation.programme import DATUM, Affine, Programme, stacked
 from solver.control.model.collocation.settings import Freedom
 from solver.control.model.collocation.smoothing import crossed_kinks
-from solver.control.problems.algebra import ZERO, minus, rebuilt, times
+from solver.control.problems.algebra import ZERO, rebuilt, times
 from solver.control.problems.angles import wrapped
 from solver.control.problems.problem import TIME, ControlProblem, Limit
 from solver.control.problems.timing import MIDDLE
-from solver.formula import Node, apply, substitute, variable
+from solver.formula import Node, substitute, variable
 
-_LENGTH, _MEASURED = variable("#length"), variable("#measured")
+_LENGTH = variable("#length")
 _PUSH_COST = times(variable("#price"), times(variable("#push"), variable("#push")))
 _NARROWEST_FREE = 1e-6  # a segment between free knots, as a share of the mean
 
@@ -302,11 +302,9 @@ class Transcription:
     def _fit(self) -> None:
         for series in (series for series in self.problem.fit if series.times):
             inputs = self._at_rows(meshes.rows_at(self.problem, self.rows, series.times))
-            miss = minus(series.value, _MEASURED)
-            (squares,) = self._apply(
-                [apply("*", miss, miss)], inputs | {_MEASURED.name: Affine.of(series.measured)}
-            )
-            self.programme.minimise(squares * self.problem.sign)
+            data = {name: Affine.of(values) for name, values in series.data.items()}
+            (costs,) = self._apply([series.cost], inputs | data)
+            self.programme.minimise(costs * self.problem.sign)
 
     def _slope_limits(self) -> None:
         for control, values in zip(self.problem.controls, self.controls, strict=True):

@@ -1,13 +1,25 @@
 """The cost and the limits of simulated candidates."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from solver.contracts import Vector
 from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
+from solver.control.model.measurements import Measurements
 from solver.control.model.simulation.trajectory import Batch, evaluate_rows
 from solver.control.problems.problem import TIME, ControlProblem
 from solver.formula import compile_program
+
+
+class Observation(NamedTuple):
+    """Each field has a row for each candidate. The fit's series stand one after the other."""
+
+    excesses: Vector  # of each limit at each of its points
+    objective: Vector  # without the fit
+    fitted: Vector  # the model's value for each measurement
+    deviations: Vector  # each measurement's sigma, or 1 without a noise model
 
 
 class Observer:
@@ -19,7 +31,8 @@ class Observer:
     def __init__(self, problem: ControlProblem, rows: Candidate) -> None:
         self._problem, self._rows = problem, rows
         self._totals = [*(s.name for s in problem.samples), *(i.name for i in problem.integrals)]
-        observed = [*(s.value for s in problem.samples), *(s.value for s in problem.fit), problem.final_cost]
+        fitted = [formula for series in problem.fit for formula in series.formulas]
+        observed = [*(sample.value for sample in problem.samples), *fitted, problem.final_cost]
         inputs = [TIME, *problem.state_names, *problem.control_names, *problem.free_names, *self._totals]
         self._program = compile_program(inputs, [*(limit.excess for limit in problem.limits), *observed])
         points = [meshes.limit_points(problem, rows, limit) for limit in problem.path_limits]
@@ -42,7 +55,8 @@ class Observer:
         sides = np.array([*(limit.side for limit in problem.limits), *[1] * len(problem.controls)])
         self.equality = sides[self.owners] == 0
         self._sampled = [rows.row_of(problem, sample.time) for sample in problem.samples]
-        self._measured = [meshes.rows_at(problem, rows, series.times) for series in problem.fit]
+        self.measurements = Measurements(problem.fit)
+        self._measured = meshes.rows_at(problem, rows, problem.fit_times)[self.measurements.rows]
 
     def points(self, batch: Batch, arrived: Vector) -> Vector:
         """The inputs of the problem's formulas at each row: time, states, controls, free values, samples, integrals."""
@@ -64,18 +78,23 @@ class Observer:
             points[:, controls.shape[1] :, edges[1] : edges[2]] = controls
         return points
 
-    def outcomes(self, batch: Batch, arrived: Vector) -> Vector:
-        """A row for each candidate. An undefined one is infinite throughout."""
+    def observe(self, batch: Batch, arrived: Vector) -> Observation:
         problem, values = self._problem, self._evaluate(self.points(batch, arrived))
         objective = arrived[:, -1, len(problem.states)] + values[:, batch.times.shape[1] - 1, -1]
-        for k, (series, rows) in enumerate(zip(problem.fit, self._measured, strict=True)):
-            fitted = values[:, rows, len(problem.limits) + len(problem.samples) + k]
-            objective = objective + ((fitted - series.measured) ** 2).sum(axis=1)
         slopes = [
             side * (np.diff(batch.controls[..., k]) - bound * np.diff(batch.times))
             for k, side, bound in self._slopes
         ]
-        out = np.column_stack([values[:, self._places, self._limits], *slopes, problem.sign * objective])
+        excesses = np.column_stack([values[:, self._places, self._limits], *slopes])
+        formulas = values[..., len(problem.limits) + len(problem.samples) :]
+        return Observation(excesses, objective, *self.measurements.picked(formulas, self._measured))
+
+    def outcomes(self, batch: Batch, arrived: Vector) -> Vector:
+        """A row for each candidate. An undefined one is infinite throughout."""
+        excesses, objective, fitted, deviations = self.observe(batch, arrived)
+        if self._problem.fit:
+            objective = objective + self.measurements.costs(fitted, deviations).sum(axis=1)
+        out = np.column_stack([excesses, self._problem.sign * objective])
         out[~(np.abs(out).sum(axis=1) + np.abs(arrived[:, -1]).sum(axis=1) < 1e150)] = np.inf
         return out
 
