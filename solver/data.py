@@ -19,7 +19,9 @@ def read_tables(given: Mapping[str, Any]) -> list[DataTable]:
         raise InvalidRequest.at("/problem/tables", f"At most {MOST_TABLES} tables, not {len(given)}.")
     tables, room = [], MOST_VALUES
     for name in sorted(given):
-        tables.append(_table(name, given[name], pointer("problem", "tables", name), room))
+        table, place = given[name], pointer("problem", "tables", name)
+        # Scenarios pass on the tables that they share, already read.
+        tables.append(table if isinstance(table, DataTable) else _table(name, table, place, room))
         room -= tables[-1].values.size
     return tables
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,10 +15,12 @@ from solver.control.model.discrete import Discretisation
 from solver.control.model.meshes import subdivided, tidied
 from solver.control.model.meter import sliced
 from solver.control.model.simulation.simulator import ROUGH
-from solver.control.problems import control
-from solver.control.problems.problem import ControlProblem
+from solver.control.problems import scenarios
+from solver.control.problems.problem import ControlProblem, Scenario
+from solver.control.problems.stack import Stack, stacked
 from solver.control.search import auto, cma
 from solver.control.verify import sampling, verification
+from solver.control.verify.scenarios import part_of, verify_each
 from solver.formula import evaluate
 from solver.optima import COARSE
 from solver.request import Mesh, Table
@@ -25,11 +28,14 @@ from solver.request import Mesh, Table
 
 class ControlModel(Discretisation):
     def __init__(self, problem: ControlProblem, mesh: Mesh, tolerance: float) -> None:
+        problem = stacked(problem)
         verification.check_start(problem, tolerance)
         super().__init__(problem, problem.internal_mesh(mesh), tolerance)
 
     def verify(self, vector: Vector) -> Work[Verdict]:
         candidate, sizes = Candidate.of(vector), self.sizes
+        if isinstance(self.problem, Stack):
+            return (yield from verify_each(self.problem, partial(self._verify_part, self.problem, candidate)))
         score = yield from sliced(self.assess, candidate)
         resolution = self.resolution(candidate) + (yield from sliced(self._rounding, candidate))
         claim = verification.Claim(
@@ -64,6 +70,12 @@ class ControlModel(Discretisation):
             self.simulated(replace(found, controls=tidied(found, np.column_stack(controls))))
         ).cost
         return self.problem.sign * cost if np.isfinite(cost) else None
+
+    def _verify_part(self, stack: Stack, candidate: Candidate, scenario: Scenario) -> Work[Verdict]:
+        """A scenario is verified as if it were the whole problem, with sizes of its own."""
+        model = ControlModel(scenario.problem, self.mesh, self.tolerance)
+        model.fineness = self.fineness
+        return model.verify(part_of(stack, candidate, scenario).vector())
 
     def _rounding(self, candidate: Candidate) -> float:
         """A final cost near 0 may be what is left of the far larger values that it passes through on the way."""
@@ -104,7 +116,7 @@ def _sample(problem: ControlProblem, mesh: Mesh, table: Table, times: Vector) ->
 
 FAMILY = Family(
     ControlProblem,
-    (control.TYPE,),
+    (scenarios.TYPE,),
     ControlModel,
     (auto.STRATEGY, cma.STRATEGY),
     refine=accuracy.refine,

@@ -5,6 +5,7 @@ from typing import Any
 from marshmallow import ValidationError
 
 from service.api.schemas.objects import Either, Part, form
+from service.api.schemas.scenarios import scenario_fields
 from service.api.schemas.values import (
     Choice,
     Formula,
@@ -206,7 +207,7 @@ def _control() -> dict[str, Value]:
         values=Several("The only values that it may take.", Formula(), most=MOST_ENTRIES, blank=False),
         slope=_slope(),
     )
-    return {
+    fields = {
         "time": _time(),
         "states": Named(
             "By name. A fit with none is a curve fit of definitions.",
@@ -223,6 +224,7 @@ def _control() -> dict[str, Value]:
         ),
         **_shared(),
     }
+    return fields | scenario_fields(fields, _Setting("The scenario's own final time."))
 
 
 WRITTEN = {"variational": _variational, "control": _control}

@@ -6,7 +6,7 @@ may use the time, states and controls at the end, the free values, and the sampl
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -127,6 +127,17 @@ def summands(*formulas: Node) -> list[Node]:
 
 
 @dataclass(frozen=True)
+class Scenario:
+    """One variant of a problem, as an ordinary problem in the user's own names."""
+
+    name: str
+    weight: float
+    problem: "ControlProblem"
+    places: tuple[int, ...]  # of its free values among those of the whole problem
+    own: tuple[str, ...]  # those of its free values that it shares with no other scenario
+
+
+@dataclass(frozen=True)
 class ControlProblem:
     scope: Scope
     sign: int
@@ -148,6 +159,21 @@ class ControlProblem:
     order: Order = "jumps"
     numbers: Mapping[str, float] = field(default_factory=dict, compare=False)  # the fixed ones, by their keys
     ties: frozenset[str] = frozenset()  # keys on whose very values the reading of the request depended
+    scenarios: tuple[Scenario, ...] = ()
+    combine: str = "sum"  # how the scenarios' objectives become one: `sum`, `mean` or `worst`
+
+    @property
+    def shares(self) -> list[float]:
+        """The factor of each scenario's objective. The `worst` of them takes no account of weights."""
+        weights = [1.0 if self.combine == "worst" else scenario.weight for scenario in self.scenarios]
+        total = sum(weights) if self.combine == "mean" else 1.0
+        return [weight / total for weight in weights]
+
+    def combined(self, objectives: Sequence[float]) -> float:
+        """The whole problem's objective, from those of its scenarios."""
+        if self.combine == "worst":
+            return self.sign * float(np.max(self.sign * np.asarray(objectives)))
+        return float(np.dot(self.shares, objectives))
 
     @property
     def state_names(self) -> tuple[str, ...]:

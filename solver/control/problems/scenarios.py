@@ -1,0 +1,178 @@
+"""Reading a problem with scenarios: each is the ordinary problem with some of its data replaced."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from solver.control.problems import control
+from solver.control.problems.problem import ControlProblem
+from solver.control.problems.sharing import Member, joined, named
+from solver.control.problems.stack import stacked
+from solver.data import read_tables
+from solver.errors import Fault, InvalidRequest, pointer
+from solver.formula import walk
+from solver.formula.names import listing
+from solver.section import Section
+
+Fields = Mapping[str, Any]
+
+MOST_SCENARIOS = 200
+LONGEST_NAME = 100
+COMBINATIONS = ("sum", "mean", "worst")
+# Over all scenarios together. These keep the reading within seconds, and a worker within its memory.
+_MOST_IN_ALL = {"operations in their formulas": 200_000, "states": 10_000, "measurements": 200_000}
+_BY_ENTRY = ("parameters", "tables", "time")  # replaced entry by entry; a `fit` is replaced whole
+
+
+def parse(fields: Fields) -> ControlProblem:
+    """A control problem. If it has scenarios and controls, this is their stack."""
+    if not fields.get("scenarios"):
+        return control.parse(fields)
+    problem = Section.unread(fields)
+    combine, sections = fields.get("combine") or "sum", _sections(problem)
+    if combine not in COMBINATIONS:
+        raise problem.refuse("combine", f"Must be one of {', '.join(COMBINATIONS)}.")
+    shared = _shared_fields(fields)
+    members = list(_members(shared, sections))
+    if not any(member.weight for member in members):
+        raise problem.refuse("scenarios", "Give at least one scenario a weight above 0.")
+    whole = joined(members, combine, _unused_free_values(problem, shared, sections))
+    return stacked(whole) if whole.controls else whole
+
+
+def parse_one(fields: Fields, name: str) -> ControlProblem:
+    """One scenario of a problem that is known to be valid, without the work of reading the others."""
+    return _parse(_without_scenarios(fields), fields["scenarios"][name])
+
+
+def _without_scenarios(fields: Fields) -> dict[str, Any]:
+    return {key: value for key, value in fields.items() if key not in ("scenarios", "combine")}
+
+
+def _shared_fields(fields: Fields) -> Fields:
+    """The problem's own tables are read once, however many scenarios use them."""
+    tables = {table.name: table for table in read_tables(fields.get("tables") or {})}
+    return _without_scenarios(fields) | {"tables": tables}
+
+
+def _sections(problem: Section) -> dict[str, Section]:
+    scenarios = problem.part("scenarios")
+    if (count := len(scenarios.fields)) > MOST_SCENARIOS:
+        raise problem.refuse("scenarios", f"At most {MOST_SCENARIOS} scenarios, not {count:,}.")
+    for name in scenarios.fields:
+        if not name.strip() or len(name) > LONGEST_NAME or not name.isprintable():
+            detail = f"A scenario's name is one line of 1 to {LONGEST_NAME} printable characters."
+            raise scenarios.refuse(name, detail)
+        _check_replacements(problem, name, scenarios.part(name))
+    return {name: scenarios.part(name) for name in scenarios.fields}
+
+
+def _check_replacements(problem: Section, name: str, scenario: Section) -> None:
+    for group in ("parameters", "tables"):
+        known = problem.part(group).fields
+        for key in (key for key in scenario.part(group).fields if key not in known):
+            has = f"It has {listing(known)}." if known else f"It has no {group}."
+            advice = f"Give '{key}' a value under the problem's own `{group}` too."
+            if key in problem.part("states").fields:
+                advice = f'To vary where it starts, make its `initial` a parameter, such as "{key}0".'
+            detail = (
+                f"The {named(name)} sets '{key}', which is not among the problem's {group}. {has} {advice}"
+            )
+            raise scenario.part(group).refuse(key, detail)
+    if scenario.part("time").has("end") and problem.has("controls") and problem.fields["controls"]:
+        detail = f"The scenarios share their controls, so the {named(name)} cannot have an end of its own."
+        raise scenario.part("time").refuse("end", detail)
+
+
+def _members(shared: Fields, sections: Mapping[str, Section]) -> Iterator[Member]:
+    totals = dict.fromkeys(_MOST_IN_ALL, 0)
+    for count, (name, section) in enumerate(sections.items(), 1):
+        problem = _read(shared, name, sections)
+        for what, amount in zip(_MOST_IN_ALL, _size(problem), strict=True):
+            totals[what] += amount
+            # Formulas are alike in all scenarios, so the first few tell whether the rest would fit.
+            expected = totals[what] if what == "measurements" else totals[what] * len(sections) // count
+            if expected > _MOST_IN_ALL[what]:
+                detail = (
+                    f"Together the scenarios have at most {_MOST_IN_ALL[what]:,} {what}, not {expected:,}."
+                )
+                raise InvalidRequest.at("/problem/scenarios", detail)
+        yield Member(name, _weight(name, section), problem, _own(section))
+
+
+def _size(problem: ControlProblem) -> tuple[int, int, int]:
+    operations = sum(bool(node.args) for node in walk(problem.formulas))
+    return operations, len(problem.states), sum(len(series.times) for series in problem.fit)
+
+
+def _weight(name: str, scenario: Section) -> float:
+    weight = scenario.fields["weight"] if scenario.has("weight") else 1.0
+    if not 0 <= weight < 1e100:
+        raise scenario.refuse("weight", f"The weight of the {named(name)} must be from 0 to 1e100.")
+    return float(weight)
+
+
+def _own(scenario: Section) -> tuple[str, ...]:
+    """The variables of the values that the scenario itself leaves free."""
+    parameters = scenario.part("parameters")
+    end = ["#tf"] if scenario.part("time").is_free("end") else []
+    return (*filter(parameters.is_free, sorted(parameters.fields)), *end)
+
+
+def _read(shared: Fields, name: str, sections: Mapping[str, Section]) -> ControlProblem:
+    """A fault that the first scenario and the last both have is the problem's own, and names neither."""
+    scenario, names = sections[name], list(sections)
+    try:
+        return _parse(shared, scenario.fields)
+    except InvalidRequest as error:
+        common = name == names[0] and _faults(shared, sections[names[-1]].fields) == error.faults
+        raise InvalidRequest(*(_located(fault, name, scenario, common) for fault in error.faults)) from None
+
+
+def _faults(shared: Fields, scenario: Fields) -> Sequence[Fault]:
+    try:
+        _parse(shared, scenario)
+    except InvalidRequest as error:
+        return error.faults
+    return ()
+
+
+def _parse(shared: Fields, scenario: Fields) -> ControlProblem:
+    merged = {key: {**(shared.get(key) or {}), **scenario[key]} for key in _BY_ENTRY if scenario.get(key)}
+    fit = {} if scenario.get("fit") is None else {"fit": scenario["fit"]}
+    return control.parse({**shared, **merged, **fit})
+
+
+def _replaced(scenario: Fields) -> Iterator[str]:
+    """The pointers, from the problem or from the scenario, of the fields that the scenario replaces."""
+    yield from (pointer(group, key) for group in _BY_ENTRY for key in scenario.get(group) or ())
+    if scenario.get("fit") is not None:
+        yield pointer("fit")
+
+
+def _located(fault: Fault, name: str, scenario: Section, common: bool) -> Fault:
+    place = fault.pointer.removeprefix("/problem")
+    if any(f"{place}/".startswith(f"{field}/") for field in _replaced(scenario.fields)):
+        fault = replace(fault, pointer=scenario.place + place)
+    elif common:
+        return fault
+    return replace(fault, detail=f"In {named(name)}: {fault.detail}")
+
+
+def _unused_free_values(
+    problem: Section, shared: Fields, sections: Mapping[str, Section]
+) -> ControlProblem | None:
+    """A problem that holds the free parameters which every scenario replaces, if there are any."""
+    parameters, first = problem.part("parameters"), next(iter(sections.values()))
+    unused = [
+        name
+        for name in filter(parameters.is_free, parameters.fields)
+        if all(name in scenario.part("parameters").fields for scenario in sections.values())
+    ]
+    if not unused:
+        return None
+    kept = {name: value for name, value in first.part("parameters").fields.items() if name not in unused}
+    return _parse(shared, {**first.fields, "parameters": kept})
+
+
+TYPE = replace(control.TYPE, parse=parse)

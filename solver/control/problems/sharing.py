@@ -1,0 +1,155 @@
+"""What the scenarios of a problem have in common: their free values, their controls and their times."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple, TypeVar
+
+from solver.control.problems.problem import Control, ControlProblem, FreeValue, Scenario
+from solver.errors import InvalidRequest, pointer
+from solver.formula import Node
+
+MOST_FREE = 1_000  # shared and the scenarios' own together
+Ranged = TypeVar("Ranged", Control, FreeValue)
+
+
+class Member(NamedTuple):
+    """A scenario as it was read by itself. `own` names the free values that it does not share."""
+
+    name: str
+    weight: float
+    problem: ControlProblem
+    own: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class ScenarioProblem(ControlProblem):
+    """It has the free values and the controls' limits of all its scenarios, and is otherwise the first of them."""
+
+    shared: int = 0  # of the free values, which come before the scenarios' own
+
+    @property
+    def chosen(self) -> tuple[str, ...]:
+        shared = (name for name in self.free_names[: self.shared] if name[0] != "#")
+        own = (f"{each.name}.{name}" for each in self.scenarios for name in each.own if name[0] != "#")
+        return (*shared, *own, *(event.name for event in self.scenarios[0].problem.events))
+
+    @property
+    def idle(self) -> tuple[str, ...]:
+        names, used = self.free_names, set()
+        for scenario in self.scenarios:
+            problem = scenario.problem
+            overall = dict(zip(problem.free_names, (names[place] for place in scenario.places), strict=True))
+            unknowns = {*problem.control_names, *problem.free_names} - {*problem.idle}
+            used |= {overall.get(name, name) for name in unknowns}
+        count = self.shared + sum(len(scenario.own) for scenario in self.scenarios)
+        return tuple(name for name in (*self.control_names, *names[:count]) if name not in used)
+
+
+def named(scenario: str) -> str:
+    """A scenario as messages call it."""
+    return f"scenario '{scenario}'"
+
+
+def joined(members: Sequence[Member], combine: str, unused: ControlProblem | None) -> ScenarioProblem:
+    """`unused` holds any free parameters of the problem that no scenario shares."""
+    first = members[0].problem
+    if first.controls:
+        check_times(members)
+    shared = _shared_free(members)
+    if unused is not None:
+        shared |= {
+            v.name: v for v in unused.free if v.name not in shared and v.label == f"parameters.{v.name}"
+        }
+    free, order, scenarios = list(shared.values()), {name: k for k, name in enumerate(shared)}, []
+    for member in members:
+        own = [value for value in member.problem.free if value.name in member.own]
+        places = order | {value.name: len(free) + k for k, value in enumerate(own)}
+        free += (_as_own(value, member.name) for value in own)
+        mine = tuple(places[name] for name in member.problem.free_names)
+        scenarios.append(Scenario(member.name, member.weight, member.problem, mine, member.own))
+    if len(free) > MOST_FREE:
+        detail = f"Together the scenarios have at most {MOST_FREE:,} free values, not {len(free):,}."
+        raise InvalidRequest.at("/problem/scenarios", detail)
+    whole = replace(
+        first, free=tuple(free), controls=_controls(members), scenarios=tuple(scenarios), combine=combine
+    )
+    return ScenarioProblem(**contents(whole), shared=len(shared))
+
+
+def contents(problem: ControlProblem) -> dict[str, Any]:
+    """Its fields, from which a subclass can be made."""
+    return {field.name: getattr(problem, field.name) for field in fields(problem) if field.init}
+
+
+def check_times(scenarios: Sequence[Member] | Sequence[Scenario]) -> None:
+    """Refuses scenarios that cannot have one table, since the order of their rows is not known."""
+    first = scenarios[0]
+    for scenario in scenarios[1:]:
+        for (place, usual), (_, time) in zip(_times(first.problem), _times(scenario.problem), strict=True):
+            fixed = time.op == usual.op == "number"
+            same = time.value == usual.value if fixed else time is usual
+            if same and time.variables.isdisjoint((*first.own, *scenario.own)):
+                continue
+            differs = f"This time differs between {named(first.name)} and {named(scenario.name)}"
+            if first.problem.controls and "events" not in place:
+                raise InvalidRequest.at(
+                    place, f"{differs}, but they share their controls, and so their time."
+                )
+            if not fixed:
+                detail = f"{differs}. With controls, a time that the search chooses must be the same in all."
+                raise InvalidRequest.at(place, detail)
+
+
+def _times(problem: ControlProblem) -> Iterator[tuple[str, Node]]:
+    yield "/problem/time/start", problem.start
+    yield "/problem/time/end", problem.end
+    yield from ((f"/problem/time/events/{k}/at", event.time) for k, event in enumerate(problem.events))
+
+
+def _as_own(value: FreeValue, scenario: str) -> FreeValue:
+    name = f"{value.name} of {scenario}" if value.name[0] == "#" else f"{scenario}.{value.name}"
+    return replace(value, name=name, label=f"scenarios.{scenario}.{value.label}")
+
+
+def _shared_free(members: Sequence[Member]) -> dict[str, FreeValue]:
+    """Each keeps to the range that every scenario allows it."""
+    found: dict[str, FreeValue] = {}
+    for member in members:
+        for value in (value for value in member.problem.free if value.name not in member.own):
+            found[value.name] = both = _narrowest(found.get(value.name, value), value, "lower", "upper")
+            if both.lower > both.upper:
+                raise _no_common_range(pointer("problem", *value.label.split(".")), member)
+    return found
+
+
+def _controls(members: Sequence[Member]) -> tuple[Control, ...]:
+    controls = members[0].problem.controls
+    for member in members[1:]:
+        controls = tuple(
+            _in_both(*pair, member) for pair in zip(controls, member.problem.controls, strict=True)
+        )
+    return controls
+
+
+def _in_both(control: Control, other: Control, member: Member) -> Control:
+    place = pointer("problem", "controls", control.name)
+    if control.values != other.values:
+        detail = f"The scenarios share their controls, but in {named(member.name)} this list is another."
+        raise InvalidRequest.at(f"{place}/values", detail)
+    both = _narrowest(_narrowest(control, other, "lower", "upper"), other, "min_slope", "max_slope")
+    if both.lower >= both.upper or both.min_slope > both.max_slope:
+        raise _no_common_range(place, member)
+    return both
+
+
+def _narrowest(one: Ranged, other: Ranged, low: str, high: str) -> Ranged:
+    """`one` with the tighter of the two's values in each of these fields."""
+    tighter = [
+        key for key, side in ((low, 1), (high, -1)) if side * getattr(other, key) > side * getattr(one, key)
+    ]
+    return replace(one, **{key: getattr(other, key) for key in tighter})
+
+
+def _no_common_range(place: str, member: Member) -> InvalidRequest:
+    detail = f"The scenarios share this, but its range in {named(member.name)} leaves no room within theirs."
+    return InvalidRequest.at(place, detail)

@@ -1,0 +1,264 @@
+"""The scenarios of a problem as one ordinary problem, with shared controls and free values.
+
+Whatever is the same in several scenarios is stated once. That makes the problem smaller, and it keeps a limit on a
+state that they share from becoming many equal constraints, whose multipliers would be arbitrary.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import Any, TypeVar
+
+from solver.contracts import Vector
+from solver.control.problems.algebra import ZERO, plus, times
+from solver.control.problems.problem import (
+    TIME,
+    ControlProblem,
+    Event,
+    FreeValue,
+    Integral,
+    Limit,
+    Sample,
+    Scenario,
+)
+from solver.control.problems.sharing import ScenarioProblem, check_times, contents, named
+from solver.control.problems.twins import state_names
+from solver.formula import Node, apply, number, substitute, substitute_all, variable
+from solver.request import Table
+from solver.section import ABOVE, BELOW
+
+WORST = "#worst"  # the free value that bounds every scenario's objective
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True)
+class Stack(ScenarioProblem):
+    """Its tables show the first scenario, whose states keep their names."""
+
+    # For each scenario, what its states and free values are called here.
+    names: Mapping[str, Mapping[str, str]] = field(default_factory=dict, compare=False)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.scenarios[0].problem.columns
+
+    def present(self, table: Table) -> Table:
+        return {name: table[name] for name in (TIME, *self.columns)}
+
+    def internal(self, table: Table) -> Table:
+        """The first scenario's states stand in for those of the others that the table lacks."""
+        states = self.scenarios[0].problem.state_names
+        return {names[x]: table[x] for names in self.names.values() for x in states if x in table} | dict(
+            table
+        )
+
+    def parameters(self, free: Vector) -> dict[str, float]:
+        values = dict(zip(self.free_names, free.tolist(), strict=True))
+        return {name: values[name] for name in self.chosen if name in values}
+
+
+def stacked(problem: ControlProblem) -> ControlProblem:
+    """The problem itself if it has no scenarios or is a stack.
+
+    Raises `InvalidRequest` if a time that the search chooses differs between them, as it may with no controls.
+    """
+    if not isinstance(problem, ScenarioProblem) or isinstance(problem, Stack):
+        return problem
+    check_times(problem.scenarios)
+    start, end = _span([scenario.problem for scenario in problem.scenarios])
+    parts, names = _renamed(problem, [_over(scenario.problem, start, end) for scenario in problem.scenarios])
+    stack = Stack(**contents(problem), names=names)
+    stack = replace(
+        stack,
+        start=start,
+        end=end,
+        states=_once(state for part in parts for state in part.states),
+        path_limits=_limits(problem.scenarios, [part.path_limits for part in parts]),
+        final_limits=_limits(problem.scenarios, [part.final_limits for part in parts]),
+        events=tuple(_events(parts)),
+        samples=_once(sample for part in parts for sample in part.samples),
+        integrals=_once(integral for part in parts for integral in part.integrals),
+        fit_times=tuple(sorted({time for part in parts for time in part.fit_times})),
+    )
+    return _worst(stack, parts) if problem.combine == "worst" else _weighted(stack, parts)
+
+
+def _once(items: Iterable[Item]) -> tuple[Item, ...]:
+    return tuple(dict.fromkeys(items))
+
+
+def _span(problems: Sequence[ControlProblem]) -> tuple[Node, Node]:
+    starts, ends = ([getattr(problem, key) for problem in problems] for key in ("start", "end"))
+    return min(starts, key=lambda time: time.value), max(ends, key=lambda time: time.value)
+
+
+def _over(problem: ControlProblem, start: Node, end: Node) -> ControlProblem:
+    """The same problem over a longer time, during the rest of which nothing changes and nothing counts."""
+    now, first, last = variable(TIME), problem.start, problem.end
+    inside = [
+        apply(op, now, own)
+        for op, own, all_ in ((">=", first, start), ("<", last, end))
+        if own.value != all_.value
+    ]
+    if not inside:
+        return problem
+
+    def gated(rate: Node) -> Node:
+        return apply("where", apply("and", *inside), rate, ZERO)
+
+    def at_last(formula: Node) -> Node:
+        return substitute(formula, {TIME: last})
+
+    return replace(
+        problem,
+        states=tuple(replace(state, rate=gated(state.rate)) for state in problem.states),
+        running_cost=gated(problem.running_cost),
+        final_cost=at_last(problem.final_cost),
+        integrals=tuple(replace(each, integrand=gated(each.integrand)) for each in problem.integrals),
+        path_limits=tuple(replace(each, during=each.during or (first, last)) for each in problem.path_limits),
+        final_limits=_with_formulas(problem.final_limits, at_last),
+        samples=(*problem.samples, Sample("#first row", now, first), Sample("#last row", now, last)),
+    )
+
+
+def _renamed(
+    whole: ControlProblem, problems: Sequence[ControlProblem]
+) -> tuple[list[ControlProblem], dict[str, dict[str, str]]]:
+    """Each scenario in the stack's variables, and those variables' names."""
+    overall = whole.free_names
+    free = [
+        {name: overall[place] for name, place in zip(each.problem.free_names, each.places, strict=True)}
+        for each in whole.scenarios
+    ]
+    scenarios = [scenario.name for scenario in whole.scenarios]
+    states = state_names(problems, scenarios, free)
+    names = {name: a | b for name, a, b in zip(scenarios, states, free, strict=True)}
+    known: dict[object, str] = {}
+    return [_in_names(*pair, known) for pair in zip(problems, names.values(), strict=True)], names
+
+
+def _in_names(problem: ControlProblem, names: Mapping[str, str], known: dict[object, str]) -> ControlProblem:
+    """`known` gathers the names of samples and integrals by what they hold, so that equal ones are one."""
+    held = _substituted((problem.samples, problem.integrals), names)
+    names = dict(names)
+    for each in (*held[0], *held[1]):
+        names[each.name] = known.setdefault(replace(each, name=""), f"#{type(each).__name__} {len(known)}")
+    keys = ("states", "running_cost", "final_cost", "path_limits", "final_limits", "events", "fit")
+    new = dict(zip(keys, _substituted(tuple(getattr(problem, key) for key in keys), names), strict=True))
+    new |= {"samples": held[0], "integrals": held[1]}
+    for key in ("states", "samples", "integrals"):
+        new[key] = tuple(replace(each, name=names[each.name]) for each in new[key])
+    new["events"] = tuple(
+        replace(event, jumps=tuple((names[state], value) for state, value in event.jumps))
+        for event in new["events"]
+    )
+    return replace(problem, **new)
+
+
+def _substituted(part: Any, names: Mapping[str, str]) -> Any:
+    roots: list[Node] = []
+    _with_formulas(part, roots.append)
+    replacements = {old: variable(new) for old, new in names.items() if old != new}
+    return _with_formulas(part, dict(zip(roots, substitute_all(roots, replacements), strict=True)).get)
+
+
+def _with_formulas(part: Any, change: Callable[[Node], Node | None]) -> Any:
+    """A copy of a value, a tuple or a dataclass, with every formula in it changed."""
+    if isinstance(part, Node):
+        return change(part) or part
+    if isinstance(part, tuple) and not (part and isinstance(part[0], float)):
+        return tuple(_with_formulas(item, change) for item in part)
+    if is_dataclass(part) and not isinstance(part, type):
+        return replace(part, **{f.name: _with_formulas(getattr(part, f.name), change) for f in fields(part)})
+    return part
+
+
+def _limits(scenarios: Sequence[Scenario], limits: Sequence[Sequence[Limit]]) -> tuple[Limit, ...]:
+    """One that not all scenarios have is labelled with the first that does."""
+    owners: dict[Limit, list[str]] = defaultdict(list)
+    for scenario, own in zip(scenarios, limits, strict=True):
+        for limit in _once(own):
+            owners[limit].append(scenario.name)
+    return tuple(
+        limit if len(names) == len(scenarios) else replace(limit, label=f"{limit.label} in {named(names[0])}")
+        for limit, names in owners.items()
+    )
+
+
+def _events(parts: Sequence[ControlProblem]) -> Iterator[Event]:
+    """In order. A time that the search chooses is the same in all scenarios, and fixed ones lie between those."""
+    fixed: dict[float, list[Event]] = defaultdict(list)
+    for versions in zip(*(part.events for part in parts), strict=True):
+        if versions[0].time.op == "number":
+            for event in versions:
+                fixed[event.time.value].append(event)
+        else:
+            yield from (_as_one(fixed.pop(time)) for time in sorted(fixed))
+            yield _as_one(versions)
+    yield from (_as_one(fixed[time]) for time in sorted(fixed))
+
+
+def _as_one(events: Sequence[Event]) -> Event:
+    return replace(events[0], jumps=_once(jump for event in events for jump in event.jumps))
+
+
+def _weighted(stack: Stack, parts: Sequence[ControlProblem]) -> Stack:
+    pairs = list(zip(stack.shares, parts, strict=True))
+    samples: list[Sample] = []
+    unit = [series for share, part in pairs if share == 1 for series in part.fit]
+    final = [(share, part.final_cost if share == 1 else _at_end(part, samples)) for share, part in pairs]
+    return replace(
+        stack,
+        running_cost=_sum((share, part.running_cost) for share, part in pairs),
+        final_cost=_sum(final),
+        fit=tuple(unit),
+        samples=(*stack.samples, *samples),
+    )
+
+
+def _worst(stack: Stack, parts: Sequence[ControlProblem]) -> Stack:
+    """The objective is a free value, which no scenario's own objective may be worse than."""
+    integrals = {cost: f"#cost {k}" for k, cost in enumerate(_once(part.running_cost for part in parts))}
+    integrals.pop(ZERO, None)
+    samples: list[Sample] = []
+    limits: dict[Node, Limit] = {}
+    for scenario, part in zip(stack.scenarios, parts, strict=True):
+        running = variable(integrals[part.running_cost]) if part.running_cost in integrals else ZERO
+        objective, label = plus(running, _at_end(part, samples)), f"the objective of {named(scenario.name)}"
+        limits.setdefault(
+            objective, Limit(objective, ABOVE if stack.sign > 0 else BELOW, variable(WORST), label)
+        )
+    return replace(
+        stack,
+        running_cost=ZERO,
+        final_cost=variable(WORST),
+        fit=(),
+        free=(*stack.free, FreeValue(WORST, -float("inf"), float("inf"), "combine")),
+        samples=(*stack.samples, *samples),
+        integrals=(*stack.integrals, *(Integral(name, cost) for cost, name in integrals.items())),
+        final_limits=(*stack.final_limits, *limits.values()),
+    )
+
+
+def _at_end(problem: ControlProblem, samples: list[Sample]) -> Node:
+    """The final cost and the misfit as one final formula. The samples that it reads are added to `samples`."""
+    terms = [problem.final_cost]
+    for series in problem.fit:
+        for time, measured in zip(series.times, series.measured, strict=True):
+            miss = apply("-", series.value, number(measured))
+            samples.append(Sample(f"#miss {len(samples)}", apply("*", miss, miss), number(time)))
+            terms.append(variable(samples[-1].name))
+    return _balanced(terms)
+
+
+def _sum(terms: Iterable[tuple[float, Node]]) -> Node:
+    shares: dict[Node, float] = defaultdict(float)
+    for share, term in terms:
+        shares[term] += share
+    return _balanced([times(number(share), term) for term, share in shares.items()])
+
+
+def _balanced(terms: Sequence[Node]) -> Node:
+    """Their sum, in pairs: each node lists its variables, which along a chain of sums would be quadratic."""
+    half = len(terms) // 2
+    return plus(_balanced(terms[:half]), _balanced(terms[half:])) if half else terms[0]
