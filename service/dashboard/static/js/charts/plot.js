@@ -17,17 +17,30 @@ export class Plot {
   #chart = null;
   #zoom = null;
   #axes = null;
+  #pressed = false;
 
   /** `onpoint` hears of the point under the cursor, or null; `onzoom` of whether the view is zoomed. */
   constructor(element, { onpoint, onzoom }) {
     Object.assign(this, { element, onpoint, onzoom });
     element.addEventListener("dblclick", () => this.zoom(null));
+    element.addEventListener("mousedown", ({ button }) => button === 0 && this.#holdUntilReleased());
   }
 
   draw(spec = this.spec) {
     this.spec = spec;
-    // A live update must not break off a drag. The drag's end redraws.
-    if (!this.#chart?.select.width) this.#redraw();
+    if (!this.#pressed) this.#redraw();
+  }
+
+  /** A redraw replaces the chart, which would forget a drag from the moment the button goes down. */
+  #holdUntilReleased() {
+    const { spec } = this;
+    const release = () => {
+      this.#pressed = false;
+      if (this.spec !== spec) this.#redraw();
+    };
+    this.#pressed = true;
+    // The timer lets uPlot, which hears of the release too, report its selection first.
+    addEventListener("mouseup", () => setTimeout(release), { once: true });
   }
 
   #redraw() {
