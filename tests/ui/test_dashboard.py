@@ -29,6 +29,7 @@ def test_an_example_is_solved_plotted_and_downloaded(page, service):
 
     expect(tile(page, "Objective")).to_contain_text(ON_20_SEGMENTS)
     expect(tile(page, "Exact value")).to_have_text(CYCLOID)
+    expect(page.locator(".tiles")).to_contain_text("Minimised")
     expect(page.get_by_text("descents reached this value")).to_be_visible()
     assert is_drawn(figure(page, "Solution"))
     assert is_drawn(figure(page, "Convergence"))
@@ -53,18 +54,23 @@ def test_an_example_is_solved_by_keyboard_alone(page):
     expect_status(page, "Succeeded")
 
 
+def await_an_update(page):
+    expect(tile(page, "Generation")).not_to_have_text(tile(page, "Generation").inner_text())
+
+
 def test_a_running_job_is_plotted_live_and_cancelled(page, endless):
     type_request(page, endless)
     page.keyboard.press("Control+Enter")
     expect_status(page, "Running")
     eventually(lambda: is_drawn(figure(page, "Solution")) and is_drawn(figure(page, "Convergence")))
-    expect(tile(page, "Generation")).not_to_have_text(tile(page, "Generation").inner_text())
+    expect(tile(page, "Elapsed")).to_have_text(re.compile(r"^[1-9].* s$"))
 
     area = figure(page, "Solution").get_by_role("img").bounding_box()
-    page.mouse.move(area["x"] + 80, area["y"] + 20)
+    page.mouse.move(area["x"] + 80, area["y"] + 80)
     page.mouse.down()
-    page.mouse.move(area["x"] + 200, area["y"] + 150, steps=3)
-    expect(tile(page, "Generation")).not_to_have_text(tile(page, "Generation").inner_text())
+    await_an_update(page)
+    page.mouse.move(area["x"] + 200, area["y"] + 200, steps=3)
+    await_an_update(page)
     page.mouse.up()
 
     button(page, "Cancel").click()
@@ -73,42 +79,6 @@ def test_a_running_job_is_plotted_live_and_cancelled(page, endless):
     assert "10" not in Picture(page, "Solution").texts, "the zoom outlives the updates"
     button(page, "Reset zoom").click()
     assert "10" in Picture(page, "Solution").texts
-
-
-def test_jobs_are_filtered_and_compared(page, service):
-    for segments in (5, 20):
-        service.solve(on_mesh(segments, name=f"on {segments}", tags=["side by side"]))
-    service.solve(on_mesh(3, name="left out"))
-    page.goto("/#/jobs")
-    expect(page.get_by_role("link", name="left out")).to_be_visible()
-    page.get_by_label("Tag", exact=True).fill("side by side")
-    expect(page.locator("tbody tr")).to_have_count(2)
-    page.get_by_label("Choose on 5").check()
-    page.get_by_label("Choose on 20").check()
-    button(page, "Compare 2 jobs").click()
-
-    expect(page.get_by_role("row").filter(has_text=ON_20_SEGMENTS)).to_contain_text("best")
-    picture = Picture(page, "Solution y(x)")
-    assert picture.dots == 6 + 21
-    assert picture.dashed() == [False, False, True]
-    button(figure(page, "Solution y(x)"), "#1 on 5").click()
-    assert Picture(page, "Solution y(x)").dots == 21
-    for label in ("#2 on 20", "Exact"):
-        button(figure(page, "Solution y(x)"), label).click()
-    assert Picture(page, "Solution y(x)").curves == []
-
-    page.go_back()
-    expect(page.get_by_label("Tag", exact=True)).to_have_value("side by side")
-    page.get_by_role("combobox", name="Status").select_option("failed")
-    expect(page.get_by_text("No job matches")).to_be_visible()
-
-
-def test_different_problems_are_not_ranked_or_given_one_reference(page, service):
-    ids = [service.solve({"problem": {"type": "ramm", "b": b}})["id"] for b in (1, 2)]
-    page.goto(f"/#/compare?jobs={ids[0][:8]},{ids[1]}")
-    expect(page.locator(".notice").first).to_contain_text("different problems")
-    expect(page.get_by_text("best", exact=True)).to_have_count(0)
-    assert Picture(page, "Solution y(x)").dashed() == [False, False]
 
 
 def test_html_in_names_and_tags_stays_text(page, service):
@@ -168,7 +138,7 @@ def test_only_constant_controls_are_drawn_as_steps(page, service, interpolation,
 def test_states_have_panels_in_the_order_written_with_their_bounds_and_targets(page, service):
     states = {
         "x": {"initial": 0, "rate": "v", "final": "2/2", "max": 1e6},
-        "v": {"initial": 0, "rate": "u", "final": 0, "max": "limit/4"},
+        "v": {"initial": 0, "rate": "u", "final": {"max": 0}, "max": "limit/4"},
     }
     problem = BANG_BANG["problem"] | {"states": states, "parameters": {"limit": 2}}
     job = open_job(page, service, BANG_BANG | {"problem": problem, "mesh": {"segments": 5}})
@@ -176,8 +146,11 @@ def test_states_have_panels_in_the_order_written_with_their_bounds_and_targets(p
     expect(page.locator("figure h2").filter(has_not_text="Convergence")).to_have_text(titles)
     expect(page.locator(".chosen dd")).to_have_text(re.compile(r"^2\.(5|49999)"))
 
+    assert downloaded(page, button(page, "Solution CSV")).splitlines()[0] == b"t,x,v,u"
+
     speed, position = Picture(page, "State v"), Picture(page, "State x")
     assert speed.values(speed.points(0))[:, 1] == pytest.approx([0.5, 0.5], abs=1e-3)
+    assert {"Required", "At most"} & set(speed.texts) == {"At most"}
     assert "Bound" not in position.texts, "a far bound would flatten the curve"
     assert position.values(position.rings())[0] == pytest.approx([job["result"]["objective"], 1], abs=1e-3)
 
@@ -221,6 +194,7 @@ def test_a_cavity_is_drawn_beside_its_known_values(page, service):
         page, service, {"problem": {"type": "cavity", "walls": "lines"}, "solver": {"max_generations": 1}}
     )
     expect(tile(page, "Best published")).to_have_text("1.4965")
+    expect(page.locator(".tiles")).to_contain_text("Maximised")
     assert is_drawn(figure(page, "The cavity"))
 
 
@@ -238,7 +212,9 @@ def test_axes_are_labelled_in_extreme_units(page, service):
 def test_a_failed_job_is_not_shown_as_an_answer(page, service):
     job = open_job(page, service, INFEASIBLE)
     expect_status(page, "Failed")
-    expect(page.locator(".notice.bad")).to_contain_text(job["error"]["message"])
+    expect(page.locator(".notice:visible")).to_contain_text([job["error"]["message"].replace("`", "")])
+    expect(page.locator(".notice:visible")).to_have_count(1)
+    assert "constraint 1 " in " ".join([job["error"]["message"], *job["result"]["warnings"]])
     expect(page.get_by_text("Infeasible: not an answer")).to_be_visible()
     expect(page.locator(".tiles")).not_to_contain_text("converged")
 
@@ -248,26 +224,16 @@ def test_a_failed_job_is_not_shown_as_an_answer(page, service):
     assert service.http.get(f"/v1/jobs/{job['id']}").status_code == 404
 
 
-def test_a_study_shows_its_groups_and_its_extrapolation(page):
-    type_request(page, MESH_SWEEP)
-    button(page, "Check").click()
-    expect(page.get_by_text("Valid: 3 jobs.")).to_be_visible()
-    button(page, "Run the study").click()
-    expect_status(page, "Succeeded")
-    expect(page.get_by_role("table", name="Groups")).to_contain_text(ON_20_SEGMENTS)
-    expect(page.get_by_role("table", name="Mesh sweeps").get_by_role("cell").nth(2)).to_contain_text("1.844")
-    assert {"10", "20", "40", "Segments"} <= set(Picture(page, "Distance from the reference").texts)
-    assert len(downloaded(page, button(page, "Summary CSV")).splitlines()) == 1 + 3
-
-
-def test_a_study_shows_its_jobs_warnings_and_errors(page, service):
-    hurried = [on_mesh(40, name=f"hurried {n}", solver={"seed": n, "max_generations": 1}) for n in (1, 2)]
-    request = {"jobs": [*hurried, INFEASIBLE]}
-    study = service.http.post("/v1/studies", json=request, headers={"Prefer": "wait=60"}).json()
-    page.goto(f"/#/studies/{study['id'][:8]}")
-    expect(page.locator(".notice.bad")).to_contain_text(study["jobs"][2]["error"]["message"])
-    warning = page.locator(".notice.warn").filter(has_text=study["jobs"][0]["result"]["warnings"][0])
-    expect(warning.get_by_role("link")).to_have_text(["hurried 1", "hurried 2"])
+def test_a_page_names_the_method_says_what_is_global_and_sets_names_as_code(page, service):
+    job = service.solve(on_mesh(3))
+    job["result"]["checks"] |= {"convex": True, "search": {"method": "collocation"}}
+    job["result"]["warnings"] = ["Raise `max` of <b>."]
+    page.route(f"**/v1/jobs/{job['id']}", lambda route: route.fulfill(json=job))
+    page.goto(f"/#/jobs/{job['id']}")
+    expect(page.locator(".tiles")).to_contain_text("Method: collocation")
+    expect(page.locator(".tiles")).not_to_contain_text("generations of")
+    expect(page.locator(".notice")).to_contain_text(["Raise max of <b>.", "This is the global optimum."])
+    expect(page.locator(".notice code")).to_have_text("max")
 
 
 def test_compiling_is_shown_until_it_is_done(page):

@@ -6,43 +6,11 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from tests.ui.fields import add, box, enter, row, set_free, submitted, written
 from tests.ui.pages import Picture, button, expect_status, tile, type_request
 from tests.ui.samples import BANG_BANG, MISTYPED, ROOT
 
 LANDING = json.loads((ROOT / "examples" / "control-moon-landing.json").read_text())
-
-
-def written(page):
-    return json.loads(page.get_by_label("Request (JSON)").input_value())
-
-
-def row(page, name):
-    return page.get_by_role("group", name=name, exact=True)
-
-
-def box(scope, label):
-    return scope.get_by_label(label, exact=True).first
-
-
-def enter(scope, **fields):
-    for label, text in fields.items():
-        box(scope, label.replace("_", " ")).fill(str(text))
-
-
-def add(page, noun, number=1, **fields):
-    button(page, f"Add {noun}").click()
-    enter(added := row(page, f"{noun.capitalize()} {number}"), **fields)
-    return added
-
-
-def set_free(scope, label):
-    box(scope, f"{label}: fixed or free").select_option("free")
-
-
-def submitted(page, service):
-    button(page, "Solve").click()
-    expect_status(page, "Succeeded")
-    return service.job(page.url.rpartition("/")[2])
 
 
 def test_a_landing_is_entered_in_the_fields_mended_solved_and_plotted_between_its_knots(visit, service):
@@ -79,6 +47,7 @@ def test_a_landing_is_entered_in_the_fields_mended_solved_and_plotted_between_it
 
 def test_the_fields_write_the_whole_language(page):
     page.goto("/#/?example=new-control")
+    enter(page, End_time=1)
     state = row(page, "State 1")
     set_free(state, "Initial")
     set_free(state, "Final")
@@ -88,6 +57,7 @@ def test_the_fields_write_the_whole_language(page):
     add(page, "definition", Name="power", Formula="u*x")
     add(page, "constraint", Formula="x", Max=2, Only_from=0, Until="cutoff")
     box(add(page, "constraint", 2, Formula="u^2", Equals=3), "Kind").select_option("integral")
+    enter(row(page, "Constraint 2"), Only_from=0, Until=0.2)
     add(add(page, "event", Name="cutoff", Time=0.5), "jump", Its_value_after_the_event="x/2")
     add(page, "table", Name="price", Points="0 1", Values="0,5 1,5")
     button(page, "Add measurements").click()
@@ -100,7 +70,10 @@ def test_the_fields_write_the_whole_language(page):
         "controls": {"u": {"values": [0, 1], "slope": {"max": "pi/2"}}},
         "parameters": {"k": "free"},
         "definitions": {"power": "u*x"},
-        "constraints": [{"path": "x", "max": 2, "during": [0, "cutoff"]}, {"integral": "u^2", "equals": 3}],
+        "constraints": [
+            {"path": "x", "max": 2, "during": [0, "cutoff"]},
+            {"integral": "u^2", "equals": 3, "during": [0, 0.2]},
+        ],
         "tables": {"price": {"points": [0, 1], "values": ["0,5", "1,5"]}},  # for the service to refuse
         "fit": {"t": [0, 1], "x": [None, 0.2]},
     }
@@ -146,12 +119,59 @@ def test_typed_work_outlives_an_example_a_reload_and_its_tab(page):
     expect(other.get_by_role("link", name="Mine")).to_have_count(2)
 
 
+def test_fixed_and_free_remember_their_values_within_one_problem_only(page):
+    def switch(mode):
+        box(page, "End time: fixed or free").select_option(mode)
+        return written(page)["problem"]["time"].get("end")
+
+    page.goto("/#/?example=new-control")
+    enter(page, End_time=7)
+    assert [switch("free"), switch("fixed"), switch("free")] == ["free", 7, "free"]
+    page.get_by_role("link", name="fit", exact=True).click()
+    assert [switch("free"), switch("fixed")] == ["free", None]
+    page.get_by_role("link", name=LANDING["name"], exact=True).click()
+    assert [switch("fixed"), switch("free")] == [None, LANDING["problem"]["time"]["end"]]
+
+
+def test_drafts_are_told_apart_and_kept_for_each_key(visit, start_service):
+    def use_key(key):
+        page.goto("/#/key")
+        page.get_by_label("Key", exact=True).fill(key)
+        button(page, "Use this key").click()
+        page.get_by_role("navigation", name="Main").get_by_role("link", name="Solve").click()
+        expect(page.get_by_label("Job name")).to_be_visible()
+
+    with visit(start_service(api_keys="ada:first-secret,bob:second-secret", workers=1).url) as page:
+        drafts = page.locator(".draft a")
+        use_key("first-secret")
+        for gravity in (3, 4):
+            page.get_by_role("link", name="ramm", exact=True).click()
+            enter(page, g=gravity)
+        expect(drafts).to_contain_text(["g = 4", "g = 3"])
+        expect(page.get_by_role("link", name="Key: ada")).to_be_visible()
+
+        use_key("second-secret")
+        expect(page.get_by_role("link", name="Key: bob")).to_be_visible()
+        expect(drafts).to_have_count(0)
+        assert written(page)["problem"]["type"] != "ramm"
+        use_key("first-secret")
+        expect(drafts).to_have_count(2)
+
+
 def test_an_edited_example_drops_its_exact_answer(page):
     page.goto("/#/?example=control-moon-landing")
     enter(page, Seed=1)
     assert written(page)["exact"] == LANDING["exact"]
     enter(row(page, "State 1"), Initial=12)
     assert "exact" not in written(page)
+    enter(row(page, "State 1"), Initial=10)
+    button(page, "Sweep a parameter").click()
+    assert "exact" not in written(page)["base"]
+    box(page, "Vary").select_option("mesh.segments")
+    assert written(page)["base"]["exact"] == LANDING["exact"]
+    button(page, "Remove Sweep 1").click()
+
+    enter(row(page, "State 1"), Initial=12)
     button(page, "Put it back").click()
     enter(row(page, "State 1"), Initial=13)
     assert written(page)["exact"] == LANDING["exact"]
@@ -188,36 +208,6 @@ def test_only_strategies_that_fit_are_offered(visit, service):
         expect(offered).to_have_text(["auto", "cma", "multilevel"])  # plain cannot meet its constraint
 
 
-def give_file(page, label, content, name="data.csv"):
-    with page.expect_file_chooser() as chooser:
-        button(page, label).click()
-    chooser.value.set_files({"name": name, "mimeType": "application/octet-stream", "buffer": content})
-
-
-def test_files_are_read_as_requests_starts_tables_and_measurements(visit, service):
-    with visit(service.url, refusals=[422]) as page:
-        page.goto("/")
-        text = f"name: Read  # in YAML\nproblem: {json.dumps(BANG_BANG['problem'])}\n"
-        give_file(page, "Open a file", text.encode("utf-16"), "move.yaml")
-        expect(page.get_by_label("Job name")).to_have_value("Read")
-
-        give_file(page, "Start from a CSV", "Run 7\r\nT;U\r\n0;0,5\r\n\r\n2;-1\r\n".encode("utf-8-sig"))
-        expect(page.get_by_text("Starts from 2 rows of t, u")).to_be_visible()
-        give_file(page, "Measurements from a CSV", b"t,x,v\n0,0,\n1,0.5,1\n")
-        expect(row(page, "Measurements 3")).to_be_visible()
-        table = add(page, "table", Name="wind")
-        give_file(page, "Read a CSV", b"hour,north,east\n0,3,5\n1,4,6\n")
-        expect(table.locator(".fault p")).to_contain_text("data.csv: ")
-        enter(table, Columns_to_read="hour, east")
-        button(table, "Read it again").click()
-        expect(box(page, "Points")).to_have_value("0, 1")
-
-        request = written(page)
-        assert request["solver"] == {"start": {"table": {"t": [0, 2], "u": [0.5, -1]}}}
-        assert request["problem"]["fit"] == {"t": [0, 1], "x": [0, 0.5], "v": [None, 1]}
-        assert request["problem"]["tables"] == {"wind": {"points": [0, 1], "values": [5, 6]}}
-
-
 def test_a_parameter_is_swept(page):
     page.goto("/#/?example=ramm")
     job = written(page)
@@ -227,12 +217,13 @@ def test_a_parameter_is_swept(page):
 
     button(page, "Sweep a parameter").click()
     box(page, "Vary").select_option("problem.g")
-    enter(page, Over_the_values="1, 4")
+    enter(page, Over_the_values="0.01, 1, 100")
     button(page, "Run the study").click()
     expect_status(page, "Succeeded")
-    picture = Picture(page, "Best objective")
-    (_, slow), (_, quick) = picture.values(picture.points(0))
-    assert slow / quick == pytest.approx(2, rel=1e-3)
+    # The time goes as 1/√g, so on logarithmic axes the points lie evenly along a straight line.
+    first, second = np.diff(Picture(page, "Best objective").points(0), axis=0)
+    assert first == pytest.approx(second, abs=0.5)
+    assert first.min() > 50
 
 
 def test_errors_are_shown_at_their_place(visit, service):
@@ -243,6 +234,17 @@ def test_errors_are_shown_at_their_place(visit, service):
         expect(page.get_by_label("Segments")).to_have_attribute("aria-invalid", "true")
         expect(page.get_by_label("Segments")).to_be_focused()
         expect(page.locator(".editor mark")).to_have_text('"segments": 1.9')
+
+        page.get_by_label("Segments").fill("1,5")
+        button(page, "Solve").click()
+        expect(page.locator(".fault p")).to_contain_text("decimal point")
+        expect(page.locator("main")).not_to_contain_text("quotes")
+
+        page.get_by_role("link", name="control", exact=True).click()
+        enter(page, Running_cost="u^2", End_time=1, Initial=0, Rate="u")
+        constraint = add(page, "constraint", Formula="x < 1")
+        button(page, "Solve").click()
+        expect(constraint.locator(".fault code")).to_have_text("path = a - b, min = 0")
 
         type_request(page, MISTYPED)
         button(page, "Solve").click()

@@ -1,9 +1,11 @@
+from typing import Any
+
 from flask import Response
 from flask_smorest import Blueprint
 from marshmallow import ValidationError
 
-from extremal.files.sheets import SheetError
-from extremal.files.uses import read_csv
+from extremal.files.sheets import Sheet, SheetError
+from extremal.files.uses import known_names, read_csv
 from service.api import inputs
 from service.api.answers import json_answer
 from service.api.context import services
@@ -40,14 +42,29 @@ def read_request() -> Response:
     takes=body("CsvReading", {"use": "table", "content": "MCwzMAoxLDI1Cg=="}),
 )
 def read_numbers() -> Response:
-    """Read a CSV file, by the rules of the command line"""
+    """Read a CSV file, by the rules of the command line
+
+    A refusal that `columns` would settle lists the file's `titles`, and the `names` that they may stand for.
+    """
     try:
         asked = CSV_READING.load(inputs.body())
     except ValidationError as error:
         raise InvalidRequest(*faults_of(error.messages)) from None
+    content = asked.pop("content")
+    use = asked.pop("use")
+    problem = asked.pop("problem", {})
     try:
-        value = read_csv(asked.pop("content"), asked.pop("use"), asked.pop("problem", {}), **asked)
+        value = read_csv(content, use, problem, **asked)
     except SheetError as error:
         fault = {"pointer": f"/{error.option or 'content'}", "detail": str(error)}
-        raise Refusal(422, f"The file cannot be used: {error}.", errors=[fault]) from None
+        choices = _choices(content, use, problem) if error.option == "columns" else {}
+        raise Refusal(422, f"The file cannot be used: {error}.", errors=[fault], **choices) from None
     return json_answer({"value": value})
+
+
+def _choices(content: bytes, use: str, problem: dict[str, Any]) -> dict[str, Any]:
+    sheet = Sheet.of(content)
+    return {
+        "titles": [sheet.title(column) for column in range(sheet.width)],
+        "names": [] if use == "table" else known_names(problem, use),
+    }

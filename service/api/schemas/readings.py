@@ -27,16 +27,16 @@ class Bytes(Value):
 
 
 class Titles(Value):
-    expected = "a list of the columns' titles, or a title for each name"
+    expected = "a list of the columns' titles or numbers, or one of them for each name"
 
     def read(self, value: Any) -> Any:
         titles = list(value.values()) if isinstance(value, dict) else value
-        if not isinstance(titles, list) or len(titles) > _MOST_TITLES or set(map(type, titles)) - {str}:
+        if not isinstance(titles, list) or len(titles) > _MOST_TITLES or set(map(type, titles)) - {str, int}:
             raise self.refusal(value)
         return value
 
     def json_schema(self, refer: Refer) -> JsonSchema:
-        title = {"type": "string"}
+        title = {"type": ["string", "integer"]}
         return {
             "anyOf": [{"type": "array", "items": title}, {"type": "object", "additionalProperties": title}]
         }
@@ -48,7 +48,7 @@ CSV_READING = form(
     content=Bytes(required=True),
     problem=Unchecked("Only its names are read, to match the columns' titles."),
     name=Text("The table's name.", most=200),
-    columns=Titles("Which columns to use."),
+    columns=Titles("Which columns to use. Numbers count them from 1."),
     decimal=Choice("The decimal mark, where the numbers leave it in doubt.", ".,"),
 )
 

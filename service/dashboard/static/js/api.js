@@ -16,7 +16,7 @@ export function storeKey(key, remember) {
 export class ApiError extends Error {
   constructor(status, problem) {
     super(problem.detail ?? `The service answered with status ${status}.`);
-    Object.assign(this, { status, faults: problem.errors ?? [] });
+    Object.assign(this, { status, problem, faults: problem.errors ?? [] });
   }
 
   get passing() {
@@ -35,6 +35,18 @@ export function withQuery(address, parameters) {
   return query ? `${address}?${query}` : address;
 }
 
+// The Date header counts whole seconds and takes time to arrive, so a smaller difference is no sign of a wrong clock.
+const CLOCK_DOUBT_MILLISECONDS = 3000;
+let clockOffset = 0;
+
+function noteTime(response) {
+  const offset = Date.parse(response.headers.get("Date")) - Date.now();
+  clockOffset = Math.abs(offset) > CLOCK_DOUBT_MILLISECONDS ? offset : 0;
+}
+
+/** Seconds since one of the service's times, by the service's clock. */
+export const secondsSince = (time) => Math.max(0, (Date.now() + clockOffset - Date.parse(time)) / 1000);
+
 async function send(address, { method = "GET", body, type = "application/json", signal } = {}) {
   const headers = {};
   if (storedKey()) headers.Authorization = `Bearer ${storedKey()}`;
@@ -44,6 +56,7 @@ async function send(address, { method = "GET", body, type = "application/json", 
       throw signal?.aborted ? error : unreachable();
     },
   );
+  noteTime(response);
   if (!response.ok) throw new ApiError(response.status, await response.json().catch(() => ({})));
   return response;
 }

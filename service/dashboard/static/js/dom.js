@@ -24,6 +24,9 @@ export function fill(element, ...children) {
   return element;
 }
 
+/** One of the service's sentences, with the names that it puts between backticks set as code. */
+export const prose = (text) => text.split(/`([^`]+)`/).map((piece, i) => (i % 2 ? h("code", piece) : piece));
+
 export function saveFile(name, blob) {
   const address = URL.createObjectURL(blob);
   h("a", { href: address, download: name }).click();

@@ -31,7 +31,10 @@ export function duration(seconds) {
   if (seconds < 0.9995) return `${Number((1000 * seconds).toPrecision(seconds < 0.01 ? 2 : 3))} ms`;
   if (seconds < 120) return `${Number(seconds.toPrecision(3))} s`;
   const whole = Math.round(seconds);
-  return `${Math.floor(whole / 60)} min ${whole % 60} s`;
+  const minutes = Math.floor(whole / 60);
+  return minutes < 120
+    ? `${minutes} min ${whole % 60} s`
+    : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
 }
 
 export const moment = (time) =>
@@ -40,6 +43,9 @@ export const moment = (time) =>
 export const words = (name) => name.replaceAll("_", " ");
 
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+/** A goal may be spelt with an s or a z, and is to minimise if it is left out. */
+export const sought = (goal) => (goal?.startsWith("max") ? "maximised" : "minimised");
 
 export const shortId = (id) => id.slice(0, 8);
 

@@ -9,6 +9,7 @@ import { keyForm, keyPage } from "./pages/key.js";
 import { solvePage } from "./pages/solve.js";
 import { studiesPage } from "./pages/studies.js";
 import { studyPage } from "./pages/study.js";
+import { showKeyOwner } from "./parts/key-owner.js";
 import { deadEnd } from "./parts/layout.js";
 import { showCompiling } from "./parts/readiness.js";
 import { installThemeSwitch } from "./theme.js";
@@ -35,6 +36,7 @@ async function route() {
   const root = h("div.stack", h("p.loading", "Loading…"));
   fill(main, root);
   markSection(section);
+  showKeyOwner(document.getElementById("key"));
   try {
     await page({ root, id: place.match(pattern)[1], query: new URLSearchParams(search), signal });
   } catch (error) {

@@ -7,6 +7,11 @@ import { OWN_FIGURES } from "./types.js";
 
 // Places in the palette.
 const [STATE, CONTROL, TARGET, MEASURED, EVENT, BOUND] = [0, 1, 2, 3, 4, 7];
+const TARGETS = {
+  equals: { label: "Required", colour: TARGET },
+  min: { label: "At least", colour: BOUND, guide: true },
+  max: { label: "At most", colour: BOUND, guide: true },
+};
 // From this many panels on they are lower, so that a screen shows them together.
 const MANY = 3;
 
@@ -34,7 +39,9 @@ function panel(run, name, panels) {
       ? "State"
       : "Definition";
   const found = curve(run, name, { label: "Found", colour: role === "Control" ? CONTROL : STATE });
-  const lines = [found, exactCurve(request, result?.exact, name), ...marks(run, name)].filter(Boolean);
+  const all = [...bounds(run, name), found, exactCurve(request, result?.exact, name), ...marks(run, name)];
+  const guides = all.filter((line) => line?.guide);
+  const lines = all.filter((line) => line && !line.guide);
   return {
     key: !control && panels === 1 ? "solution" : `solution-${name}`,
     title: control ? `${role} ${name}` : panels === 1 ? "Solution" : `Solution ${name}`,
@@ -42,16 +49,27 @@ function panel(run, name, panels) {
     low: panels >= MANY,
     x: { label: control ? "Time t" : axisOf(request) },
     y: { label: name },
-    lines: [...bounds(run, name).filter((bound) => isNear(bound, lines)), ...events(run), ...lines],
+    lines: [...guides.filter((guide) => isNear(guide, lines)), ...events(run), ...lines],
   };
 }
 
 function marks({ limits, result }, name) {
-  const [targets, measured] = [own(limits?.targets, name), own(result?.fit?.measured, name)];
+  const measured = own(result?.fit?.measured, name);
   return [
-    targets && { x: targets.at, y: targets.values, label: "Required", colour: TARGET, rings: true },
+    ...targetRings(own(limits?.targets, name)),
     measured && { x: result.fit.t, y: measured, label: "Measured", colour: MEASURED, rings: true },
   ];
+}
+
+/** A value that is required at one place, or only limited there. A far limit does not widen the view. */
+function targetRings(targets) {
+  const rows = [...(targets?.sides.keys() ?? [])];
+  return [...Map.groupBy(rows, (row) => targets.sides[row])].map(([side, alike]) => ({
+    x: alike.map((row) => targets.at[row]),
+    y: alike.map((row) => targets.values[row]),
+    rings: true,
+    ...TARGETS[side],
+  }));
 }
 
 const bounds = ({ limits }, name) =>

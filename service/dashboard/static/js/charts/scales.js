@@ -7,6 +7,18 @@ const NEAR = 0.75;
 
 export const drawable = (value, axis) => Number.isFinite(value) && (!axis.log || value > 0);
 
+// Over a smaller ratio than this, a logarithmic axis looks much like a linear one and is harder to read.
+const WIDE_RATIO = 30;
+
+/** Whether these values span a wide ratio, and lie more evenly along a logarithmic axis than a linear one. */
+export function suitsLog(values) {
+  const sorted = values.filter(Number.isFinite).sort((a, b) => a - b);
+  if (!(sorted[0] > 0 && sorted.at(-1) >= WIDE_RATIO * sorted[0])) return false;
+  const widestGap = (places) =>
+    Math.max(...places.slice(1).map((place, i) => place - places[i])) / (places.at(-1) - places[0]);
+  return widestGap(sorted.map(Math.log10)) <= widestGap(sorted);
+}
+
 function range(values) {
   return values.reduce(
     ([low, high], value) => [Math.min(low, value), Math.max(high, value)],

@@ -1,6 +1,7 @@
 // Figures of a study: what the varied number does to the objective and to its error.
 
 import { plain } from "../format.js";
+import { suitsLog } from "./scales.js";
 import { exactLabel } from "./solution.js";
 
 const SEGMENTS = "mesh.segments";
@@ -14,7 +15,7 @@ export function studyFigures({ vary, summary }) {
   const x =
     key === SEGMENTS
       ? { label: "Segments", log: true, ticks: vary[key] }
-      : { label: key, log: key === "mesh.accuracy" };
+      : { label: key, log: key === "mesh.accuracy" || suitsLog(vary[key]) };
   const along = (groups, field, style) => ({
     x: groups.map((group) => group.values[key]),
     y: groups.map((group) => group[field]),
@@ -28,7 +29,10 @@ export function studyFigures({ vary, summary }) {
       dashed: true,
     }),
   );
-  const objectives = [...lines("best"), ...distinct(references)].filter(drawn);
+  const cutShort = sweeps.map(({ label, groups }, colour) =>
+    along(groups, "best_cancelled", { label: `${label}, cancelled`, colour, rings: true }),
+  );
+  const objectives = [...lines("best"), ...cutShort, ...distinct(references)].filter(drawn);
   const errors = lines("relative_error").filter((line) => line.y.some((error) => error > 0));
   return [
     {
@@ -36,7 +40,7 @@ export function studyFigures({ vary, summary }) {
       title: "Best objective",
       empty: EMPTY,
       x,
-      y: { label: "Objective" },
+      y: { label: "Objective", log: x.log && suitsLog(objectives.flatMap((line) => line.y)) },
       lines: objectives,
     },
     errors.length > 0 && {

@@ -1,6 +1,7 @@
 // What the user has typed. Every edited request stays in this browser until it is discarded.
 //
-// A draft is {id, text, title, example, claim, saved}. It has no id until its first edit.
+// A draft is {id, owner, text, title, example, claim, saved}. It has no id until its first edit. `owner` is the
+// name of the key that was in use, or null on a service without keys.
 
 const [PREFIX, OPEN] = ["extremal.draft.", "extremal.draft"];
 
@@ -9,27 +10,42 @@ const unsaved = new Map();
 addEventListener("beforeunload", (event) => unsaved.size > 0 && event.preventDefault());
 
 let open = null;
+let owner = null;
 
 const stored = (id) => unsaved.get(id) ?? JSON.parse(localStorage.getItem(PREFIX + id));
 
-/** The latest first. */
-export function drafts() {
+function everyones() {
   const keys = Object.keys(localStorage).filter((key) => key.startsWith(PREFIX));
   const ids = new Set([...keys.map((key) => key.slice(PREFIX.length)), ...unsaved.keys()]);
-  return [...ids].map(stored).sort((a, b) => b.saved - a.saved);
+  return [...ids].map(stored);
 }
 
-/** The draft that this tab had open. */
-export const lastOpen = () => open ?? JSON.parse(sessionStorage.getItem(OPEN));
+/** From now on, only this key's drafts are seen. Those of a release that kept no owner become its own. */
+export function useDraftsOf(name) {
+  owner = name;
+  for (const draft of everyones()) if (draft.owner === undefined) store({ ...draft, owner });
+}
+
+/** The latest first. */
+export const drafts = () =>
+  everyones()
+    .filter((draft) => draft.owner === owner)
+    .sort((a, b) => b.saved - a.saved);
+
+/** The draft that this tab had open, unless that was under another key. */
+export function lastOpen() {
+  const draft = open ?? JSON.parse(sessionStorage.getItem(OPEN));
+  return draft?.owner === owner ? draft : null;
+}
 
 export function setOpen(draft) {
-  open = draft;
+  open = { ...draft, owner };
   try {
-    sessionStorage.setItem(OPEN, JSON.stringify(draft));
+    sessionStorage.setItem(OPEN, JSON.stringify(open));
   } catch {
     sessionStorage.removeItem(OPEN);
   }
-  return draft;
+  return open;
 }
 
 /** Returns the draft with its changes. If another tab has changed it meanwhile, both versions are kept. */
@@ -37,13 +53,17 @@ export function save(draft, changes) {
   const own = draft.id && stored(draft.id)?.text === draft.text;
   const id = own ? draft.id : crypto.getRandomValues(new Uint32Array(2)).join("-");
   const saved = { ...draft, ...changes, id, saved: Date.now() };
-  try {
-    localStorage.setItem(PREFIX + id, JSON.stringify(saved));
-    unsaved.delete(id);
-  } catch {
-    unsaved.set(id, saved);
-  }
+  store(saved);
   return setOpen(saved);
+}
+
+function store(draft) {
+  try {
+    localStorage.setItem(PREFIX + draft.id, JSON.stringify(draft));
+    unsaved.delete(draft.id);
+  } catch {
+    unsaved.set(draft.id, draft);
+  }
 }
 
 export const isKept = (draft) => !unsaved.has(draft.id);

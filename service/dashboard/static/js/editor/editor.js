@@ -1,6 +1,6 @@
 // A plain textarea over a copy of its text, which carries the line numbers and the marks of errors.
 
-import { fill, h } from "../dom.js";
+import { fill, h, prose } from "../dom.js";
 import { locate } from "./source.js";
 
 export class Editor {
@@ -57,7 +57,7 @@ export class Editor {
       fault.position && `character ${fault.position}`,
     ].filter(Boolean);
     const link = h("button.link", { type: "button", onclick: () => this.goTo(fault) }, place.join(" · "));
-    return h("li", place.length > 0 && link, h("span", fault.detail));
+    return h("li", place.length > 0 && link, h("span", prose(fault.detail)));
   }
 
   #mirror(spans) {

@@ -3,14 +3,17 @@
 
 import { withQuery } from "../api.js";
 import { fill, h } from "../dom.js";
-import { isWritten, template } from "../form/problems.js";
+import { isWritten } from "../form/problems.js";
 import { moment } from "../format.js";
 import { field } from "../parts/layout.js";
+import { blankProblems } from "./blanks.js";
+import { captions } from "./captions.js";
 import { discard, drafts } from "./drafts.js";
 
 export class Examples {
   #draftLinks = h("div.drafts");
   #draftOptions = h("optgroup", { label: "Your drafts" });
+  #discardOpen = h("div");
   #current = null;
 
   /** `onchoose` hears of an example, which has a `request`, or of a draft, which has a `text`. */
@@ -18,8 +21,7 @@ export class Examples {
     const [written, builtIn] = [true, false].map((wanted) =>
       catalogue.items.filter(({ type }) => isWritten(type) === wanted),
     );
-    const blank = ({ type }) => ({ id: `new-${type}`, title: type, request: template(type) });
-    const blanks = { title: "A blank problem", examples: [...written, ...builtIn].map(blank) };
+    const blanks = { title: "A blank problem", examples: blankProblems(builtIn.map(({ type }) => type)) };
     const groups = [
       { title: "Built-in problems", examples: builtIn.flatMap((entry) => entry.examples) },
       ...written,
@@ -38,7 +40,7 @@ export class Examples {
     const options = ({ title, examples }) => h("optgroup", { label: title }, examples.map(option));
     const onchange = () => onchoose(this.find(this.select.value));
     this.select = h("select", { onchange }, options(blanks), this.#draftOptions, groups.map(options));
-    this.menu = h("div.example-menu", field("Open", this.select));
+    this.menu = h("div.example-menu", field("Open", this.select), this.#discardOpen);
   }
 
   /** An unknown id gives the first example, and `study` the first study. */
@@ -71,20 +73,35 @@ export class Examples {
 
   #showDrafts() {
     const kept = drafts();
-    const entry = (draft) => {
-      const onclick = () => {
-        if (!confirm(`Discard the draft “${draft.title}”?`)) return;
-        discard(draft);
-        this.mark(this.#current);
-      };
-      return h(
+    const captioned = captions(kept);
+    const details = ({ id, saved }) => [captioned.get(id), moment(saved)].filter(Boolean);
+    const entry = (draft) =>
+      h(
         "div.draft",
-        this.#link(draft, h("small", moment(draft.saved))),
-        h("button.quiet.small", { type: "button", "aria-label": `Discard ${draft.title}`, onclick }, "×"),
+        this.#link(
+          draft,
+          details(draft).map((detail) => h("small", { title: detail }, detail)),
+        ),
+        this.#discardButton(draft, "×"),
       );
-    };
+    const choice = (draft) => option({ id: draft.id, title: [draft.title, ...details(draft)].join(" · ") });
+    const open = kept.find(({ id }) => id === this.#current);
     fill(this.#draftLinks, kept.length > 0 && [h("h3", "Your drafts"), h("div.shelf", kept.map(entry))]);
-    fill(this.#draftOptions, kept.map(option)).hidden = kept.length === 0;
+    fill(this.#draftOptions, kept.map(choice)).hidden = kept.length === 0;
+    fill(this.#discardOpen, open && this.#discardButton(open, "Discard"));
+  }
+
+  #discardButton(draft, label) {
+    const onclick = () => {
+      if (!confirm(`Discard the draft “${draft.title}”?`)) return;
+      discard(draft);
+      this.mark(this.#current);
+    };
+    return h(
+      "button.quiet.small",
+      { type: "button", "aria-label": `Discard ${draft.title}`, onclick },
+      label,
+    );
   }
 }
 

@@ -19,6 +19,13 @@ export function layOut(value, indent = "", taken = 0) {
   return `${open}\n${items.map((item) => inner + item).join(",\n")}\n${indent}${close}`;
 }
 
+/** A file's text, for showing one that the service could not read. */
+export async function textOf(file) {
+  const bytes = new Uint8Array(await file.arrayBuffer());
+  const encoding = { "255,254": "utf-16le", "254,255": "utf-16be" }[bytes.subarray(0, 2).join()];
+  return new TextDecoder(encoding).decode(bytes);
+}
+
 export function parsed(text) {
   try {
     const value = JSON.parse(text);

@@ -2,19 +2,15 @@
 
 import { h } from "../dom.js";
 import { plural } from "../format.js";
-import { csvImport } from "./import.js";
+import { csvImport, outline } from "./import.js";
 import { choice, input, list } from "./inputs.js";
 import { isObject } from "./place.js";
+import { referenceIn } from "./references.js";
 import { namedRows, row, smallButton } from "./rows.js";
-
-/** Only its names are read, so its own data need not travel. */
-function outline(problem) {
-  const { tables, fit, ...rest } = problem.value;
-  return rest;
-}
 
 export function tableRows(problem) {
   const fields = (table) => {
+    if (referenceIn(table.value)) return h("p.summary", `From ${referenceIn(table.value).file}`);
     const points = table.at("points").value;
     const take = (numbers) => table.set({ ...table.value, ...numbers });
     return [
@@ -30,6 +26,7 @@ export function tableRows(problem) {
 
 export function fitRows(problem) {
   const fit = problem.at("fit");
+  if (referenceIn(fit.value)) return null;
   const about = () => ({ use: "fit", problem: outline(problem) });
   const add = () => {
     const columns = ["t", ...Object.keys(problem.at("states").value ?? {})];
@@ -52,6 +49,7 @@ export function fitRows(problem) {
 export function startRow(request) {
   const start = request.at("solver", "start");
   const table = start.at("table");
+  if (referenceIn(table.value)) return null;
   const about = () => ({ use: "start", problem: outline(request.at("problem")) });
   const take = (numbers) => {
     table.set(numbers);

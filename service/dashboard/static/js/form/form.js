@@ -1,15 +1,17 @@
 // A request as fields. They edit a parsed copy of its text, and each edit is written back to the text.
 
-import { fill, h } from "../dom.js";
+import { fill, h, prose } from "../dom.js";
 import { entryFor, isStudy } from "../editor/requests.js";
 import { toast } from "../parts/feedback.js";
 import { formulaHelp } from "./help.js";
 import { input } from "./inputs.js";
 import { Place } from "./place.js";
 import { isWritten, problemFields } from "./problems.js";
+import { awaitedFiles } from "./references.js";
 import { row } from "./rows.js";
 import { settingFields } from "./settings.js";
 import { addSweep, sweepRows, withoutIdleSweep } from "./sweep.js";
+import { inFieldWords } from "./wording.js";
 
 // Of a long formula, a fault quotes this many characters on each side of its position.
 const QUOTED = 40;
@@ -33,6 +35,7 @@ export class Form {
   show(request) {
     this.element.disabled = !request;
     if (!request) return;
+    this.forgetSwaps();
     this.#root.set(request);
     this.#build();
   }
@@ -48,6 +51,7 @@ export class Form {
     const job = isStudy(root.value) ? root.at("base") : root;
     fill(
       this.element,
+      awaitedFiles(root),
       row(
         input(root.at("name"), isStudy(root.value) ? "Study name" : "Job name", {
           kind: "text",
@@ -76,11 +80,15 @@ export class Form {
     return [...this.element.querySelectorAll("[data-name]")].map((name) => name.value);
   }
 
-  /** Keeps a place's value while it has another form, and returns the one kept before. */
-  swap({ pointer, value }) {
-    const earlier = this.#swapped.get(pointer);
-    this.#swapped.set(pointer, value);
-    return earlier;
+  /** Keeps a place's value as its `from` form, fixed or free, and returns the value kept for its `to` form. */
+  swap({ pointer, value }, from, to) {
+    this.#swapped.set(`${from} ${pointer}`, value);
+    return this.#swapped.get(`${to} ${pointer}`);
+  }
+
+  /** For whenever a pointer may come to mean another value: a new request, a renamed row or a removed one. */
+  forgetSwaps() {
+    this.#swapped.clear();
   }
 
   edited() {
@@ -114,11 +122,13 @@ export class Form {
   #undoable(message, change, place) {
     const before = structuredClone(this.#root.value);
     change();
+    this.forgetSwaps();
     this.restructured(place);
     const after = JSON.stringify(this.#root.value);
     const undo = () => {
       if (JSON.stringify(this.#root.value) !== after) return toast("The request has changed since.");
       this.#root.set(before);
+      this.forgetSwaps();
       this.restructured();
     };
     toast(message, h("button.link", { type: "button", onclick: undo }, "Undo"));
@@ -132,9 +142,13 @@ export class Form {
     return element;
   }
 
-  /** A field whose text cannot be written to the request. */
-  get unfinished() {
-    return this.element.querySelector("input:invalid");
+  /** If a field's text cannot be written to the request, or a file is awaited, goes there and returns true. */
+  goToUnfinished() {
+    const file = this.element.querySelector(".awaited button");
+    const control = file ?? this.element.querySelector("input:invalid");
+    if (file) toast(`${file.textContent} first.`);
+    control?.focus();
+    return control !== null;
   }
 
   /** Returns a function that goes to the first fault that has a field, if there is one. */
@@ -146,7 +160,7 @@ export class Form {
       line.control?.setAttribute("aria-invalid", own.length > 0);
       fill(
         line.element,
-        own.map((fault) => message(fault, line)),
+        own.map((fault) => message(inFieldWords(fault), line)),
       );
     }
     const first = homes.indexOf(this.#lines.find((line) => homes.includes(line)) ?? null);
@@ -171,10 +185,10 @@ function before({ pointer, position }, { place, control }) {
 function message(fault, line) {
   const start = before(fault, line);
   const lead = line.label && h("strong", `${line.label}: `);
-  if (start === null) return h("p", lead, fault.detail);
+  if (start === null) return h("p", lead, prose(fault.detail));
   const [, word, rest] = line.control.value.slice(start.length).match(/^([\p{L}\p{N}_]+|.?)(.*)$/su);
   const quote = h("code", start.slice(-QUOTED), h("mark", word || " "), rest.slice(0, QUOTED));
-  return h("p", lead, fault.detail, " ", quote);
+  return h("p", lead, prose(fault.detail), " ", quote);
 }
 
 function goTo(line, fault) {

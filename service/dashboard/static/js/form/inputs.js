@@ -1,9 +1,9 @@
 // Fields. Each shows one place of the request, writes to it, and has a line for that place's faults.
 
 import { h } from "../dom.js";
+import { isFree } from "../editor/requests.js";
 import { plain } from "../format.js";
 import { field, menu } from "../parts/layout.js";
-import { isObject } from "./place.js";
 import { KINDS, typed } from "./values.js";
 
 export const box = (attributes) =>
@@ -67,15 +67,16 @@ export function choice(place, label, choices, { fallback = choices[0], hint } = 
 
 /** A value that is given, or that the search chooses between optional limits. */
 export function fixedOrFree(place, label, placeholder) {
-  const free = place.value === "free" || isObject(place.value);
+  const free = isFree(place.value);
+  const [now, other] = free ? ["free", "fixed"] : ["fixed", "free"];
   const { blank } = place;
   const onchange = () => {
-    const earlier = place.form.swap(place);
+    const earlier = place.form.swap(place, now, other);
     place.keeping(blank).set(earlier ?? (free ? undefined : "free"));
     place.form.restructured(place);
   };
   const modes = ["fixed", "free"].map((mode) => [mode, mode]);
-  const mode = menu({ onchange, "aria-label": `${label}: fixed or free` }, modes, free ? "free" : "fixed");
+  const mode = menu({ onchange, "aria-label": `${label}: fixed or free` }, modes, now);
   const fields = free
     ? limits(place.keeping("free"), `${label} min`, `${label} max`)
     : [input(place, label, { placeholder })];

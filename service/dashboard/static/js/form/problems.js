@@ -1,5 +1,6 @@
 // The fields of each type of problem.
 
+import { assumedEnd } from "../editor/requests.js";
 import { capital, words } from "../format.js";
 import { menu } from "../parts/layout.js";
 import { fitRows, tableRows } from "./data.js";
@@ -7,18 +8,13 @@ import { choice, fixedOrFree, formula, input, labelled, limits, list, pair } fro
 import { listedRows, nameField, namedRows, part, row, unused } from "./rows.js";
 import { KINDS } from "./values.js";
 
-const WRITTEN = {
-  control: { fields: control, blank: { time: { end: 1 }, states: { x: {} }, controls: { u: {} } } },
-  variational: { fields: variational, blank: { interval: [0, 1], functions: { y: {} } } },
-};
+const WRITTEN = { control, variational };
 
 export const isWritten = (type) => Object.hasOwn(WRITTEN, type);
 
-export const template = (type) => ({ problem: { type, ...WRITTEN[type]?.blank } });
-
 /** `entry` is the type's entry in the catalogue. */
 export function problemFields(problem, entry) {
-  if (isWritten(entry.type)) return WRITTEN[entry.type].fields(problem);
+  if (isWritten(entry.type)) return WRITTEN[entry.type](problem);
   return row(entry.parameters.map((parameter) => builtIn(problem.at(parameter.name), parameter)));
 }
 
@@ -40,6 +36,11 @@ const goal = (problem) => choice(problem.at("goal"), "Goal", ["minimize", "maxim
 
 function control(problem) {
   const time = problem.at("time").keeping({});
+  const end = fixedOrFree(time.at("end"), "End time");
+  const endBox = end[0].querySelector("input");
+  problem.form.watch(() => {
+    endBox.placeholder = assumedEnd(problem.value) ?? "";
+  });
   return [
     part(
       "Objective",
@@ -48,11 +49,7 @@ function control(problem) {
         formula(problem.at("running_cost"), "Running cost", "Integrated over time"),
         formula(problem.at("final_cost"), "Final cost", "Taken at the end"),
       ),
-      row(
-        input(time.at("start"), "Start time", { placeholder: "0" }),
-        fixedOrFree(time.at("end"), "End time"),
-        problem.form.faultLine(time),
-      ),
+      row(input(time.at("start"), "Start time", { placeholder: "0" }), end, problem.form.faultLine(time)),
     ),
     namedRows(problem.at("states"), { title: "States", noun: "state", names: [..."xvyz"], fields: state }),
     namedRows(problem.at("controls"), {
@@ -150,13 +147,14 @@ function constraintRows(problem, kinds) {
       place.form.restructured(place);
     };
     const choices = kinds.map((name) => [name, name]);
-    const timed = kind === "path" || place.at("at").value != null || place.at("during").value != null;
+    const offered = (key, ...fitting) => fitting.includes(kind) || place.at(key).value != null;
     return [
       labelled(place, "Kind", menu({ onchange }, choices, kind), "snug"),
       formula(subject, "Formula"),
       input(place.at("equals"), "Equals"),
       limits(place),
-      timed && [input(place.at("at"), "Only at"), pair(place.at("during"), ["Only from", "Until"])],
+      offered("at", "path") && input(place.at("at"), "Only at"),
+      offered("during", "path", "integral") && pair(place.at("during"), ["Only from", "Until"]),
     ];
   };
   const blank = { [kinds[0]]: "" };

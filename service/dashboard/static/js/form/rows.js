@@ -70,6 +70,7 @@ export function nameField(place, label = "Name") {
     const name = control.value.trim();
     control.setCustomValidity(objection(name, place));
     if (control.validity.valid) place.rename(name);
+    place.form.forgetSwaps();
     place.form.edited();
   });
   return labelled(place, label, control);

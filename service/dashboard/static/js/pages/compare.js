@@ -7,19 +7,20 @@ import { Figures } from "../charts/figure.js";
 import { axisOf, columnsOf, curve, exactCurve } from "../charts/solution.js";
 import { OWN_FIGURES } from "../charts/types.js";
 import { fill, h } from "../dom.js";
-import { count, duration, number, plural, small } from "../format.js";
+import { count, duration, number, plural, small, sought, words } from "../format.js";
 import { poll } from "../parts/feedback.js";
 import { markedObjective } from "../parts/job-table.js";
 import { badge, card, deadEnd, heading, jobLink, jobTitle, notice, refill, table } from "../parts/layout.js";
 import { loadRun } from "../parts/runs.js";
+import { MOST_COMPARED } from "../parts/ticks.js";
 
 const REFRESH_MILLISECONDS = 2000;
 const MOST_NAMED = 6;
 
 export async function comparePage({ root, query, signal }) {
-  const ids = query.get("jobs");
-  if (!ids) {
-    fill(root, deadEnd("Nothing to compare", "Tick two or more jobs in the list."));
+  const ids = [...new Set(query.get("jobs")?.split(",").filter(Boolean))];
+  if (ids.length === 0 || ids.length > MOST_COMPARED) {
+    fill(root, deadEnd("Choose what to compare", `Tick 2 to ${MOST_COMPARED} jobs in the list.`));
     return;
   }
   const [above, below, figures] = [
@@ -27,7 +28,7 @@ export async function comparePage({ root, query, signal }) {
     h("div.stack"),
     new Figures("extremal-comparison", signal),
   ];
-  let runs = [...new Set(ids.split(","))].map((id) => ({ id }));
+  let runs = ids.map((id) => ({ id }));
   const refresh = async () => {
     runs = await Promise.all(runs.map((run, i) => (run.ended ? run : styledRun(run.id, i, signal))));
     const jobs = runs.map((run) => run.id).join(",");
@@ -56,9 +57,10 @@ function overview({ jobs, best, differing, notes, same_problem: sameProblem }) {
     ["#", (job) => String(jobs.indexOf(job) + 1), ".pick.muted"],
     ["Job", (job) => [jobLink(job), job.id === best && h("span.tag", "best")], ".name"],
     ["Status", (job) => badge(job.status), ".optional"],
-    ["Strategy", (job) => job.strategy, ".optional"],
+    ["Method", (job) => words(job.method ?? job.strategy), ".name.optional"],
     ["Mesh", (job) => `${count(job.segments)} ${job.knots}`, ".optional"],
-    ["Objective", (job) => markedObjective(job.objective, job), ".numeric"],
+    ["Objective", (job) => [markedObjective(job.objective, job), aside(sought(job.goal))], ".numeric"],
+    jobs.some((job) => job.exact_objective != null) && ["Exact value", exactValue, ".numeric"],
     sameProblem && ["Behind the best", (job) => small(job.gap_to_best), ".numeric.optional"],
     ["Relative error", (job) => small(job.relative_error), ".numeric"],
     ["Evaluations", (job) => count(job.evaluations), ".numeric"],
@@ -73,6 +75,13 @@ function overview({ jobs, best, differing, notes, same_problem: sameProblem }) {
     h("div.card.flush", table("Compared jobs", columns.filter(Boolean), jobs)),
   ];
 }
+
+const aside = (text) => h("div.muted.fine", text);
+
+const exactValue = ({ exact_objective: value, exact_status: status }) => [
+  number(value),
+  value != null && status !== "proved" && aside(status),
+];
 
 function differences({ jobs, pairs }) {
   const place = (id) => jobs.findIndex((job) => job.id === id) + 1;

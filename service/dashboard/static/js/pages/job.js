@@ -1,25 +1,18 @@
 // One job: live while it runs, and its answer afterwards.
 
-import { ApiError, download, ended, events, get, path, post, remove, withQuery } from "../api.js";
+import { ApiError, ended, events, get, path } from "../api.js";
 import { convergenceFigure, violationFigure } from "../charts/convergence.js";
 import { Figures } from "../charts/figure.js";
 import { solutionFigures } from "../charts/panels.js";
 import { Plane } from "../charts/plane.js";
-import { fill, h, pause, saveFile } from "../dom.js";
-import { moment, number, plural, shortId } from "../format.js";
-import { action, patiently, toast } from "../parts/feedback.js";
-import {
-  checksCard,
-  chosenCard,
-  fitCard,
-  headline,
-  messages,
-  referenceCard,
-  requestCard,
-  runCard,
-} from "../parts/job-report.js";
-import { tagLinks } from "../parts/job-table.js";
-import { badge, card, field, heading, jobTitle } from "../parts/layout.js";
+import { fill, h, pause } from "../dom.js";
+import { shortId } from "../format.js";
+import { jobHeading } from "../job/heading.js";
+import { headline } from "../job/headline.js";
+import { messages } from "../job/messages.js";
+import { ABOVE_FIGURES, BELOW_FIGURES } from "../job/sections.js";
+import { patiently } from "../parts/feedback.js";
+import { badge } from "../parts/layout.js";
 import { loadRun } from "../parts/runs.js";
 
 const [TRACE_MILLISECONDS, RECONNECT_MILLISECONDS] = [500, 500];
@@ -82,21 +75,25 @@ class JobView {
 
   draw() {
     const { job } = this;
-    if (job.status !== this.#drawnStatus) {
-      this.#drawnStatus = job.status;
-      fill(
-        this.#heading,
-        heading(jobTitle(job), { badge: badge(job.status), about: about(job), actions: actions(job) }),
-      );
-      fill(this.#answers, chosenCard(job), fitCard(job));
-      fill(
-        this.#details,
-        h("div.stack", checksCard(job), requestCard(job)),
-        h("div.stack", downloadsCard(job), referenceCard(job), runCard(job)),
-      );
-    }
+    if (job.status !== this.#drawnStatus) this.#drawStatus();
     fill(this.#headline, messages(job), headline(job));
     this.figures.show(this.#specs());
+  }
+
+  /** A job that takes turns is often queued and running again. Its buttons stay, so that no click is lost. */
+  #drawStatus() {
+    const { job } = this;
+    const drawn = this.#drawnStatus !== null;
+    this.#drawnStatus = job.status;
+    if (drawn && !ended(job)) {
+      this.#heading.querySelector(".status").replaceWith(badge(job.status));
+      return;
+    }
+    const cards = (sections) => sections.map((section) => section(job));
+    const column = (sections) => h("div.stack", cards(sections));
+    fill(this.#heading, jobHeading(job));
+    fill(this.#answers, cards(ABOVE_FIGURES));
+    fill(this.#details, BELOW_FIGURES.map(column));
   }
 
   #specs() {
@@ -113,68 +110,4 @@ class JobView {
       job.status !== "succeeded" && violationFigure(trace, job.request.solver.tolerance),
     ].filter(Boolean);
   }
-}
-
-function meshOf({ request: { mesh }, result }) {
-  if (mesh.accuracy == null) return `${plural(mesh.segments, "segment")}, ${mesh.knots} knots`;
-  const chosen = result?.mesh ? `, on ${plural(result.mesh.segments, "segment")}` : "";
-  return `accuracy ${number(mesh.accuracy)}${chosen}`;
-}
-
-function about(job) {
-  return [
-    job.type,
-    meshOf(job),
-    moment(job.created_at),
-    job.study && h("a", { href: `#/studies/${job.study}` }, "Part of a study"),
-    tagLinks(job),
-    job.request.description,
-  ];
-}
-
-function actions(job) {
-  const edit = h("a.button", { href: withQuery("#/", { job: job.id }) }, "Edit a copy");
-  const cancel = async () => {
-    await post(path("jobs", job.id, "cancel"));
-    toast("Stopping. The best solution so far is kept.");
-  };
-  if (!ended(job)) return [edit, action("button.danger", "Cancel", cancel)];
-  const rerun = async () => {
-    // The same seed would only repeat this job.
-    const { seed, ...solver } = job.request.solver;
-    const copy = await post(path("jobs"), JSON.stringify({ ...job.request, solver }));
-    location.hash = `#/jobs/${copy.id}`;
-  };
-  const discard = async () => {
-    if (!confirm(`Delete “${jobTitle(job)}” and its results for good?`)) return;
-    await remove(path("jobs", job.id));
-    location.hash = "#/jobs";
-  };
-  return [action("button", "Rerun, new seed", rerun), edit, action("button.danger", "Delete", discard)];
-}
-
-function downloadsCard(job) {
-  if (!job.result) return null;
-  const stem = `extremal-${shortId(job.id)}`;
-  const points = h("input", { inputmode: "numeric", placeholder: "The default" });
-  const file = (label, name, query = () => ({})) =>
-    action("button", label, () =>
-      download(withQuery(path("jobs", job.id, name), query()), `${stem}-${name}`),
-    );
-  const resampled = () => ({ points: points.value.trim() });
-  const whole = () =>
-    saveFile(`${stem}.json`, new Blob([JSON.stringify(job, null, 2)], { type: "application/json" }));
-  return card(
-    "Downloads",
-    h(
-      "div.actions",
-      file("Solution CSV", "solution.csv", resampled),
-      file("Solution MAT", "solution.mat", resampled),
-      file("Trajectory CSV", "trajectory.csv", resampled),
-      file("Trajectory MAT", "trajectory.mat", resampled),
-      file("Trace CSV", "trace.csv"),
-      action("button", "Job JSON", whole),
-    ),
-    h("div.filters", field("Evenly spaced rows", points)),
-  );
 }

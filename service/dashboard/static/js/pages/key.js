@@ -32,7 +32,7 @@ export function keyForm({ refused, done }) {
     { onsubmit },
     h("h1", refused ? "This service needs an API key" : "API key"),
     refused && storedKey() && notice("bad", "Refused.", "The service does not know that key."),
-    h("p.muted", "Whoever runs the service hands out the keys. Each key sees only its own jobs."),
+    h("p.muted", "Whoever runs the service hands out the keys. Each key sees only its own jobs and drafts."),
     field("Key", key),
     h("label.option", remember, "Remember it on this device, not only in this tab"),
     h(

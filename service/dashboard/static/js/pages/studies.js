@@ -4,10 +4,12 @@ import { count, moment } from "../format.js";
 import { badge, empty, heading, refill, studyTitle, table } from "../parts/layout.js";
 import { Listing } from "../parts/listing.js";
 
+const deletions = ({ deleted_jobs: gone }) => gone > 0 && h("div.muted.fine", `and ${count(gone)} deleted`);
+
 const COLUMNS = [
   ["Name", (study) => h("a", { href: `#/studies/${study.id}` }, studyTitle(study)), ".name"],
   ["Status", (study) => badge(study.status)],
-  ["Jobs", (study) => count(study.counts.total), ".numeric"],
+  ["Jobs", (study) => [count(study.counts.total), deletions(study)], ".numeric"],
   ["Succeeded", (study) => count(study.counts.succeeded ?? 0), ".numeric.optional"],
   ["Failed", (study) => count(study.counts.failed ?? 0), ".numeric.optional"],
   ["Submitted", (study) => moment(study.created_at), ".muted.optional"],

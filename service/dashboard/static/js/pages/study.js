@@ -3,11 +3,12 @@
 import { download, ended, get, path, post, remove } from "../api.js";
 import { Figures } from "../charts/figure.js";
 import { studyFigures } from "../charts/sweeps.js";
-import { fill, h } from "../dom.js";
+import { fill, h, prose } from "../dom.js";
 import { count, duration, MISSING, moment, number, plural, shortId, small } from "../format.js";
 import { action, poll, toast } from "../parts/feedback.js";
-import { compareAddress, JobTable } from "../parts/job-table.js";
-import { badge, card, heading, jobLink, notice, refill, studyTitle, table } from "../parts/layout.js";
+import { JobTable } from "../parts/job-table.js";
+import { badge, card, folded, heading, jobLink, notice, refill, studyTitle, table } from "../parts/layout.js";
+import { compareAddress } from "../parts/ticks.js";
 
 // Each refresh fetches every job of the study, so a large one is asked for less often.
 const [REFRESH_MILLISECONDS, MILLISECONDS_PER_JOB] = [600, 4];
@@ -15,8 +16,8 @@ const [MOST_OVERLAID, MOST_NAMED, MOST_NOTICES] = [10, 5, 4];
 
 export async function studyPage({ root, id, signal }) {
   const [top, progress, troubles, summary] = [h("div"), h("div"), h("div.stack"), h("div.stack")];
-  const [figures, jobs] = [new Figures(`extremal-study-${shortId(id)}`, signal), new JobTable()];
-  const list = h("section.card", h("div.heading", h("h2", "Jobs"), jobs.compareButton), jobs.element);
+  const [figures, jobs] = [new Figures(`extremal-study-${shortId(id)}`, signal), new JobTable(signal)];
+  const list = h("section.card", h("div.heading", h("h2", "Jobs"), jobs.ticks.element), jobs.element);
   let drawn = null;
   const refresh = async () => {
     const study = await get(path("studies", drawn?.id ?? id), signal);
@@ -24,10 +25,10 @@ export async function studyPage({ root, id, signal }) {
     if (study.status !== drawn?.status) fill(top, studyHeading(study));
     drawn = study;
     fill(progress, progressCard(study));
-    refill(troubles, troubleNotices(study.jobs));
+    refill(troubles, deletionNotice(study), troubleNotices(study.jobs));
     figures.show(studyFigures(study));
     refill(summary, sweepsCard(study.summary), groupsCard(study.summary));
-    jobs.show(study.jobs);
+    await jobs.show(study.jobs);
     return ended(study);
   };
   if (await refresh()) return;
@@ -46,10 +47,12 @@ function studyHeading(study) {
 function actions(study) {
   const cancel = async () => {
     await post(path("studies", study.id, "cancel"));
-    toast("Stopping every job. Results so far are kept.");
+    toast("Stopping every job. Those that have found a solution keep it.");
   };
   if (!ended(study)) return action("button.danger", "Cancel the study", cancel);
-  const best = study.summary.groups.map((group) => group.best_job).filter(Boolean);
+  const best = study.summary.groups
+    .map((group) => group.best_job ?? group.best_cancelled_job)
+    .filter(Boolean);
   const save = () =>
     download(path("studies", study.id, "summary.csv"), `extremal-study-${shortId(study.id)}.csv`);
   const discard = async () => {
@@ -78,6 +81,12 @@ function progressCard({ status, counts: { total, ...counts } }) {
   );
 }
 
+function deletionNotice({ deleted_jobs: gone, counts }) {
+  if (gone === 0) return null;
+  const lead = `${count(gone)} of its ${plural(gone + counts.total, "job")} ${gone === 1 ? "was" : "were"} deleted.`;
+  return notice("warn", lead, "The status and the summary count only those that remain.");
+}
+
 /** Each error and warning once, with the jobs that have it. Those that differ only in their numbers are one. */
 function troubleNotices(jobs) {
   const troubles = [
@@ -91,10 +100,7 @@ function troubleNotices(jobs) {
   const kinds = Map.groupBy(troubles, ({ text }) => text.replace(/-?\b\d[\d.,]*(e[-+]?\d+)?/g, "#"));
   const notices = [...kinds.values()].map(troubleNotice);
   const rest = notices.splice(MOST_NOTICES);
-  return [
-    notices,
-    rest.length > 0 && h("details", h("summary", `${rest.length} more`), h("div.stack", rest)),
-  ];
+  return [notices, folded(`${rest.length} more`, rest)];
 }
 
 function troubleNotice(alike) {
@@ -114,8 +120,8 @@ function groupsCard({ groups }) {
   const repeated = groups.some((group) => group.runs > 1);
   const referenced = groups.some((group) => group.exact_objective != null);
   const sampled = groups.some((group) => group.sampled_objective != null);
-  const best = (group) =>
-    group.best_job ? h("a", { href: `#/jobs/${group.best_job}` }, number(group.best)) : MISSING;
+  const cutShort = groups.some((group) => group.best_cancelled_job);
+  const linked = (value, job) => (job ? h("a", { href: `#/jobs/${job}` }, number(value)) : MISSING);
   const reference = ({ exact_objective: value, exact_status: status }) => [
     number(value),
     status && status !== "proved" && h("div.muted.fine", status),
@@ -123,7 +129,12 @@ function groupsCard({ groups }) {
   const columns = [
     ["Group", (group) => group.label, ".name"],
     ["Succeeded", (group) => `${group.succeeded} of ${group.runs}`, ".numeric"],
-    ["Best", best, ".numeric"],
+    ["Best", (group) => linked(group.best, group.best_job), ".numeric"],
+    cutShort && [
+      "Best when cancelled",
+      (group) => linked(group.best_cancelled, group.best_cancelled_job),
+      ".numeric",
+    ],
     repeated && ["Median", (group) => number(group.median), ".numeric"],
     repeated && ["Spread", (group) => small(group.spread), ".numeric"],
     repeated && ["Reached the best", (group) => count(group.reached_best), ".numeric"],
@@ -142,7 +153,7 @@ function sweepsCard({ convergence }) {
     ["Observed order", (sweep) => number(sweep.order, 3), ".numeric"],
     ["Extrapolated", (sweep) => number(sweep.extrapolated), ".numeric"],
     ["Reference", (sweep) => number(sweep.exact_objective), ".numeric"],
-    ["Note", (sweep) => sweep.note, ".name.remark"],
+    ["Note", (sweep) => prose(sweep.note), ".name.remark"],
   ];
   return (
     convergence.length > 0 && card("Convergence with the mesh", table("Mesh sweeps", columns, convergence))

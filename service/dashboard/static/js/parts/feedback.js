@@ -1,13 +1,13 @@
 // Telling the user what became of a click, and of a connection.
 
 import { ApiError } from "../api.js";
-import { fill, h, pause } from "../dom.js";
+import { fill, h, pause, prose } from "../dom.js";
 
 const [TOAST_MILLISECONDS, RETRY_MILLISECONDS] = [8000, 2000];
 let timer;
 
 export function toast(message, button) {
-  const element = fill(document.getElementById("toast"), message, button && [" ", button]);
+  const element = fill(document.getElementById("toast"), prose(message), button && [" ", button]);
   clearTimeout(timer);
   timer = setTimeout(() => fill(element), TOAST_MILLISECONDS);
 }

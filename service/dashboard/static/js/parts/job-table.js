@@ -1,68 +1,56 @@
 // Jobs in rows, with boxes to choose some for a comparison.
 
-import { withQuery } from "../api.js";
-import { fill, h } from "../dom.js";
+import { ended, withQuery } from "../api.js";
+import { h } from "../dom.js";
 import { count, duration, MISSING, moment, number, plural, small } from "../format.js";
-import { badge, jobLink, jobTitle, refill, table } from "./layout.js";
-
-export const compareAddress = (ids) => `#/compare?jobs=${ids.join(",")}`;
+import { badge, jobLink, refill, studyTitle, table } from "./layout.js";
+import { stopwatch } from "./stopwatch.js";
+import { Ticks } from "./ticks.js";
 
 export const tagLinks = (job) =>
   job.tags.map((tag) => h("a.tag", { href: withQuery("#/jobs", { tag }) }, tag));
 
 export class JobTable {
   element = h("div");
-  compareButton = h("button", {
-    type: "button",
-    onclick: () => (location.hash = compareAddress([...this.#chosen])),
-  });
-  #chosen = new Set();
   #shown = null;
 
-  constructor() {
-    this.#count();
+  constructor(signal) {
+    this.ticks = new Ticks(this.element, signal);
   }
 
-  show(jobs) {
+  async show(jobs) {
+    this.#draw(jobs);
+    await this.ticks.dropDeleted(jobs);
+  }
+
+  #draw(jobs) {
     const state = JSON.stringify(jobs);
     if (state === this.#shown) return;
     this.#shown = state;
     const columns = [
-      [h("span.unseen", "Compare"), (job) => this.#box(job), ".pick"],
-      ["Name", (job) => [jobLink(job), tagLinks(job)], ".name"],
+      [h("span.unseen", "Compare"), (job) => this.ticks.box(job), ".pick"],
+      ["Name", (job) => [jobLink(job), tagLinks(job), studyLine(job)], ".name"],
       ["Status", (job) => [badge(job.status), warningMark(job)]],
       ["Problem", (job) => job.type, ".optional"],
       ["Segments", (job) => count(segmentsOf(job)), ".numeric.optional"],
       ["Objective", objective, ".numeric"],
       ["Relative error", (job) => small(job.result?.exact?.relative_error), ".numeric.optional"],
-      ["Solve time", (job) => duration(job.timings?.solve_seconds), ".numeric.optional"],
+      ["Solve time", solveTime, ".numeric.optional"],
       ["Submitted", (job) => moment(job.created_at), ".muted.optional"],
     ];
     refill(this.element, table("Jobs", columns, jobs));
-  }
-
-  #box(job) {
-    const onchange = ({ target }) => {
-      this.#chosen[target.checked ? "add" : "delete"](job.id);
-      this.#count();
-    };
-    const label = `Choose ${jobTitle(job)} for a comparison`;
-    return h("input", {
-      type: "checkbox",
-      value: job.id,
-      checked: this.#chosen.has(job.id),
-      "aria-label": label,
-      onchange,
-    });
-  }
-
-  #count() {
-    const { size } = this.#chosen;
-    this.compareButton.disabled = size < 2;
-    this.compareButton.classList.toggle("primary", size >= 2);
-    fill(this.compareButton, size < 2 ? "Tick jobs to compare" : `Compare ${size} jobs`);
+    this.ticks.draw();
   }
 }
+
+/** Only the list of all jobs names their studies. */
+function studyLine({ study: id, study_name: name }) {
+  if (!id || name === undefined) return null;
+  return h("div.muted.fine.study", "In ", h("a", { href: `#/studies/${id}` }, studyTitle({ id, name })));
+}
+
+const solveTime = (job) =>
+  ended(job) ? duration(job.timings?.solve_seconds) : h("span.muted", stopwatch(job.created_at), " elapsed");
 
 /** With an accuracy, the request's are only where the search starts. */
 const segmentsOf = ({ request: { mesh }, result }) =>
@@ -70,7 +58,8 @@ const segmentsOf = ({ request: { mesh }, result }) =>
 
 function warningMark({ result }) {
   const warnings = result?.warnings ?? [];
-  const about = { role: "img", title: warnings.join("\n"), "aria-label": plural(warnings.length, "warning") };
+  const title = warnings.join("\n").replaceAll("`", "");
+  const about = { role: "img", title, "aria-label": plural(warnings.length, "warning") };
   return warnings.length > 0 && h("span.warned", about, "!");
 }
 
@@ -82,8 +71,7 @@ export function markedObjective(value, { feasible, status }) {
   return h("span.muted", `${number(value, 6)} (${mark})`);
 }
 
-const objective = ({ result, progress, status }) =>
-  markedObjective(result?.objective ?? (status === "running" ? progress?.objective : null), {
-    ...result,
-    status,
-  });
+function objective(job) {
+  const value = ended(job) ? job.result?.objective : job.progress?.objective;
+  return markedObjective(value, { ...job.result, status: job.status });
+}

@@ -1,6 +1,6 @@
 // The pieces that pages are made of.
 
-import { fill, h } from "../dom.js";
+import { fill, h, prose } from "../dom.js";
 import { capital, shortId } from "../format.js";
 
 export function heading(title, { badge, about = [], actions = [] } = {}) {
@@ -20,14 +20,21 @@ export const card = (title, ...contents) => h("section.card", h("h2", title), co
 
 export const badge = (status) => h("span.status", { class: status }, capital(status));
 
-export const notice = (tone, lead, text) => h("p.notice", { class: tone }, h("strong", lead), " ", text);
+export function notice(tone, lead, contents) {
+  const pieces = [contents].flat().map((piece) => (typeof piece === "string" ? prose(piece) : piece));
+  return h("p.notice", { class: tone }, h("strong", lead), " ", pieces);
+}
+
+/** Notices that are a click away, so that they do not crowd out the one that matters. */
+export const folded = (summary, notices) =>
+  notices.length > 0 && h("details", h("summary", summary), h("div.stack", notices));
 
 export const empty = (title, text, next) => h("div.card.empty", h("h2", title), h("p", text), next);
 
 /** In place of a whole page. */
 export function deadEnd(title, text, next = h("a.button", { href: "#/jobs" }, "Go to the jobs")) {
   document.title = `${title} · Extremal`;
-  return h("div.card.empty", { role: "alert" }, h("h1", title), h("p", text), next);
+  return h("div.card.empty", { role: "alert" }, h("h1", title), h("p", prose(text)), next);
 }
 
 /** Figures of merit, each [label, value, detail]. */

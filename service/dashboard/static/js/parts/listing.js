@@ -12,9 +12,11 @@ export class Listing {
   #pages = 1;
   #items = [];
   #turn = 0;
+  #refused = false;
   #more = action("button", "Show older ones", () => this.load(this.#filters, this.#pages + 1));
   footer = h("div", { hidden: true }, this.#more);
 
+  /** `show` hears of the items, and of the faults for which the service refused the filters. */
   constructor(address, signal, show) {
     Object.assign(this, { address, signal, show });
   }
@@ -22,6 +24,22 @@ export class Listing {
   async load(filters = this.#filters, pages = 1) {
     [this.#filters, this.#pages] = [filters, pages];
     const turn = ++this.#turn;
+    const {
+      items = [],
+      cursor,
+      faults = [],
+    } = await this.#read(filters, pages).catch((error) => {
+      if (error.status !== 422) throw error;
+      return { faults: error.faults };
+    });
+    if (turn !== this.#turn) return; // a later filter has overtaken this one
+    this.#items = items;
+    this.#refused = faults.length > 0;
+    this.footer.hidden = !cursor;
+    await this.show(items, faults);
+  }
+
+  async #read(filters, pages) {
     const items = [];
     let cursor = null;
     do {
@@ -29,17 +47,14 @@ export class Listing {
       items.push(...page.items);
       cursor = page.next;
     } while (cursor && --pages > 0);
-    if (turn !== this.#turn) return; // a later filter has overtaken this one
-    this.#items = items;
-    this.footer.hidden = !cursor;
-    this.show(items);
+    return { items, cursor };
   }
 
   keepFresh() {
     let ticks = 0;
     return poll(TICK_MILLISECONDS, this.signal, async () => {
       const due = ++ticks % (this.#pages * (this.#items.every(ended) ? IDLE_TICKS : 1)) === 0;
-      if (due) await this.load(this.#filters, this.#pages);
+      if (due && !this.#refused) await this.load(this.#filters, this.#pages);
     });
   }
 }
