@@ -38,10 +38,21 @@ class FreeValue:
 
 
 @dataclass(frozen=True)
+class Echo:
+    """What a state or a control was a `lag` earlier. Until the lag has passed, it is the value at the start."""
+
+    source: Node  # its variable
+    lag: Node
+
+
+@dataclass(frozen=True)
 class StateVariable:
     name: str
     initial: Node
     rate: Node
+    echo: Echo | None = (
+        None  # if given, the state is hidden from users, and repeats another instead of moving
+    )
 
 
 @dataclass(frozen=True)
@@ -175,17 +186,22 @@ class ControlProblem:
             return self.sign * float(np.max(self.sign * np.asarray(objectives)))
         return float(np.dot(self.shares, objectives))
 
-    @property
+    @cached_property
     def state_names(self) -> tuple[str, ...]:
         return tuple(state.name for state in self.states)
 
-    @property
+    @cached_property
     def control_names(self) -> tuple[str, ...]:
         return tuple(control.name for control in self.controls)
 
-    @property
+    @cached_property
     def free_names(self) -> tuple[str, ...]:
         return tuple(value.name for value in self.free)
+
+    @cached_property
+    def echoes(self) -> dict[int, Echo]:
+        """The delayed values, by their places among the states."""
+        return {place: state.echo for place, state in enumerate(self.states) if state.echo}
 
     @property
     def unknowns(self) -> tuple[str, ...]:
