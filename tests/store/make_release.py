@@ -11,6 +11,7 @@ from contextlib import closing
 from pathlib import Path
 
 from solver.warm import warm_up
+from tests.store.released_fields import REQUESTS, fields_in_answer
 from tests.support import jobs
 from tests.support.processes import Service
 
@@ -65,8 +66,17 @@ def populate(service):
     return [*paths, f"/v1/studies/{study['id']}", "/v1/jobs?tag=kept"], [running, queued]
 
 
+def record_fields():
+    with tempfile.TemporaryDirectory() as folder, closing(Service(folder)) as service:
+        fields = {
+            name: sorted(fields_in_answer(service.solve(request))) for name, request in REQUESTS.items()
+        }
+    (RELEASES / f"{VERSION}.fields.json").write_text(json.dumps(fields) + "\n")
+
+
 def main():
     warm_up()
+    record_fields()
     with tempfile.TemporaryDirectory() as folder:
         with closing(Service(folder, api_keys=KEYS, workers=1, turn_seconds=600)) as service:
             service.http.headers.update(ANN)

@@ -1,4 +1,4 @@
-"""The database of every release so far is upgraded by `serve` and read whole."""
+"""Every release's database is upgraded by `serve` and read whole, and its results' fields still come back."""
 
 import json
 import sqlite3
@@ -7,6 +7,7 @@ from contextlib import closing
 import pytest
 
 from tests.store.make_release import ANN, BOB, KEYS, RELEASES, REPEAT, REPEATED, VERSION
+from tests.store.released_fields import REQUESTS, fields_in_answer
 from tests.support.jobs import BRISK
 
 
@@ -21,6 +22,15 @@ def restricted(now, then):
 
 def test_this_release_has_its_database():
     assert (RELEASES / f"{VERSION}.sql").exists()
+    assert (RELEASES / f"{VERSION}.fields.json").exists()
+
+
+@pytest.mark.parametrize("name", REQUESTS)
+def test_every_field_of_a_released_result_still_comes_back(service, name):
+    releases = [json.loads(path.read_text()) for path in RELEASES.glob("*.fields.json")]
+    released = {field for release in releases for field in release.get(name, ())}
+    assert "result.objective" in released
+    assert released - fields_in_answer(service.solve(REQUESTS[name])) == set()
 
 
 @pytest.mark.parametrize("dump", sorted(RELEASES.glob("*.sql")), ids=lambda path: path.stem)

@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-import pytest
+from tests.support.waiting import require
 
 ROOT = Path(__file__).parents[2]
 CLIENTS = ROOT / "examples" / "clients"
@@ -52,12 +52,10 @@ BANG_BANG = {
 MESH_SWEEP = {"name": "Mesh sweep", "base": BRACHISTOCHRONE, "vary": {"mesh.segments": [10, 20, 40]}}
 
 
-# Octave is a large download, so CI does without it.
-needs_octave = pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
-
-
 def octave(script):
-    return ["octave-cli", "--norc", "--quiet", "--no-history", "--path", CLIENTS, "--eval", script]
+    """The command that runs this script. Without Octave the test is skipped, or in CI fails."""
+    program = require(shutil.which("octave-cli"), "Octave")
+    return [program, "--norc", "--quiet", "--no-history", "--path", CLIENTS, "--eval", script]
 
 
 def on_mesh(segments, **more):

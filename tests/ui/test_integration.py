@@ -12,7 +12,7 @@ import pytest
 from tests.support.docs import blocks
 from tests.support.processes import EXTREMAL
 from tests.support.waiting import require
-from tests.ui.samples import BRACHISTOCHRONE, CLIENTS, INFEASIBLE, MISTYPED, ROOT, needs_octave, octave
+from tests.ui.samples import BRACHISTOCHRONE, CLIENTS, INFEASIBLE, MISTYPED, ROOT, octave
 
 RAMM_ON_20_SEGMENTS = 0.810478767
 
@@ -60,23 +60,22 @@ def test_the_standard_librarys_client(run):
 @pytest.mark.parametrize(
     ("problem", "cause"), [(INFEASIBLE, "infeasible"), (MISTYPED, "/problem/lagrangian")]
 )
-def test_the_example_clients_fail_aloud(run, tmp_path, problem, cause):
+@pytest.mark.parametrize("language", ["shell", "Python", "Octave"])
+def test_the_example_clients_fail_aloud(run, tmp_path, language, problem, cause):
     require(shutil.which("jq"), "jq")
     shutil.copy(CLIENTS / "solve.py", tmp_path)
     (tmp_path / "request.json").write_text(json.dumps(problem))
-    commands = [
-        ["sh", CLIENTS / "solve.sh", "request.json", "solution.csv"],
-        [sys.executable, "-c", f"import solve; solve.solve({problem})"],
-    ]
-    if shutil.which("octave-cli"):
-        commands.append(octave("extremal_solve(fileread('request.json'))"))
-    for done in (run(*command) for command in commands):
-        assert done.returncode != 0
-        assert cause in done.stderr
+    commands = {
+        "shell": lambda: ["sh", CLIENTS / "solve.sh", "request.json", "solution.csv"],
+        "Python": lambda: [sys.executable, "-c", f"import solve; solve.solve({problem})"],
+        "Octave": lambda: octave("extremal_solve(fileread('request.json'))"),
+    }
+    done = run(*commands[language]())
+    assert done.returncode != 0
+    assert cause in done.stderr
     assert not (tmp_path / "solution.csv").exists()
 
 
-@needs_octave
 def test_octave_solves_a_struct(run):
     [block] = blocks("docs/integration.md", "matlab")
     script = f"{block.splitlines()[0]} printf('%.9f\\n', job.result.objective); hanging_chain"
@@ -85,13 +84,14 @@ def test_octave_solves_a_struct(run):
     assert chain == "energy 5.0686, length 4.0000"
 
 
-@needs_octave
 def test_octave_does_not_send_a_tiny_number_as_zero(run):
+    if run(*octave("disp(jsonencode(1e-20))")).stdout.strip() != "0":
+        pytest.skip("this Octave writes tiny numbers correctly")
     done = run(*octave("extremal_solve(struct('problem', struct('type', 'ramm', 'g', 1e-20)))"))
-    assert "as JSON text" in done.stderr or done.returncode == 0
+    assert done.returncode != 0
+    assert "as JSON text" in done.stderr
 
 
-@needs_octave
 def test_octave_loads_an_export(run, extremal, service):
     job = service.solve(BRACHISTOCHRONE)
     extremal("export", job["id"], "-o", "solution.mat")
