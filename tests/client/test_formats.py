@@ -102,6 +102,7 @@ def test_the_rarer_forms_of_each_standard_are_read(format, text, value):
         ("yaml", "a: 1\nb: !!python/name:os.getcwd ''", "a tag"),
         ("yaml", "a:\n\tb: 1", "a tab"),
         ("yaml", "a:\n\u00a0\u00a0b: 1", "non-breaking"),
+        ("yaml", "a:\n  b:\u00a01\n  c: 2", "non-breaking"),
         ("yaml", "a: 1\n  b: 2", "check the indentation"),
         ("yaml", "a: 1\nb: {g: 9,8}", "decimal point"),
         ("yaml", "a: 1\nb: {rate: max(x, y)}", "formula with a comma in quotes"),

@@ -10,9 +10,9 @@ CHAIN = LINE | {
 BEAM = LINE | {"lagrangian": "y''^2 - y", "functions": {"y": {"start": 0, "start_slope": 0}}}
 MOVE = CART | {
     "states": {"x": {"initial": 0, "rate": "u", "final": 1, "max": 2}},
-    "constraints": [{"integral": "x", "max": 5}],
+    "constraints": [{"path": "x + u", "max": 5}],
 }
-SWITCHED = MOVE | {"controls": {"u": {"values": [0, 2]}}}
+SWITCHED = MOVE | {"controls": {"u": {"values": [0, 2]}}, "constraints": [{"integral": "x", "max": 5}]}
 FITTED = {
     "type": "control",
     "time": {"end": 1},

@@ -1,9 +1,6 @@
 """Requests and programs that the dashboard's and the command line's tests share."""
 
-import shutil
 from pathlib import Path
-
-from tests.support.waiting import require
 
 ROOT = Path(__file__).parents[2]
 CLIENTS = ROOT / "examples" / "clients"
@@ -53,9 +50,7 @@ MESH_SWEEP = {"name": "Mesh sweep", "base": BRACHISTOCHRONE, "vary": {"mesh.segm
 
 
 def octave(script):
-    """The command that runs this script. Without Octave the test is skipped, or in CI fails."""
-    program = require(shutil.which("octave-cli"), "Octave")
-    return [program, "--norc", "--quiet", "--no-history", "--path", CLIENTS, "--eval", script]
+    return ["octave-cli", "--norc", "--quiet", "--no-history", "--path", CLIENTS, "--eval", script]
 
 
 def on_mesh(segments, **more):

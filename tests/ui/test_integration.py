@@ -32,6 +32,11 @@ def as_printed(run, service, tmp_path):
     return running
 
 
+@pytest.fixture
+def has_octave():
+    require(shutil.which("octave-cli"), "Octave")
+
+
 def test_the_command_lines_manual(as_printed, tmp_path):
     output = as_printed(blocks("docs/command-line.md", "sh"))
     assert "The best is number 2" in output
@@ -60,22 +65,24 @@ def test_the_standard_librarys_client(run):
 @pytest.mark.parametrize(
     ("problem", "cause"), [(INFEASIBLE, "infeasible"), (MISTYPED, "/problem/lagrangian")]
 )
-@pytest.mark.parametrize("language", ["shell", "Python", "Octave"])
-def test_the_example_clients_fail_aloud(run, tmp_path, language, problem, cause):
+@pytest.mark.parametrize("program", ["sh", sys.executable, "octave-cli"], ids=["sh", "python", "octave"])
+def test_the_example_clients_fail_aloud(run, tmp_path, program, problem, cause):
     require(shutil.which("jq"), "jq")
     shutil.copy(CLIENTS / "solve.py", tmp_path)
     (tmp_path / "request.json").write_text(json.dumps(problem))
+    require(shutil.which(program), program)
     commands = {
-        "shell": lambda: ["sh", CLIENTS / "solve.sh", "request.json", "solution.csv"],
-        "Python": lambda: [sys.executable, "-c", f"import solve; solve.solve({problem})"],
-        "Octave": lambda: octave("extremal_solve(fileread('request.json'))"),
+        "sh": ["sh", CLIENTS / "solve.sh", "request.json", "solution.csv"],
+        sys.executable: [sys.executable, "-c", f"import solve; solve.solve({problem})"],
+        "octave-cli": octave("extremal_solve(fileread('request.json'))"),
     }
-    done = run(*commands[language]())
+    done = run(*commands[program])
     assert done.returncode != 0
     assert cause in done.stderr
     assert not (tmp_path / "solution.csv").exists()
 
 
+@pytest.mark.usefixtures("has_octave")
 def test_octave_solves_a_struct(run):
     [block] = blocks("docs/integration.md", "matlab")
     script = f"{block.splitlines()[0]} printf('%.9f\\n', job.result.objective); hanging_chain"
@@ -84,6 +91,7 @@ def test_octave_solves_a_struct(run):
     assert chain == "energy 5.0686, length 4.0000"
 
 
+@pytest.mark.usefixtures("has_octave")
 def test_octave_does_not_send_a_tiny_number_as_zero(run):
     if run(*octave("disp(jsonencode(1e-20))")).stdout.strip() != "0":
         pytest.skip("this Octave writes tiny numbers correctly")
@@ -92,6 +100,7 @@ def test_octave_does_not_send_a_tiny_number_as_zero(run):
     assert "as JSON text" in done.stderr
 
 
+@pytest.mark.usefixtures("has_octave")
 def test_octave_loads_an_export(run, extremal, service):
     job = service.solve(BRACHISTOCHRONE)
     extremal("export", job["id"], "-o", "solution.mat")

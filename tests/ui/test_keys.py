@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from tests.support.waiting import eventually, require
 from tests.ui.pages import button, downloaded, expect_status, figure, is_drawn
-from tests.ui.samples import BRACHISTOCHRONE, CLIENTS, ENDLESS, ROOT, needs_octave, octave
+from tests.ui.samples import BRACHISTOCHRONE, CLIENTS, ENDLESS, ROOT, octave
 
 BROWSING, TYPING = "a-key-for-the-browser", "a-key-for-the-terminal"
 
@@ -68,7 +68,7 @@ def test_the_command_line_takes_a_key_and_names_a_missing_one(extremal):
     [
         (sys.executable, [sys.executable, CLIENTS / "solve.py"]),
         ("jq", ["sh", CLIENTS / "solve.sh", ROOT / "examples" / "ramm.json", "ramm.csv"]),
-        pytest.param("curl", octave("hanging_chain"), marks=needs_octave),
+        ("octave-cli", octave("hanging_chain")),
     ],
     ids=["python", "curl", "octave"],
 )

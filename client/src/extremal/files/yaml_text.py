@@ -20,6 +20,7 @@ _NUMBER = re.compile(r"[-+]?(?:[0-9]++(\.[0-9]*+)?|(\.[0-9]++))([eE][-+]?[0-9]++
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False, ".nan": None}
 _WORDS_OF_LIMITS = {".inf": "inf", "+.inf": "inf", "-.inf": "-inf"}
 _ODD_INDENT = re.compile("^ *[\u00a0\u2000-\u200b\u202f\u3000]", re.MULTILINE)
+_ODD_GAP = re.compile("^[ -]*+\\w++:[\u00a0\u202f]", re.MULTILINE)
 # YAML allows tabs on an empty line and before a comment, but libyaml does not.
 _IDLE_TABS = re.compile(r"^ *+\t[ \t]*+(?=#|$)", re.MULTILINE)
 _UNPRINTABLE = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]")
@@ -50,6 +51,11 @@ class _Reader:
         try:
             return self._only_document()
         except yaml.MarkedYAMLError as error:
+            # The parser takes such a key for text, and stumbles only on a later line.
+            if found := _ODD_GAP.search(self._text):
+                raise DocumentError(
+                    "a non-breaking space: type a plain one", self._text, found.end() - 1
+                ) from None
             offset = error.problem_mark.index if error.problem_mark else 0
             raise DocumentError(_advice(error, self._text[offset : offset + 1]), self._text, offset) from None
 
