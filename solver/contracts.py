@@ -184,6 +184,10 @@ class Problem(Protocol):
         """The unknowns that no formula uses."""
 
     @property
+    def stepwise(self) -> bool:
+        """Whether all that is chosen along the axis is constant between knots, whatever the mesh asks for."""
+
+    @property
     def scope(self) -> Scope:
         """The parameters and definitions that the user's `exact` formulas may use."""
 

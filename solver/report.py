@@ -131,9 +131,10 @@ def result_of(
 
 def _mesh(request: Request, verdict: Verdict, refinement: Refinement | None) -> dict[str, Any]:
     slopes = any(name.endswith("'") for name in request.problem.columns)
+    interpolation = request.mesh.interpolation or ("cubic" if slopes else "linear")
     return {
         "segments": int(np.count_nonzero(np.diff(verdict.table[request.problem.axis]))),
-        "interpolation": request.mesh.interpolation or ("cubic" if slopes else "linear"),
+        "interpolation": "constant" if request.problem.stepwise else interpolation,
         "estimated_error": refinement and refinement.estimated_error,
         "met": bool(refinement and refinement.met and verdict.feasible and verdict.agreed),
     }

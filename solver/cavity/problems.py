@@ -30,6 +30,7 @@ class Cavity:
     columns = ("y", "cx", "cy")
     unknowns = ("y",)
     chosen = idle = ()
+    stepwise = False
 
     @property
     def order(self) -> Order:

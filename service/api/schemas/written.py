@@ -176,7 +176,7 @@ def _variational() -> dict[str, Value]:
 def _time() -> Value:
     event = form(
         "Event",
-        "A named time, strictly between the start and the end.",
+        "A named time. A fixed one lies strictly between the start and the end; a free one may reach them.",
         name=Text("By which formulas use its time.", least=1, most=_LONGEST_NAME, required=True),
         at=_Setting("Its time.", required=True),
         jumps=Named("States' new values, from those just before.", Formula(), most=MOST_ENTRIES),

@@ -273,6 +273,10 @@ class ControlProblem:
         return any(control.values for control in self.controls)
 
     @property
+    def stepwise(self) -> bool:
+        return bool(self.controls) and all(control.values for control in self.controls)
+
+    @property
     def idle(self) -> tuple[str, ...]:
         formulas = (*self.formulas, *self.named_times, *(state.initial for state in self.states))
         used = {name for node in formulas for name in node.variables}

@@ -85,6 +85,10 @@ class CurveProblem:
         return self.columns
 
     @property
+    def stepwise(self) -> bool:
+        return False
+
+    @property
     def idle(self) -> tuple[str, ...]:
         formulas = (self.cost, *(integral.integrand for integral in self.integrals))
         used = {name.removesuffix("'") for formula in formulas for name in formula.variables}

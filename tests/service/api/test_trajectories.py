@@ -159,3 +159,10 @@ def test_a_short_id_does_on_every_route(http):
     assert http.post("/v1/jobs?validate_only=true", json=warm).status_code == 200
     assert http.post(f"{short}/cancel").status_code == 200
     assert (http.delete(short).status_code, http.get(path).status_code) == (204, 404)
+
+
+def test_controls_with_listed_values_are_reported_as_constant(http):
+    switched = CART | {"controls": {"u": {"values": [1, 2]}}}
+    path, _ = solved(http, {"problem": switched, "mesh": {"accuracy": 0.01, "segments": 2}})
+    assert http.get(path).json()["result"]["mesh"]["interpolation"] == "constant"
+    assert http.get(f"{path}/trajectory?at=0.3").json()["values"]["x"] == pytest.approx([0.3])
