@@ -89,7 +89,7 @@ def listing(owner: str, where: Filter, cursor: str | None) -> Select[Any]:
     """
     query, order = select(*JOB_COLUMNS).where(JobRow.owner == owner), JobRow.seq
     if where.ids is not None:
-        query = query.where(JobRow.id.in_(where.ids))
+        query = select(*JOB_COLUMNS).where(Broad(JobRow.owner) == owner, JobRow.id.in_(where.ids))
     if where.name is not None:
         query = query.where(JobRow.request["name"].as_string().regexp_match(_in_any_case(where.name)))
     if where.tag is not None and where.ignore_case:

@@ -79,6 +79,8 @@ def test_a_broken_file_is_opened_at_its_fault_and_mended(page):
     give_file(page, "Open a file", text.encode("utf-16"), "broken.yaml")
     expect(page.locator(".faulty")).to_have_text("  b: 2")
     expect(page.get_by_role("alert")).to_contain_text("Line 4")
+    page.set_viewport_size({"width": 360, "height": 740})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
     page.get_by_label("Request (JSON)").fill(text.replace("  b: 1\n", ""))
     page.get_by_role("button", name="Convert it").click()
     expect(box(page, "b")).to_have_value("2")

@@ -72,6 +72,7 @@ export class Desk {
     this.#draft = setOpen(request ? { example, text: layOut(request), claim: claimOf(request) } : chosen);
     this.editor.text = this.#draft.text;
     fill(this.#dropped);
+    fill(this.#title);
     this.form.show({});
     this.form.show(editable(this.editor.text));
     this.#describe();

@@ -38,30 +38,15 @@ export function withAccuracy(request, entry) {
   return withJob(request, { ...jobIn(request), mesh: { accuracy: DEFAULT_ACCURACY } });
 }
 
-/** The time of a fit's last measurement, if the problem gives no end of its own. */
-export function assumedEnd(problem) {
-  const times = [problem?.fit?.t].flat().filter(Number.isFinite);
-  return problem?.time?.end == null && times.length > 0 ? times.reduce((a, b) => Math.max(a, b)) : null;
-}
-
-/**
- * The request with its fit's end time filled in, and without a control that was left blank and is in no formula.
- * The same object, if there is nothing to change.
- */
-export function withFitCompleted(request) {
+/** A fit without the controls that were left blank and are in no formula. Any other request is returned as it is. */
+export function withoutIdleControls(request) {
   const problem = jobIn(request)?.problem;
-  if (problem?.type !== "control" || !problem.fit) return request;
-  const { controls, fit, tables, ...formulas } = problem;
-  const used = new Set(
-    JSON.stringify([formulas, controls && Object.values(controls), request.vary]).split(/[^\p{L}\p{N}_]+/u),
-  );
-  const given = Object.entries(controls ?? {});
-  const kept = given.filter(([name, fields]) => used.has(name) || JSON.stringify(fields) !== "{}");
-  const end = assumedEnd(problem);
-  if (end === null && kept.length === given.length) return request;
-  const time = end === null ? problem.time : { ...problem.time, end };
-  return withJob(request, {
-    ...jobIn(request),
-    problem: { ...problem, time, controls: Object.fromEntries(kept) },
-  });
+  if (!problem?.fit || !problem.controls) return request;
+  const { controls, fit, tables, ...rest } = problem;
+  const text = JSON.stringify([rest, Object.values(controls), request.vary]);
+  const mentioned = new Set(text.split(/[^\p{L}\p{N}_]+/u));
+  const given = Object.entries(controls);
+  const kept = given.filter(([name, fields]) => mentioned.has(name) || JSON.stringify(fields) !== "{}");
+  if (kept.length === given.length) return request;
+  return withJob(request, { ...jobIn(request), problem: { ...problem, controls: Object.fromEntries(kept) } });
 }

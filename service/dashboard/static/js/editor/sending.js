@@ -1,7 +1,7 @@
 // What the editor sends to the service.
 
 import { ApiError, path, post } from "../api.js";
-import { entryFor, withAccuracy, withFitCompleted } from "./requests.js";
+import { entryFor, withAccuracy, withoutIdleControls } from "./requests.js";
 import { editable, parsed } from "./source.js";
 
 const AGAINST_ACCURACY = /\/(mesh\/accuracy|solver\/strategy)$/;
@@ -16,12 +16,12 @@ export async function readRequest(source) {
 }
 
 /**
- * Posts a request with what the fields show as assumed. Where nothing is, the text goes as it is, so that the
- * service can place a syntax error or a repeated key.
+ * Posts a request with the editor's defaults. Where none applies, the text goes as it is, so that the service
+ * can place a syntax error or a repeated key.
  */
 export async function send(address, text, catalogue) {
   const written = editable(text);
-  const request = withFitCompleted(written);
+  const request = withoutIdleControls(written);
   const accurate = withAccuracy(request, entryFor(request, catalogue));
   try {
     if (accurate) return await post(address, JSON.stringify(accurate));

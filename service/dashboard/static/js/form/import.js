@@ -28,7 +28,11 @@ export function csvImport(label, place, about, take) {
       const cause = detail.replace(ADVICE_ON_OPTIONS, "").replace(/\.?$/, ".");
       fill(
         questions,
-        h("div.fault", { role: "alert" }, h("p", `${file.name}: `, prose(cause))),
+        h(
+          "div.fault",
+          { role: "alert" },
+          h("p", `${file.name}: `, prose(cause), pointer === "/columns" && " Choose the columns to read."),
+        ),
         pointer === "/columns" &&
           error.problem.titles &&
           columnsQuestion(error.problem, answers.columns, again),

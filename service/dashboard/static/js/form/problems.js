@@ -1,6 +1,5 @@
 // The fields of each type of problem.
 
-import { assumedEnd } from "../editor/requests.js";
 import { capital, words } from "../format.js";
 import { menu } from "../parts/layout.js";
 import { fitRows, tableRows } from "./data.js";
@@ -36,11 +35,6 @@ const goal = (problem) => choice(problem.at("goal"), "Goal", ["minimize", "maxim
 
 function control(problem) {
   const time = problem.at("time").keeping({});
-  const end = fixedOrFree(time.at("end"), "End time");
-  const endBox = end[0].querySelector("input");
-  problem.form.watch(() => {
-    endBox.placeholder = assumedEnd(problem.value) ?? "";
-  });
   return [
     part(
       "Objective",
@@ -49,7 +43,11 @@ function control(problem) {
         formula(problem.at("running_cost"), "Running cost", "Integrated over time"),
         formula(problem.at("final_cost"), "Final cost", "Taken at the end"),
       ),
-      row(input(time.at("start"), "Start time", { placeholder: "0" }), end, problem.form.faultLine(time)),
+      row(
+        input(time.at("start"), "Start time", { placeholder: "0" }),
+        endTime(time.at("end"), problem),
+        problem.form.faultLine(time),
+      ),
     ),
     namedRows(problem.at("states"), { title: "States", noun: "state", names: [..."xvyz"], fields: state }),
     namedRows(problem.at("controls"), {
@@ -64,6 +62,18 @@ function control(problem) {
     tableRows(problem),
     fitRows(problem),
   ];
+}
+
+/** A fit that gives none ends at its last measurement, which the empty field shows. */
+function endTime(place, problem) {
+  const fields = fixedOrFree(place, "End time");
+  const box = fields[0].querySelector("input");
+  problem.form.watch(() => {
+    const times = [problem.at("fit", "t").value].flat().filter(Number.isFinite);
+    const assumed = place.value == null && times.length > 0;
+    box.placeholder = assumed ? times.reduce((a, b) => Math.max(a, b)) : "";
+  });
+  return fields;
 }
 
 const state = (place) => [

@@ -49,9 +49,10 @@ function standing({ status, request, result }) {
   return `To be ${goal}. ${status === "cancelled" ? "Feasible, but cut short" : "Not an answer"}`;
 }
 
-function effort({ checks, generations, strategy }) {
+/** A result's `strategy` names a family of searches, and says less than its method of what did the work. */
+function effort({ checks, generations }) {
   const method = checks.search?.method;
-  return method ? `Method: ${words(method)}` : `${plural(generations, "generation")} of ${strategy}`;
+  return method ? `Method: ${words(method)}` : plural(generations, "generation");
 }
 
 /** A search also comes to rest where there is no answer, and that is not what people mean by converging. */

@@ -22,6 +22,7 @@ export function runCard(job) {
     "Run",
     facts([
       ...timings,
+      job.result && ["Strategy", job.result.strategy],
       ["Seed", String(job.request.solver.seed)],
       job.attempts > 1 && ["Attempts", count(job.attempts)],
       ["Job id", h("code", job.id)],

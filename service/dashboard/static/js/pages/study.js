@@ -129,7 +129,11 @@ function groupsCard({ groups }) {
   const columns = [
     ["Group", (group) => group.label, ".name"],
     ["Succeeded", (group) => `${group.succeeded} of ${group.runs}`, ".numeric"],
-    ["Best", (group) => linked(group.best, group.best_job), ".numeric"],
+    (!cutShort || groups.some((group) => group.best_job)) && [
+      "Best",
+      (group) => linked(group.best, group.best_job),
+      ".numeric",
+    ],
     cutShort && [
       "Best when cancelled",
       (group) => linked(group.best_cancelled, group.best_cancelled_job),

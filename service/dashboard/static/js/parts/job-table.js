@@ -63,11 +63,13 @@ function warningMark({ result }) {
   return warnings.length > 0 && h("span.warned", about, "!");
 }
 
+const MARKS = { failed: "not an answer", cancelled: "cut short" };
+
 /** A value that is not an answer says so wherever it is shown. */
 export function markedObjective(value, { feasible, status }) {
   if (value == null) return MISSING;
   if (status === "succeeded") return number(value);
-  const mark = feasible === false ? "infeasible" : status === "failed" ? "not an answer" : "so far";
+  const mark = feasible === false ? "infeasible" : (MARKS[status] ?? "so far");
   return h("span.muted", `${number(value, 6)} (${mark})`);
 }
 
