@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from solver.control.problems import control
-from solver.control.problems.problem import ControlProblem
-from solver.control.problems.sharing import Member, joined, named
+from solver.control.problems.problem import ControlProblem, FreeValue
+from solver.control.problems.sharing import Member, Unused, joined, named
 from solver.control.problems.stack import stacked
 from solver.data import read_tables
 from solver.errors import Fault, InvalidRequest, pointer
@@ -36,13 +36,14 @@ def parse(fields: Fields) -> ControlProblem:
     members = list(_members(shared, sections))
     if not any(member.weight for member in members):
         raise problem.refuse("scenarios", "Give at least one scenario a weight above 0.")
-    whole = joined(members, combine, _unused_free_values(problem, shared, sections))
+    _check_noise(members)
+    whole = joined(members, combine, _unused(problem, shared, sections))
     return stacked(whole) if whole.controls else whole
 
 
 def parse_one(fields: Fields, name: str) -> ControlProblem:
     """One scenario of a problem that is known to be valid, without the work of reading the others."""
-    return _parse(_without_scenarios(fields), fields["scenarios"][name])
+    return _parse(_without_scenarios(fields), name, fields["scenarios"][name])
 
 
 def _without_scenarios(fields: Fields) -> dict[str, Any]:
@@ -97,7 +98,7 @@ def _members(shared: Fields, sections: Mapping[str, Section]) -> Iterator[Member
                     f"Together the scenarios have at most {_MOST_IN_ALL[what]:,} {what}, not {expected:,}."
                 )
                 raise InvalidRequest.at("/problem/scenarios", detail)
-        yield Member(name, _weight(name, section), problem, _own(section))
+        yield Member(name, _weight(name, section), problem, _own(section, problem))
 
 
 def _size(problem: ControlProblem) -> tuple[int, int, int]:
@@ -112,18 +113,17 @@ def _weight(name: str, scenario: Section) -> float:
     return float(weight)
 
 
-def _own(scenario: Section) -> tuple[str, ...]:
+def _own(scenario: Section, problem: ControlProblem) -> tuple[str, ...]:
     """The variables of the values that the scenario itself leaves free."""
-    parameters = scenario.part("parameters")
-    end = ["#tf"] if scenario.part("time").is_free("end") else []
-    return (*filter(parameters.is_free, sorted(parameters.fields)), *end)
+    replaced = {*scenario.part("parameters").fields, *(["#tf"] if scenario.part("time").has("end") else [])}
+    return tuple(value.name for value in problem.free if _parameter_of(value) in replaced)
 
 
 def _read(shared: Fields, name: str, sections: Mapping[str, Section]) -> ControlProblem:
     """A fault that the first scenario and the last both have is the problem's own, and names neither."""
     scenario, names = sections[name], list(sections)
     try:
-        return _parse(shared, scenario.fields)
+        return _parse(shared, name, scenario.fields)
     except InvalidRequest as error:
         common = name == names[0] and _faults(shared, sections[names[-1]].fields) == error.faults
         raise InvalidRequest(*(_located(fault, name, scenario, common) for fault in error.faults)) from None
@@ -131,16 +131,19 @@ def _read(shared: Fields, name: str, sections: Mapping[str, Section]) -> Control
 
 def _faults(shared: Fields, scenario: Fields) -> Sequence[Fault]:
     try:
-        _parse(shared, scenario)
+        _parse(shared, "", scenario)
     except InvalidRequest as error:
         return error.faults
     return ()
 
 
-def _parse(shared: Fields, scenario: Fields) -> ControlProblem:
+def _parse(shared: Fields, name: str, scenario: Fields) -> ControlProblem:
+    """The numbers that the scenario replaces are keyed by its own fields, as in a study's `vary`."""
     merged = {key: {**(shared.get(key) or {}), **scenario[key]} for key in _BY_ENTRY if scenario.get(key)}
     fit = {} if scenario.get("fit") is None else {"fit": scenario["fit"]}
-    return control.parse({**shared, **merged, **fit})
+    places = (place + end for place in _replaced(scenario) for end in ("", "/min", "/max"))
+    keys = {f"/problem{place}": f"problem.scenarios.{name}{place.replace('/', '.')}" for place in places}
+    return control.parse({**shared, **merged, **fit}, keys)
 
 
 def _replaced(scenario: Fields) -> Iterator[str]:
@@ -159,20 +162,38 @@ def _located(fault: Fault, name: str, scenario: Section, common: bool) -> Fault:
     return replace(fault, detail=f"In {named(name)}: {fault.detail}")
 
 
-def _unused_free_values(
-    problem: Section, shared: Fields, sections: Mapping[str, Section]
-) -> ControlProblem | None:
-    """A problem that holds the free parameters which every scenario replaces, if there are any."""
-    parameters, first = problem.part("parameters"), next(iter(sections.values()))
-    unused = [
-        name
-        for name in filter(parameters.is_free, parameters.fields)
-        if all(name in scenario.part("parameters").fields for scenario in sections.values())
-    ]
-    if not unused:
-        return None
-    kept = {name: value for name, value in first.part("parameters").fields.items() if name not in unused}
-    return _parse(shared, {**first.fields, "parameters": kept})
+def _check_noise(members: Sequence[Member]) -> None:
+    """Squared misses and log-likelihoods have no common unit."""
+    kinds = {
+        member.problem.fit[0].sigma is None: member.name for member in members[::-1] if member.problem.fit
+    }
+    if len(kinds) > 1:
+        detail = f"The fit of {named(kinds[False])} has a `sigma`, and that of {named(kinds[True])} has none."
+        place = pointer("problem", "scenarios", kinds[True], "fit")
+        raise InvalidRequest.at(place, f"{detail} Give every series one, or none of them.")
+
+
+def _unused(problem: Section, shared: Fields, sections: Mapping[str, Section]) -> Unused:
+    parameters = problem.part("parameters")
+    replaced = set(parameters.fields).intersection(
+        *(each.part("parameters").fields for each in sections.values())
+    )
+    numbers = {
+        f"problem.parameters.{name}": float(value)
+        for name, value in parameters.fields.items()
+        if name in replaced and isinstance(value, int | float)
+    }
+    if not (free := set(filter(parameters.is_free, replaced))):
+        return Unused((), numbers)
+    first = next(iter(sections.values()))
+    kept = {name: value for name, value in first.part("parameters").fields.items() if name not in free}
+    values = _parse(shared, "", {**first.fields, "parameters": kept}).free
+    return Unused(tuple(value for value in values if _parameter_of(value) in free), numbers)
+
+
+def _parameter_of(value: FreeValue) -> str:
+    """The name under which a free value, or the vector that holds it, is declared."""
+    return value.name.partition("[")[0]
 
 
 TYPE = replace(control.TYPE, parse=parse)

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple, TypeVar
 
+from solver.control.problems.constants import parting
 from solver.control.problems.problem import Control, ControlProblem, FreeValue, Scenario
 from solver.errors import InvalidRequest, pointer
-from solver.formula import Node
+from solver.formula import Node, apply, literal
 
 MOST_FREE = 1_000  # shared and the scenarios' own together
 Ranged = TypeVar("Ranged", Control, FreeValue)
@@ -19,6 +20,13 @@ class Member(NamedTuple):
     weight: float
     problem: ControlProblem
     own: tuple[str, ...]
+
+
+class Unused(NamedTuple):
+    """The parameters of a problem that every scenario replaces."""
+
+    free: tuple[FreeValue, ...]
+    numbers: dict[str, float]  # the fixed ones, by their keys
 
 
 @dataclass(frozen=True)
@@ -50,16 +58,11 @@ def named(scenario: str) -> str:
     return f"scenario '{scenario}'"
 
 
-def joined(members: Sequence[Member], combine: str, unused: ControlProblem | None) -> ScenarioProblem:
-    """`unused` holds any free parameters of the problem that no scenario shares."""
+def joined(members: Sequence[Member], combine: str, unused: Unused) -> ScenarioProblem:
     first = members[0].problem
     if first.controls:
         check_times(members)
-    shared = _shared_free(members)
-    if unused is not None:
-        shared |= {
-            v.name: v for v in unused.free if v.name not in shared and v.label == f"parameters.{v.name}"
-        }
+    shared = _shared_free(members) | {value.name: value for value in unused.free}
     free, order, scenarios = list(shared.values()), {name: k for k, name in enumerate(shared)}, []
     for member in members:
         own = [value for value in member.problem.free if value.name in member.own]
@@ -71,7 +74,14 @@ def joined(members: Sequence[Member], combine: str, unused: ControlProblem | Non
         detail = f"Together the scenarios have at most {MOST_FREE:,} free values, not {len(free):,}."
         raise InvalidRequest.at("/problem/scenarios", detail)
     whole = replace(
-        first, free=tuple(free), controls=_controls(members), scenarios=tuple(scenarios), combine=combine
+        first,
+        free=tuple(free),
+        controls=_controls(members),
+        scenarios=tuple(scenarios),
+        combine=combine,
+        numbers=unused.numbers
+        | {key: value for each in members for key, value in each.problem.numbers.items()},
+        ties=frozenset().union(*(member.problem.tied for member in members), _tied_times(members)),
     )
     return ScenarioProblem(**contents(whole), shared=len(shared))
 
@@ -87,17 +97,23 @@ def check_times(scenarios: Sequence[Member] | Sequence[Scenario]) -> None:
     for scenario in scenarios[1:]:
         for (place, usual), (_, time) in zip(_times(first.problem), _times(scenario.problem), strict=True):
             fixed = time.op == usual.op == "number"
-            same = time.value == usual.value if fixed else time is usual
-            if same and time.variables.isdisjoint((*first.own, *scenario.own)):
+            if literal(time) is literal(usual) and time.variables.isdisjoint((*first.own, *scenario.own)):
                 continue
             differs = f"This time differs between {named(first.name)} and {named(scenario.name)}"
             if first.problem.controls and "events" not in place:
-                raise InvalidRequest.at(
-                    place, f"{differs}, but they share their controls, and so their time."
-                )
+                advice = "They share their controls, so give them one `time`."
+                raise InvalidRequest.at(place, f"{differs}. {advice}")
             if not fixed:
                 detail = f"{differs}. With controls, a time that the search chooses must be the same in all."
                 raise InvalidRequest.at(place, detail)
+
+
+def _tied_times(members: Sequence[Member]) -> Iterator[str]:
+    """The keys that would give one scenario a time of its own where all must have the same."""
+    first = members[0].problem
+    for member in members[1:] if first.controls else ():
+        for (_, usual), (_, time) in zip(_times(first), _times(member.problem), strict=True):
+            yield from parting(usual, time) if literal(usual) is literal(time) else ()
 
 
 def _times(problem: ControlProblem) -> Iterator[tuple[str, Node]]:
@@ -143,11 +159,16 @@ def _in_both(control: Control, other: Control, member: Member) -> Control:
 
 
 def _narrowest(one: Ranged, other: Ranged, low: str, high: str) -> Ranged:
-    """`one` with the tighter of the two's values in each of these fields."""
-    tighter = [
-        key for key, side in ((low, 1), (high, -1)) if side * getattr(other, key) > side * getattr(one, key)
-    ]
-    return replace(one, **{key: getattr(other, key) for key in tighter})
+    """`one` with the tighter of the two's limits in each of these fields. Two equal ones make a kink."""
+    changes = {}
+    for key, side, tighter in ((low, 1, "max"), (high, -1, "min")):
+        mine, theirs = getattr(one, f"{key}_node"), getattr(other, f"{key}_node")
+        gain = side * getattr(other, key) - side * getattr(one, key)
+        if gain > 0:
+            changes |= {key: getattr(other, key), f"{key}_node": theirs}
+        elif gain == 0 and mine and theirs and mine is not theirs:
+            changes[f"{key}_node"] = apply(tighter, mine, theirs)
+    return replace(one, **changes)
 
 
 def _no_common_range(place: str, member: Member) -> InvalidRequest:

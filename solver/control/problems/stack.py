@@ -7,10 +7,12 @@ state that they share from becoming many equal constraints, whose multipliers wo
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass, replace
+from itertools import accumulate
 from typing import Any, TypeVar
 
 from solver.contracts import Vector
 from solver.control.problems.algebra import ZERO, plus, times
+from solver.control.problems.constants import parting
 from solver.control.problems.problem import (
     TIME,
     ControlProblem,
@@ -22,8 +24,8 @@ from solver.control.problems.problem import (
     Scenario,
 )
 from solver.control.problems.sharing import ScenarioProblem, check_times, contents, named
-from solver.control.problems.twins import state_names
-from solver.formula import Node, apply, number, substitute, substitute_all, variable
+from solver.control.problems.twins import variable_names
+from solver.formula import Node, apply, literal, number, substitute, substitute_all, variable
 from solver.request import Table
 from solver.section import ABOVE, BELOW
 
@@ -66,19 +68,23 @@ def stacked(problem: ControlProblem) -> ControlProblem:
         return problem
     check_times(problem.scenarios)
     start, end = _span([scenario.problem for scenario in problem.scenarios])
-    parts, names = _renamed(problem, [_over(scenario.problem, start, end) for scenario in problem.scenarios])
+    problems = [_over(scenario.problem, start, end) for scenario in problem.scenarios]
+    names, ties = variable_names(problem, problems)
+    known: dict[object, str] = {}
+    parts = [_in_names(*pair, known) for pair in zip(problems, names.values(), strict=True)]
     stack = Stack(**contents(problem), names=names)
     stack = replace(
         stack,
         start=start,
         end=end,
-        states=_once(state for part in parts for state in part.states),
+        states=tuple({state.name: state for part in parts for state in part.states}.values()),
         path_limits=_limits(problem.scenarios, [part.path_limits for part in parts]),
         final_limits=_limits(problem.scenarios, [part.final_limits for part in parts]),
         events=tuple(_events(parts)),
         samples=_once(sample for part in parts for sample in part.samples),
         integrals=_once(integral for part in parts for integral in part.integrals),
-        fit_times=tuple(sorted({time for part in parts for time in part.fit_times})),
+        ties=problem.ties | ties | _tied_equalities(parts),
+        fit_times=tuple(time for part in parts for time in part.fit_times),
     )
     return _worst(stack, parts) if problem.combine == "worst" else _weighted(stack, parts)
 
@@ -121,22 +127,6 @@ def _over(problem: ControlProblem, start: Node, end: Node) -> ControlProblem:
     )
 
 
-def _renamed(
-    whole: ControlProblem, problems: Sequence[ControlProblem]
-) -> tuple[list[ControlProblem], dict[str, dict[str, str]]]:
-    """Each scenario in the stack's variables, and those variables' names."""
-    overall = whole.free_names
-    free = [
-        {name: overall[place] for name, place in zip(each.problem.free_names, each.places, strict=True)}
-        for each in whole.scenarios
-    ]
-    scenarios = [scenario.name for scenario in whole.scenarios]
-    states = state_names(problems, scenarios, free)
-    names = {name: a | b for name, a, b in zip(scenarios, states, free, strict=True)}
-    known: dict[object, str] = {}
-    return [_in_names(*pair, known) for pair in zip(problems, names.values(), strict=True)], names
-
-
 def _in_names(problem: ControlProblem, names: Mapping[str, str], known: dict[object, str]) -> ControlProblem:
     """`known` gathers the names of samples and integrals by what they hold, so that equal ones are one."""
     held = _substituted((problem.samples, problem.integrals), names)
@@ -166,7 +156,7 @@ def _with_formulas(part: Any, change: Callable[[Node], Node | None]) -> Any:
     """A copy of a value, a tuple or a dataclass, with every formula in it changed."""
     if isinstance(part, Node):
         return change(part) or part
-    if isinstance(part, tuple) and not (part and isinstance(part[0], float)):
+    if isinstance(part, tuple) and not (part and isinstance(part[0], int | float)):
         return tuple(_with_formulas(item, change) for item in part)
     if is_dataclass(part) and not isinstance(part, type):
         return replace(part, **{f.name: _with_formulas(getattr(part, f.name), change) for f in fields(part)})
@@ -175,14 +165,31 @@ def _with_formulas(part: Any, change: Callable[[Node], Node | None]) -> Any:
 
 def _limits(scenarios: Sequence[Scenario], limits: Sequence[Sequence[Limit]]) -> tuple[Limit, ...]:
     """One that not all scenarios have is labelled with the first that does."""
-    owners: dict[Limit, list[str]] = defaultdict(list)
+    owners: dict[object, dict[str, Limit]] = defaultdict(dict)
     for scenario, own in zip(scenarios, limits, strict=True):
-        for limit in _once(own):
-            owners[limit].append(scenario.name)
+        for limit in own:
+            owners[_identity(limit)][scenario.name] = limit
+    firsts = ((*next(iter(versions.items())), len(versions)) for versions in owners.values())
     return tuple(
-        limit if len(names) == len(scenarios) else replace(limit, label=f"{limit.label} in {named(names[0])}")
-        for limit, names in owners.items()
+        limit if count == len(scenarios) else replace(limit, label=f"{limit.label} in {named(name)}")
+        for name, limit, count in firsts
     )
+
+
+def _identity(limit: Limit) -> object:
+    """Equalities are one if their numbers are equal, whichever fields those came from."""
+    return limit if limit.side else (literal(limit.excess), limit.during, limit.label)
+
+
+def _tied_equalities(parts: Sequence[ControlProblem]) -> set[str]:
+    """The keys that would make two equalities of one."""
+    firsts: dict[object, Node] = {}
+    equalities = (limit for part in parts for limit in part.limits if not limit.side)
+    return {
+        key
+        for limit in equalities
+        for key in parting(firsts.setdefault(_identity(limit), limit.excess), limit.excess)
+    }
 
 
 def _events(parts: Sequence[ControlProblem]) -> Iterator[Event]:
@@ -199,20 +206,22 @@ def _events(parts: Sequence[ControlProblem]) -> Iterator[Event]:
 
 
 def _as_one(events: Sequence[Event]) -> Event:
-    return replace(events[0], jumps=_once(jump for event in events for jump in event.jumps))
+    return replace(events[0], jumps=tuple(dict(jump for event in events for jump in event.jumps).items()))
 
 
 def _weighted(stack: Stack, parts: Sequence[ControlProblem]) -> Stack:
     pairs = list(zip(stack.shares, parts, strict=True))
-    samples: list[Sample] = []
-    unit = [series for share, part in pairs if share == 1 for series in part.fit]
-    final = [(share, part.final_cost if share == 1 else _at_end(part, samples)) for share, part in pairs]
+    firsts = accumulate((len(part.fit_times) for part in parts), initial=0)
+    fit = (
+        replace(series, weight=share * series.weight, rows=tuple(first + row for row in series.rows))
+        for (share, part), first in zip(pairs, firsts, strict=False)
+        for series in part.fit
+    )
     return replace(
         stack,
         running_cost=_sum((share, part.running_cost) for share, part in pairs),
-        final_cost=_sum(final),
-        fit=tuple(unit),
-        samples=(*stack.samples, *samples),
+        final_cost=_sum((share, part.final_cost) for share, part in pairs),
+        fit=tuple(series for series in fit if series.weight),
     )
 
 
@@ -244,9 +253,9 @@ def _at_end(problem: ControlProblem, samples: list[Sample]) -> Node:
     """The final cost and the misfit as one final formula. The samples that it reads are added to `samples`."""
     terms = [problem.final_cost]
     for series in problem.fit:
-        for time, measured in zip(series.times, series.measured, strict=True):
-            miss = apply("-", series.value, number(measured))
-            samples.append(Sample(f"#miss {len(samples)}", apply("*", miss, miss), number(time)))
+        for k, time in enumerate(series.times):
+            cost = substitute(series.cost, {name: number(values[k]) for name, values in series.data.items()})
+            samples.append(Sample(f"#miss {len(samples)}", cost, number(time)))
             terms.append(variable(samples[-1].name))
     return _balanced(terms)
 

@@ -8,29 +8,52 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from solver.control.problems.constants import parting
 from solver.control.problems.problem import ControlProblem
-from solver.formula import Node
+from solver.formula import Node, literal
 
 
-def state_names(
-    problems: Sequence[ControlProblem], scenarios: Sequence[str], free: Sequence[Mapping[str, str]]
-) -> list[dict[str, str]]:
-    """For each scenario, the names of its states among those of all: `scenario.x`, or plain `x` in the first.
+def variable_names(
+    whole: ControlProblem, problems: Sequence[ControlProblem]
+) -> tuple[dict[str, dict[str, str]], set[str]]:
+    """For each scenario, the names of its states and free values among those of all; and the keys that this ties.
 
-    States that drive each other form a group. If a group has the same formulas as in an earlier scenario, and those
-    read the same other states and `free` values, it takes that scenario's names.
+    A state is `scenario.x`, or plain `x` in the first scenario. States that drive each other form a group. If a group
+    has the same formulas as in an earlier scenario, and those read the same variables, it takes that one's names.
+    Under an equality it is enough that their numbers are equal, since a programme cannot hold one equation twice.
     """
+    overall, ties = whole.free_names, set()
+    names = {
+        each.name: {
+            name: overall[place] for name, place in zip(each.problem.free_names, each.places, strict=True)
+        }
+        for each in whole.scenarios
+    }
     formulas = [_formulas(problem) for problem in problems]
-    names: list[dict[str, str]] = [{} for _ in problems]
+    pinned = _under_equalities(problems[0], formulas[0])
     for group in _groups(problems[0].state_names, formulas):
-        first: dict[object, int] = {}
-        for k, own in enumerate(formulas):
-            nodes = tuple(tuple(own[state]) for state in group)
-            read = {name for each in nodes for node in each for name in node.variables}
-            inputs = frozenset(names[k].get(name) or free[k].get(name, name) for name in read)
-            owner = first.setdefault((nodes, inputs), k)
-            names[k] |= {state: f"{scenarios[owner]}.{state}" if owner else state for state in group}
-    return names
+        firsts: dict[object, tuple[str, list[Node]]] = {}
+        for k, (scenario, own) in enumerate(names.items()):
+            nodes = [node for state in group for node in formulas[k][state]]
+            inputs = frozenset(own.get(name, name) for node in nodes for name in node.variables)
+            shape = tuple(map(literal, nodes) if group[0] in pinned else nodes)
+            prefix, twins = firsts.setdefault((shape, inputs), (f"{scenario}." if k else "", nodes))
+            own |= {state: prefix + state for state in group}
+            ties |= {key for a, b in zip(twins, nodes, strict=True) if a is not b for key in parting(a, b)}
+    return names, ties
+
+
+def _under_equalities(problem: ControlProblem, formulas: Mapping[str, list[Node]]) -> set[str]:
+    """The states on which an equality depends, directly or through others."""
+    reads = {**formulas, **{each.name: [each.value] for each in problem.samples}}
+    reads |= {each.name: [each.integrand] for each in problem.integrals}
+    pending = [limit.excess for limit in problem.limits if not limit.side]
+    found: set[str] = set()
+    while pending:
+        new = pending.pop().variables - found
+        found |= new
+        pending += (node for name in new for node in reads.get(name, ()))
+    return found
 
 
 def _formulas(problem: ControlProblem) -> dict[str, list[Node]]:
