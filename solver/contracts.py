@@ -254,3 +254,5 @@ class Family:
     sample: Callable[[Any, Mesh, Table, Vector], Table] | None = None
     # From a problem and a starting table, the column at fault and the reason, if the table cannot be used.
     start_fault: Callable[[Any, Table], tuple[str, str] | None] = lambda problem, table: None
+    # The columns that a starting table may have, besides those of the solution and the chosen values.
+    further_columns: Callable[[Any], Sequence[str]] = lambda problem: ()

@@ -84,7 +84,7 @@ def _start(problem: Problem, start: Document, from_job: Columns | None) -> Table
         place = pointer("solver", "start", "table", column) if own else "/solver/start/job"
         return InvalidRequest.at(place, detail if own else f"That job's solution cannot be used. {detail}")
 
-    known = (problem.axis, *problem.columns, *problem.chosen)
+    known = (problem.axis, *problem.columns, *problem.chosen, *family_of(problem).further_columns(problem))
     for name in (problem.axis, *problem.unknowns):
         if name not in columns:
             raise refuse(

@@ -12,6 +12,7 @@ from solver.contracts import Problem, Vector
 from solver.formula import Node, evaluate_all, walk
 from solver.registry import PROBLEMS, family_of
 from solver.request import Mesh
+from solver.scenarios import one_scenario
 
 Document = Mapping[str, Any]
 Columns = dict[str, Vector]
@@ -39,6 +40,8 @@ class Solution:
 
     @classmethod
     def of(cls, request: Document, result: Document) -> Self:
+        """Where there are scenarios, this is the first one's."""
+        request, result = one_scenario(request, result)
         written, mesh = request["problem"], Mesh(**request["mesh"])
         if mesh.interpolation and result.get("mesh"):
             mesh = replace(mesh, interpolation=result["mesh"]["interpolation"])

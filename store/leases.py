@@ -24,6 +24,7 @@ from store.records import (
     Lease,
     Snapshot,
 )
+from store.results import split
 
 _EXPIRY = Now() + bindparam("seconds", type_=Double)
 _HELD = (JobRow.seq == bindparam("held"), JobRow.claims == bindparam("claim"), JobRow.status == RUNNING)
@@ -142,7 +143,7 @@ def release(database: Database, lease: Lease, snapshot: Snapshot | None) -> bool
 
 
 def finish(database: Database, lease: Lease, ending: Ending) -> bool:
-    result, tables = _split(ending.result)
+    result, tables = split(ending.result)
     values = {f"final_{name}": value for name, value in (vars(ending) | {"result": result}).items()}
     with database.writing() as connection:
         if not _guarded(connection, _FINISH, lease, now_at=ending.progress, **values):
@@ -186,15 +187,3 @@ def _upsert(dialect: str, part: type, names: tuple[str, ...]) -> Compiled:
             index_elements=["job_seq"], set_={name: new.excluded[name] for name in names}
         )
     )
-
-
-def _split(result: Json | None) -> tuple[Json | None, Json]:
-    """A result's tables are kept apart, so that a list of jobs does not read them."""
-    if result is None:
-        return None, {}
-    rest = dict(result)
-    tables = {"found": rest.pop("solution", None), "exact": None, "fit": rest.pop("fit", None)}
-    if rest.get("exact") is not None:
-        rest["exact"] = dict(rest["exact"])
-        tables["exact"] = rest["exact"].pop("solution", None)
-    return rest, tables

@@ -123,6 +123,7 @@ class SolutionRow(Base):
     found: Mapped[Json | None]
     exact: Mapped[Json | None]
     fit: Mapped[Json | None]
+    more: Mapped[Json | None]  # costates, feedback gains and the scenarios' tables
 
 
 class TraceRow(Base):

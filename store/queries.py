@@ -12,6 +12,7 @@ from store.database import Broad, Database, storable
 from store.errors import InvalidCursor
 from store.models import CheckpointRow, InputRow, JobRow, SolutionRow, StudyRow, TagRow, TraceRow
 from store.records import SUCCEEDED, Filter, Job, Json, Page, Study
+from store.results import joined
 
 _COPIED = (
     *("id", "owner", "status", "type", "study_id", "varied", "request_id", "attempts"),
@@ -22,7 +23,7 @@ JOB_COLUMNS = [JobRow.__table__.c[name] for name in _COPIED + _CONVERTED]
 
 _OWNED = (JobRow.id == bindparam("job_id"), JobRow.owner == bindparam("owner"))
 _WITH_REQUEST = select(*JOB_COLUMNS, InputRow.whole).outerjoin_from(JobRow, InputRow)
-_TABLES = (SolutionRow.found, SolutionRow.exact, SolutionRow.fit)
+_TABLES = (SolutionRow.found, SolutionRow.exact, SolutionRow.fit, SolutionRow.more)
 _JOB = Compiled(_WITH_REQUEST.add_columns(*_TABLES).outerjoin_from(JobRow, SolutionRow).where(*_OWNED))
 _STATE = Compiled(select(JobRow.status, JobRow.progress).where(*_OWNED))
 _STATUS = Compiled(select(JobRow.status).where(*_OWNED))
@@ -33,7 +34,7 @@ _PREVIEW = Compiled(select(CheckpointRow.preview).join(JobRow).where(*_OWNED))
 def job(database: Database, owner: str, job_id: str) -> Job | None:
     """The whole job, solution included."""
     row = _one(database, _JOB, owner, job_id)
-    return None if row is None else to_job(row, _with_tables(row), row.whole)
+    return None if row is None else to_job(row, joined(row), row.whole)
 
 
 def status(database: Database, owner: str, job_id: str) -> str | None:
@@ -168,17 +169,6 @@ def _one(database: Database, query: Compiled, owner: str, job_id: str) -> Any:
         return None
     with database.reading() as connection:
         return query.first(connection, {"job_id": job_id, "owner": owner})
-
-
-def _with_tables(row: Any) -> Json | None:
-    if row.result is None:
-        return None
-    result: Json = {**row.result, "solution": row.found}
-    if result.get("exact") is not None:
-        result["exact"] = {**result["exact"], "solution": row.exact}
-    if row.fit is not None:
-        result["fit"] = row.fit
-    return result
 
 
 def _time(seconds: float) -> datetime:

@@ -25,10 +25,16 @@ class NewJob:
 def brief(request: Json) -> Json:
     """A request as lists show it: without a starting table, tables of data, or measurements to fit."""
     short = dict(request)
-    short["problem"] = {k: v for k, v in request["problem"].items() if k not in ("tables", "fit")}
+    short["problem"] = _without_data(request["problem"])
+    if scenarios := request["problem"].get("scenarios"):
+        short["problem"]["scenarios"] = {name: _without_data(one) for name, one in scenarios.items()}
     if "table" in request.get("solver", {}).get("start", {}):
         short["solver"] = {k: v for k, v in request["solver"].items() if k != "start"}
     return short
+
+
+def _without_data(fields: Json) -> Json:
+    return {key: value for key, value in fields.items() if key not in ("tables", "fit")}
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from service.api.schemas.values import MOST_FAULTS, shown
 from service.api.short_ids import full_id
 from solver.errors import Fault, InvalidRequest
 from solver.parsing import completed, parse_request
+from solver.scenarios import starting_table
 from store import queries
 from store.records import Json, NewJob
 
@@ -88,9 +89,7 @@ def _starting_solution(start: Json, known: dict[str, Json]) -> Json | None:
         if job.result is None:
             detail = f"That job has no solution to start from: its status is {job.status}."
             raise InvalidRequest.at("/solver/start/job", detail)
-        table, chosen = job.result["solution"], job.result.get("parameters", {})
-        rows = len(next(iter(table.values())))
-        known[start["job"]] = table | {name: [value] * rows for name, value in chosen.items()}
+        known[start["job"]] = starting_table(job.result)
     return known[start["job"]]
 
 

@@ -15,6 +15,7 @@ from solver.formula.tokens import NAME, normalised
 
 MOST_AXES = 20
 _SEED = "solver.seed"
+_SCENARIOS = "problem.scenarios."
 _NAMED = (["problem", "parameters"], ["problem", "definitions"], ["problem", "tables"])
 
 
@@ -25,10 +26,18 @@ class Axis:
     name: str  # dotted, as in mesh.segments
     place: str  # its pointer in the study
     values: list[Any]
+    scenario: str | None = None  # the one whose field this is; its name may hold dots
 
     @property
     def path(self) -> list[str]:
-        return self.name.split(".")
+        if self.scenario is None:
+            return self.name.split(".")
+        return [
+            "problem",
+            "scenarios",
+            self.scenario,
+            *self.name[len(_SCENARIOS + self.scenario) :].split(".")[1:],
+        ]
 
 
 @dataclass(frozen=True)
@@ -68,6 +77,11 @@ def axes_of(study: Mapping[str, Any]) -> list[Axis]:
     for axis in _axes(study.get("vary", {}), ()):
         if not axis.values:
             raise InvalidRequest.at(axis.place, "Give at least one value.")
+        axis = _in_scenario(axis, study)
+        if not all(axis.path) or len(axis.path) > 8:
+            raise InvalidRequest.at(
+                axis.place, "Name a field of the request, as in mesh.segments or problem.g."
+            )
         axes.append(axis)
         if len(axes) > MOST_AXES:
             raise InvalidRequest.at("/vary", f"A study can vary at most {MOST_AXES} fields.")
@@ -97,12 +111,21 @@ def _axes(vary: Mapping[str, Any], above: tuple[str, ...]) -> Iterator[Axis]:
         if isinstance(values, dict) and values:
             yield from _axes(values, keys)
             continue
-        axis = Axis(".".join(keys), pointer("vary", *keys), values if isinstance(values, list) else [values])
-        if not all(axis.path) or len(axis.path) > 8:
-            raise InvalidRequest.at(
-                axis.place, "Name a field of the request, as in mesh.segments or problem.g."
-            )
-        yield axis
+        yield Axis(".".join(keys), pointer("vary", *keys), values if isinstance(values, list) else [values])
+
+
+def _in_scenario(axis: Axis, study: Mapping[str, Any]) -> Axis:
+    """A misspelt scenario would be a valid new one, so an axis may only change those that a request has."""
+    if not axis.name.startswith(_SCENARIOS):
+        return axis
+    problems = (request.get("problem") for request in _origins(study).values())
+    groups = (problem.get("scenarios") for problem in problems if isinstance(problem, dict))
+    known = [name for group in groups if isinstance(group, dict) for name in group]
+    found = [name for name in known if f"{axis.name}.".startswith(f"{_SCENARIOS}{name}.")]
+    if not found:
+        detail = "The request has no such scenario. To vary which there are, vary `problem.scenarios` whole."
+        raise InvalidRequest.at(axis.place, detail)
+    return replace(axis, scenario=max(found, key=len))
 
 
 def _origins(study: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
@@ -137,6 +160,7 @@ def _check_names_are_used(origins: Mapping[str, Any], axes: list[Axis]) -> None:
         normalised(axis.path[2]) for axis in axes if axis.path[:2] == ["problem", "fit"] and axis.path[2:]
     }
     for axis in named:
+        _check_not_replaced(axis, origins)
         if normalised(name := axis.path[2]) not in used:
             guess = next(
                 (f" Did you mean '{one}'?" for one in sorted(used) if one.lower() == name.lower()), ""
@@ -144,6 +168,23 @@ def _check_names_are_used(origins: Mapping[str, Any], axes: list[Axis]) -> None:
             raise InvalidRequest.at(
                 axis.place, f"No formula uses {shown(name)}, so varying it changes nothing.{guess}"
             )
+
+
+def _check_not_replaced(axis: Axis, origins: Mapping[str, Any]) -> None:
+    """Varying a parameter or a table would change nothing if every scenario gave its own."""
+
+    def part(value: Any, key: str) -> dict[str, Any]:
+        found = value.get(key) if isinstance(value, dict) else None
+        return found if isinstance(found, dict) else {}
+
+    _, group, name = axis.path[:3]
+    cases = [part(part(request, "problem"), "scenarios") for request in origins.values()]
+    if all(cases) and all(name in part(scenario, group) for case in cases for scenario in case.values()):
+        example = f"{_SCENARIOS}{next(iter(cases[0]))}.{group}.{name}"
+        detail = (
+            f"Every scenario replaces {shown(name)}, so varying it changes nothing. Vary {shown(example)}."
+        )
+        raise InvalidRequest.at(axis.place, detail)
 
 
 def _names_in(value: Any) -> Iterator[str]:
@@ -170,7 +211,7 @@ def _with(node: Any, axis: Axis, depth: int, value: Any) -> Any:
     if depth == len(axis.path):
         return value
     key, parent = axis.path[depth], ".".join(axis.path[:depth])
-    if key.isascii() and key.isdigit() and len(key) < 6:
+    if key.isascii() and key.isdigit() and len(key) < 6 and f"{parent}." != _SCENARIOS:
         items = [node] if isinstance(node, dict) else node  # MATLAB writes a list of one as its item
         if not isinstance(items, list) or int(key) >= len(items):
             detail = f"The request must give '{parent}' as a list with an item {key}; items count from 0."

@@ -17,7 +17,7 @@ from solver.control.model.meter import sliced
 from solver.control.model.simulation.simulator import ROUGH
 from solver.control.problems import scenarios
 from solver.control.problems.problem import ControlProblem, Scenario
-from solver.control.problems.stack import Stack, stacked
+from solver.control.problems.stack import Stack, stacked, state_columns
 from solver.control.search import auto, cma
 from solver.control.verify import sampling, verification
 from solver.control.verify.scenarios import part_of, verify_each
@@ -121,4 +121,5 @@ FAMILY = Family(
     (auto.STRATEGY, cma.STRATEGY),
     refine=accuracy.refine,
     sample=_sample,
+    further_columns=state_columns,
 )

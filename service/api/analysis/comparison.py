@@ -6,6 +6,7 @@ from typing import Any
 
 from service.api.analysis.differences import Document, differing, goal_of, problem_of, settings_of, sign_of
 from service.api.analysis.distances import Polyline, largest_differences, polylines
+from solver.scenarios import one_scenario
 from solver.trace import finite
 from solver.trajectory import Solution
 
@@ -13,7 +14,11 @@ from solver.trajectory import Solution
 def compare(jobs: Sequence[Document]) -> dict[str, Any]:
     same = all(_same_problem(jobs[0], job) for job in jobs)
     best = _best(jobs) if same else None
-    solutions = {job["id"]: Solution.of(job["request"], job["result"]) for job in jobs if job["result"]}
+    solved = [job for job in jobs if job["result"]]
+    scenario = _common_scenario(solved)
+    solutions = {
+        job["id"]: Solution.of(*one_scenario(job["request"], job["result"], scenario)) for job in solved
+    }
     lines = polylines(solutions) if len(solutions) > 1 else {}
     changed = differing([settings_of(job["request"]) for job in jobs])
     return {
@@ -30,6 +35,7 @@ def compare(jobs: Sequence[Document]) -> dict[str, Any]:
                 for job, one in solutions.items()
                 if len(solutions) > 1 and job not in lines
             ),
+            *_notes_on_scenarios(solved, scenario),
             *_notes_on_meshes(list(solutions.values())),
         ],
     }
@@ -70,6 +76,9 @@ def _row(job: Document, best: Document | None) -> dict[str, Any]:
         "exact_status": exact.get("status"),
         **{name: exact.get(name) for name in ("relative_error", "max_deviation")},
         "parameters": result.get("parameters") or {},
+        "outputs": result.get("outputs") or {},
+        "scenarios": {name: own["objective"] for name, own in result.get("scenarios", {}).items()},
+        "worst_scenario": result.get("worst_scenario"),
         **{name: result.get(name) for name in ("generations", "evaluations")},
         **{name: timings.get(name) for name in ("solve_seconds", "cpu_seconds")},
     }
@@ -114,6 +123,19 @@ def _caveat(job: Document) -> str | None:
 def _unmeasured(job_id: str, solution: Solution) -> str:
     cause = "is a wall, which may overhang" if solution.is_wall else "cannot be simulated between its knots"
     return f"The solution of job {job_id} {cause}, so its distance from the others is not given."
+
+
+def _common_scenario(jobs: Sequence[Document]) -> str | None:
+    """The first scenario that is found in every job with scenarios."""
+    names = [job["result"]["scenarios"] for job in jobs if job["result"].get("scenarios")]
+    return next((name for each in names for name in each if all(name in other for other in names)), None)
+
+
+def _notes_on_scenarios(jobs: Sequence[Document], scenario: str | None) -> list[str]:
+    if len(jobs) < 2 or not any(job["result"].get("scenarios") for job in jobs):
+        return []
+    which = "its first" if scenario is None else f"'{scenario}'"
+    return [f"Where a job has scenarios, the curves that are compared are those of {which}."]
 
 
 def _notes_on_meshes(solutions: Sequence[Solution]) -> list[str]:

@@ -41,6 +41,7 @@ def sign_of(request: Document) -> int:
 def problem_of(request: Document) -> Any:
     """The problem, less what only concerns how it was typed."""
     problem = {**request["problem"], "goal": goal_of(request)}
+    problem.setdefault("combine", "sum")
     if "time" in problem:
         problem["time"] = {"start": 0, **problem["time"]}
     return _canonical({name: value for name, value in problem.items() if value not in ({}, [])})

@@ -16,6 +16,7 @@ _SAME_RESISTANCE = 1e-4  # a cavity's is traced to 1e-5 from a sample of particl
 _SEGMENTS = "mesh.segments"
 # The settings that name a group best come first.
 _TELLING = ("problem.type", "solver.strategy", "mesh.accuracy", "mesh.knots", _SEGMENTS)
+_NOT_PLAIN = ("values", "jobs", "parameters", "outputs", "worst_scenario")  # not always one column each
 
 
 @dataclass
@@ -72,13 +73,17 @@ def summary_table(summary: Document) -> dict[str, list[Any]]:
             name: json.dumps(value) if isinstance(value, dict | list) else value
             for name, value in group["values"].items()
         }
-        | {name: value for name, value in group.items() if name not in ("values", "jobs", "parameters")}
+        | {name: value for name, value in group.items() if name not in _NOT_PLAIN}
         | {f"result.parameters.{name}": value for name, value in group["parameters"].items()}
+        | {f"outputs.{name}": value for name, value in group["outputs"].items()}
+        | ({"worst_scenario": group["worst_scenario"]} if group["worst_scenario"] else {})
         for group in summary["groups"]
     ]
     names = dict.fromkeys(name for row in rows for name in row) or ["label"]
     # These come last, so that programs which read the other columns by position find them in place.
-    ordered = sorted(names, key=lambda name: name.startswith("best_cancelled"))
+    ordered = sorted(
+        names, key=lambda name: name.startswith(("best_cancelled", "outputs.", "worst_scenario"))
+    )
     return {name: [row.get(name) for row in rows] for name in ordered}
 
 
@@ -124,7 +129,8 @@ def _statistics(group: Group) -> dict[str, Any]:
     objectives = [job["result"]["objective"] for job in ranked]
     failed = sum(job["status"] == "failed" for job in group.jobs)
     best, worst = (objectives[0], objectives[-1]) if ranked else (None, None)
-    exact = (ranked[0]["result"]["exact"] if ranked else None) or {}
+    result = ranked[0]["result"] if ranked else {}
+    exact = result.get("exact") or {}
     return {
         "jobs": [job["id"] for job in group.jobs],
         "goal": goal_of(group.jobs[0]["request"]),
@@ -143,7 +149,8 @@ def _statistics(group: Group) -> dict[str, Any]:
         "exact_objective": exact.get("objective"),
         "exact_status": exact.get("status"),
         **{name: exact.get(name) for name in ("sampled_objective", "relative_error", "max_deviation")},
-        "parameters": (ranked[0]["result"].get("parameters") if ranked else None) or {},
+        **{name: result.get(name) or {} for name in ("parameters", "outputs")},
+        "worst_scenario": result.get("worst_scenario"),
         "median_evaluations": _median(job["result"]["evaluations"] for job in ranked),
         "median_solve_seconds": _median(job["timings"].get("solve_seconds") for job in ranked),
     }

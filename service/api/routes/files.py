@@ -12,9 +12,11 @@ from service.api.routes.jobs import fetched
 from service.api.schemas.jobs import Trace
 from service.api.schemas.queries import POINTS, RESAMPLING, SAMPLING
 from service.api.schemas.trajectories import Trajectory
+from service.api.schemas.values import shown
+from solver.formula.names import listing
+from solver.scenarios import Document, one_scenario
 from solver.trajectory import Solution
 from store import queries
-from store.records import Json
 
 CSV, MAT = "text/csv", "application/x-matlab-data"
 _NO_TRACE: Columns = {name: [] for name in Trace().fields}
@@ -31,12 +33,17 @@ def _trace(job_id: str) -> Columns:
     return columns or _NO_TRACE
 
 
-def _solved(job_id: str) -> tuple[Json, Json]:
+def _solved(job_id: str, scenario: str | None = None) -> tuple[Document, Document]:
     job = fetched(job_id)
     if job.result is None:
         advice = "" if job.finished else " Wait for it to end, or cancel it to keep its best so far."
         raise Refusal(409, f"This job has no solution: its status is {job.status}.{advice}")
-    return job.request, job.result
+    if scenario is None:
+        return job.request, job.result
+    if scenario not in (known := job.result.get("scenarios") or {}):
+        has = f"It has {listing(map(shown, known))}." if known else "It has none."
+        raise bad_parameters({"scenario": f"This job has no scenario {shown(scenario)}. {has}"})
+    return one_scenario(job.request, job.result, scenario)
 
 
 def _within(points: int, most: int) -> int:
@@ -50,7 +57,8 @@ def _listed(columns: dict[str, np.ndarray]) -> Columns:
 
 
 def _solution(job_id: str) -> Columns:
-    asked, (request, result) = inputs.query(RESAMPLING), _solved(job_id)
+    asked = inputs.query(RESAMPLING)
+    request, result = _solved(job_id, asked.pop("scenario", None))
     columns = result["solution"]
     if not asked:
         return columns
@@ -65,7 +73,8 @@ def _solution(job_id: str) -> Columns:
 
 
 def _trajectory(job_id: str) -> tuple[Solution, Columns]:
-    asked, solution = inputs.query(SAMPLING), Solution.of(*_solved(job_id))
+    asked = inputs.query(SAMPLING)
+    solution = Solution.of(*_solved(job_id, asked.get("scenario")))
     if "at" not in asked:
         points = _within(asked.get("points", POINTS), solution.most_points(definitions=True))
         return solution, _listed(solution.trajectory(points))

@@ -84,6 +84,20 @@ class Uncertainty(Answer):
     method = text("How the intervals were found: `profile` or `linear`.")
 
 
+class BriefScenario(Answer):
+    objective = number("Its own, without its weight.", null=True)
+    feasible = flag()
+    violation = number(null=True)
+    weight = number()
+    parameters = mapping("Its own chosen values.", fields.Float(allow_none=True), optional=True)
+    outputs = mapping("With `problem.outputs`.", fields.Float(allow_none=True), optional=True)
+
+
+class ScenarioResult(BriefScenario):
+    solution = table("Its states, under the controls that all share.")
+    fit = part(Fit, "If it has a `fit`.", optional=True)
+
+
 class BriefResult(Answer):
     objective = number("The true value of the solution's table.", null=True)
     feasible = flag()
@@ -97,6 +111,13 @@ class BriefResult(Answer):
         "The parameters and event times that the search chose.", fields.Float(allow_none=True), optional=True
     )
     uncertainty = part(Uncertainty, "For a fit with free values and no controls.", optional=True)
+    outputs = mapping(
+        "With `problem.outputs`; null for one that is undefined.",
+        fields.Float(allow_none=True),
+        optional=True,
+    )
+    scenarios = mapping("With `problem.scenarios`.", fields.Nested(BriefScenario), optional=True)
+    worst_scenario = text("The scenario with the worst objective.", optional=True)
     mesh = part(RefinedMesh, "With `mesh.accuracy`.", optional=True)
     relaxed = part(Relaxed, "With controls that have `values`.", optional=True)
     bounds = mapping("For a cavity: `upper_bound`, `best_published` and `flat_wall`.", optional=True)
@@ -110,6 +131,11 @@ class BriefResult(Answer):
 class Result(BriefResult):
     solution = table("One row per knot, and two at a jump. The first column is the axis, such as `x` or `t`.")
     fit = part(Fit, "With `problem.fit`.", optional=True)
+    scenarios = mapping(
+        "With `problem.scenarios`. The result's own tables and `outputs` are the first one's.",
+        fields.Nested(ScenarioResult),
+        optional=True,
+    )
     exact = part(Exact, "Null without a reference.", null=True)
 
 

@@ -77,6 +77,10 @@ def _paging() -> dict[str, Value]:
     }
 
 
+def _scenario() -> Value:
+    return Text("The name of one of the problem's scenarios. Default: the first.", least=1, most=1000)
+
+
 SUBMISSION = form("Submission", validate_only=Switch("Check the request and store nothing."))
 JOB_LIST = form(
     "JobList",
@@ -96,10 +100,12 @@ RESAMPLING = form(
     order=Choice(
         "`written` orders the columns as the request does. Default: as in the result.", ["result", "written"]
     ),
+    scenario=_scenario(),
 )
 SAMPLING = form(
     "Sampling",
     points=Digits(f"Evenly spaced points, besides the knots. Default: {POINTS}.", 2, MOST_POINTS),
     at=Places("In place of `points`: a row at each of these values of the axis, and no others."),
+    scenario=_scenario(),
 )
 COMPARISON = form("ComparisonQuery", jobs=Ids("Separated by commas.", required=True))

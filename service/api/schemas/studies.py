@@ -40,6 +40,8 @@ class Group(Answer):
     relative_error = number("Of the best job, against the exact value.", null=True)
     max_deviation = number("Of the best job, from the exact curve.", null=True)
     parameters = mapping("Those that the search chose, in the best job.")
+    outputs = mapping("The problem's `outputs`, in the best job.", fields.Float(allow_none=True))
+    worst_scenario = text("In the best job.", null=True)
     median_evaluations = number(null=True)
     median_solve_seconds = number(null=True)
     best_cancelled = number("The best feasible value that a cancelled job kept.", null=True)

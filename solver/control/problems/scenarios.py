@@ -32,7 +32,7 @@ def parse(fields: Fields) -> ControlProblem:
     combine, sections = fields.get("combine") or "sum", _sections(problem)
     if combine not in COMBINATIONS:
         raise problem.refuse("combine", f"Must be one of {', '.join(COMBINATIONS)}.")
-    shared = _shared_fields(fields)
+    shared = _with_tables_read(fields)
     members = list(_members(shared, sections))
     if not any(member.weight for member in members):
         raise problem.refuse("scenarios", "Give at least one scenario a weight above 0.")
@@ -41,19 +41,16 @@ def parse(fields: Fields) -> ControlProblem:
     return stacked(whole) if whole.controls else whole
 
 
-def parse_one(fields: Fields, name: str) -> ControlProblem:
-    """One scenario of a problem that is known to be valid, without the work of reading the others."""
-    return _parse(_without_scenarios(fields), name, fields["scenarios"][name])
+def in_scenario(fields: Fields, scenario: Fields) -> dict[str, Any]:
+    """The fields of the ordinary problem that a scenario stands for."""
+    shared = {key: value for key, value in fields.items() if key not in ("scenarios", "combine")}
+    merged = {key: {**(fields.get(key) or {}), **scenario[key]} for key in _BY_ENTRY if scenario.get(key)}
+    return shared | merged | ({} if scenario.get("fit") is None else {"fit": scenario["fit"]})
 
 
-def _without_scenarios(fields: Fields) -> dict[str, Any]:
-    return {key: value for key, value in fields.items() if key not in ("scenarios", "combine")}
-
-
-def _shared_fields(fields: Fields) -> Fields:
+def _with_tables_read(fields: Fields) -> Fields:
     """The problem's own tables are read once, however many scenarios use them."""
-    tables = {table.name: table for table in read_tables(fields.get("tables") or {})}
-    return _without_scenarios(fields) | {"tables": tables}
+    return {**fields, "tables": {table.name: table for table in read_tables(fields.get("tables") or {})}}
 
 
 def _sections(problem: Section) -> dict[str, Section]:
@@ -139,11 +136,9 @@ def _faults(shared: Fields, scenario: Fields) -> Sequence[Fault]:
 
 def _parse(shared: Fields, name: str, scenario: Fields) -> ControlProblem:
     """The numbers that the scenario replaces are keyed by its own fields, as in a study's `vary`."""
-    merged = {key: {**(shared.get(key) or {}), **scenario[key]} for key in _BY_ENTRY if scenario.get(key)}
-    fit = {} if scenario.get("fit") is None else {"fit": scenario["fit"]}
     places = (place + end for place in _replaced(scenario) for end in ("", "/min", "/max"))
     keys = {f"/problem{place}": f"problem.scenarios.{name}{place.replace('/', '.')}" for place in places}
-    return control.parse({**shared, **merged, **fit}, keys)
+    return control.parse(in_scenario(shared, scenario), keys)
 
 
 def _replaced(scenario: Fields) -> Iterator[str]:

@@ -48,15 +48,22 @@ class Stack(ScenarioProblem):
         return {name: table[name] for name in (TIME, *self.columns)}
 
     def internal(self, table: Table) -> Table:
-        """The first scenario's states stand in for those of the others that the table lacks."""
-        states = self.scenarios[0].problem.state_names
-        return {names[x]: table[x] for names in self.names.values() for x in states if x in table} | dict(
-            table
-        )
+        """A plain column `x` stands in for each `scenario.x` that the table lacks."""
+        given = {
+            names[state]: table.get(f"{scenario}.{state}", table.get(state))
+            for scenario, names in reversed(list(self.names.items()))
+            for state in self.scenarios[0].problem.state_names
+        }
+        return {**table, **{name: column for name, column in given.items() if column is not None}}
 
     def parameters(self, free: Vector) -> dict[str, float]:
         values = dict(zip(self.free_names, free.tolist(), strict=True))
         return {name: values[name] for name in self.chosen if name in values}
+
+
+def state_columns(problem: ControlProblem) -> list[str]:
+    """The columns in which a starting table may give each scenario's own states."""
+    return [f"{each.name}.{state}" for each in problem.scenarios for state in each.problem.state_names]
 
 
 def stacked(problem: ControlProblem) -> ControlProblem:
