@@ -4,9 +4,8 @@ import math
 import re
 from typing import Any
 
-from service.api.expansion import LONGEST_NAME
 from service.api.schemas.objects import form
-from service.api.schemas.requests import LONGEST_TAG
+from service.api.schemas.requests import LONGEST_NAME, LONGEST_TAG
 from service.api.schemas.values import Choice, JsonSchema, Refer, Text, Value, Whole
 from solver.registry import PROBLEMS
 from store.records import STATUSES
