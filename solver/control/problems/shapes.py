@@ -79,6 +79,8 @@ def raised(base: Shape, power: float) -> Shape:
     result = _monotone(base, lambda x: np.power(x, power), power > 0, -1 if 0 < power < 1 else 1, edge=0.0)
     if power < 0 and base.low == -INF:  # in IEEE arithmetic, any negative power of -∞ is 0
         result = result._replace(low=0.0)
+    if power < 0 and power % 2 == 1 and base.low == 0:  # and 1/0 may be either infinity, as 0 has a sign
+        result = result._replace(low=-INF)
     if power == 0.5 and base.square:
         return result._replace(convex=True)
     return result._replace(square=power >= 2 and result.convex)
