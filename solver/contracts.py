@@ -68,6 +68,7 @@ class Verdict:
     resolution: float = 0.0  # objectives closer than this count as equal, which matters near zero
     fields: dict[str, Any] = field(default_factory=dict)  # further fields of the result, such as `parameters`
     marginal: bool = False  # infeasible by too little to tell whether the problem is so too
+    pressed: Sequence[str] = ()  # if it is infeasible, the limits that it meets with nothing to spare
 
 
 @dataclass

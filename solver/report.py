@@ -15,6 +15,7 @@ from solver.trace import finite
 
 _PLOT_POINTS = 241
 _OPTIMA_LISTED = 10
+_LIMITS_NAMED = 5
 _CUT_SHORT = {
     "max_generations": "It reached its limit of generations",
     "max_seconds": "It reached its time limit",
@@ -61,20 +62,7 @@ def failure(request: Request, tally: Tally, verdict: Verdict) -> Unsolvable | No
     if tally.stop_reason == "cancelled":
         return None
     if not verdict.feasible:
-        miss = f"breaks the constraints by {verdict.violation:.3g} (tolerance {request.options.tolerance:g})"
-        if request.options.max_generations == 0:
-            return Unsolvable("infeasible", f"The solution that was evaluated is infeasible: it {miss}.")
-        believed = not verdict.agreed and any(ending.feasible for ending in tally.endings)
-        cause = "The problem appears to be infeasible on this mesh and at this tolerance"
-        if verdict.marginal:
-            cause = "The problem is at the edge of feasibility (try more segments or a larger tolerance)"
-        if tally.stop_reason in _CUT_SHORT:
-            cause = f"{_CUT_SHORT[tally.stop_reason]} before it found a feasible solution"
-        reasons = "".join(f" {warning}" for warning in verdict.warnings[:1])
-        if believed and tally.stop_reason not in _CUT_SHORT:
-            cause = "The search met the constraints, but the independent integration cannot confirm that"
-            return Unsolvable("unverified", f"{cause}: by it, the solution {miss}.{reasons}")
-        return Unsolvable("infeasible", f"{cause}: the nearest solution found {miss}.{reasons}")
+        return _infeasible(request, tally, verdict)
     if not verdict.agreed and tally.stop_reason not in _CUT_SHORT:
         return Unsolvable(
             "unverified",
@@ -82,6 +70,35 @@ def failure(request: Request, tally: Tally, verdict: Verdict) -> Unsolvable | No
             "not be an optimum. Look for a singularity or a very rapid oscillation, or use more segments.",
         )
     return None
+
+
+def _infeasible(request: Request, tally: Tally, verdict: Verdict) -> Unsolvable:
+    """A verdict's first warning names its worst miss."""
+    worst = "".join(f"{warning} " for warning in verdict.warnings[:1])
+    amount = "" if worst else f" by {verdict.violation:.3g}"
+    miss = f"breaks the constraints{amount} (tolerance {request.options.tolerance:g})"
+    if request.options.max_generations == 0:
+        return Unsolvable("infeasible", f"{worst}The solution that was evaluated is infeasible: it {miss}.")
+    if tally.stop_reason in _CUT_SHORT:
+        cause = f"{_CUT_SHORT[tally.stop_reason]} before it found a feasible solution"
+        advice = f"A larger solver.{tally.stop_reason} would look further."
+    elif not verdict.agreed and any(ending.feasible for ending in tally.endings):
+        cause = "The search met the constraints, but the independent integration cannot confirm that"
+        return Unsolvable("unverified", f"{cause}: by it, the solution {miss}. {worst}".rstrip())
+    elif verdict.marginal:
+        cause = "The problem is at the edge of feasibility"
+        advice = f"{_loosening(verdict)} More mesh.segments or a larger solver.tolerance may be enough."
+    else:
+        cause = "The problem appears to be infeasible on this mesh and at this tolerance"
+        advice = f"{_loosening(verdict)} If a solution should exist, try more mesh.segments."
+    return Unsolvable("infeasible", f"{worst}{cause}: the nearest solution found {miss}. {advice}")
+
+
+def _loosening(verdict: Verdict) -> str:
+    if not verdict.pressed:
+        return "Loosen what it breaks."
+    named = ", ".join(verdict.pressed[:_LIMITS_NAMED])
+    return f"Loosen what it breaks, or a limit that holds it back: {named}."
 
 
 def result_of(

@@ -17,7 +17,8 @@ def is_convex(problem: ControlProblem) -> bool:
     """Whether the problem is shown to be convex on every mesh whose knots are fixed."""
     if problem.scenarios:
         return all(is_convex(scenario.problem) for scenario in problem.scenarios)
-    if problem.listed or any(time.op != "number" for time in problem.named_times):
+    times = [*problem.named_times, *(echo.lag for echo in problem.echoes.values())]
+    if problem.listed or any(time.op != "number" for time in times):
         return False
     curvature = Curvature(_variables(problem))
     if not all(curvature.of(formula).affine for formula in _dynamics(problem)):

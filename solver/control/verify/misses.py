@@ -23,6 +23,11 @@ class Miss:
     own: float  # the size against which a miss may be rounding
     peak: float = 0.0  # of a limit's terms along the table
 
+    @property
+    def share(self) -> float:
+        """The excess beside the limit's own values, by which misses in different units compare."""
+        return self.excess / (max(self.own, self.peak) or self.size or 1.0)
+
     def asked(self, tolerance: float) -> float:
         return tolerance * min(1.0, self.size or 1.0)
 

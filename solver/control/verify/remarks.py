@@ -1,20 +1,16 @@
-"""Warnings on a feasible solution: what it rests on, and what happens between its knots."""
+"""Warnings on a feasible solution: what happens between its knots, beyond its tables and at its jumps."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.contracts import Vector
 from solver.control.model.candidate import Candidate
 from solver.control.problems.problem import TIME, ControlProblem, Limit
 from solver.control.verify.extremes import Watch
 from solver.control.verify.misses import Miss
 from solver.control.verify.reading import Reading
 from solver.formula import DataTable, Node, apply, evaluate, walk
-
-_ON_BOUND = 1e-6  # of its size: an interior-point method stops about this short of a bound
-_ON_ZERO = 1e-7  # the same for a bound of 0, of the range or of 1 if that is less
 
 
 class _Edge(NamedTuple):
@@ -80,35 +76,16 @@ def off_tables(reading: Reading) -> list[str]:
     return list(warnings.values())
 
 
-def on_bounds(problem: ControlProblem, candidate: Candidate) -> Iterator[str]:
-    """Users often invent a bound, and should know when it decides the answer."""
-    idle, curve = problem.idle, problem.order == "increasing"
-    segments = np.flatnonzero(np.diff(candidate.times) > 0)
-    used = np.vstack([candidate.controls[segments], candidate.arriving[segments + 1]])
-    for control, values in zip(problem.controls, used.T, strict=True):
-        if not control.values and control.name not in idle:
-            for word, bound in _rested_on(values, control.lower, control.upper):
-                name = control.name if curve else f"The control {control.name}"
-                yield (
-                    f"{name} rests on its bound, {word} = {bound:g}, throughout. "
-                    "If that bound is not a real one, the answer is not either."
-                )
-    for free, value in zip(problem.free, candidate.free, strict=True):
-        origin = candidate.times[0] if free.label == "time.end" else 0.0
-        lower, upper = free.stated or (free.lower, free.upper)
-        for word, bound in _rested_on(np.array([value]), lower, upper, origin):
-            what = "The final time" if free.label == "time.end" else "A free value"
-            if free.name not in idle:
-                yield f"{what} is at its limit, {free.label}.{word} = {bound:g}. A wider range may give a better value."
-
-
-def _rested_on(
-    values: Vector, lower: float, upper: float, origin: float = 0.0
-) -> Iterator[tuple[str, float]]:
-    for word, bound in (("min", lower), ("max", upper)):
-        close = _ON_BOUND * min(abs(bound - origin), 10 * (upper - lower)) or _ON_ZERO * min(1, upper - lower)
-        if np.isfinite(bound) and lower < upper and (np.abs(values - bound) <= close).all():
-            yield word, bound
+def spiking(problem: ControlProblem) -> Iterator[str]:
+    """An integral does not see a control's value at one instant, so a jump that reads that value gets it for free."""
+    integrated = {name for integrand in problem.integrands for name in integrand.variables}
+    for control in problem.controls:
+        readers = (e.name for e in problem.events for _, value in e.jumps if control.name in value.variables)
+        if control.name in integrated and not control.sloped and (event := next(readers, None)):
+            yield (
+                f"The jump at {event} reads the control {control.name}, which can spike just before it at a cost "
+                "that vanishes as the mesh gets finer. Use a free parameter for the jump, or limit the control's slope."
+            )
 
 
 def _plain(value: float) -> float:

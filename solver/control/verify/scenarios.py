@@ -42,6 +42,7 @@ def verify_each(problem: ControlProblem, verify: Callable[[Scenario], Work[Verdi
         resolution=_error_bound(problem, resolutions),
         fields=_fields(problem, verdicts),
         marginal=bool(broken) and all(verdict.marginal for verdict in broken),
+        pressed=list(dict.fromkeys(label for verdict in broken for label in verdict.pressed)),
     )
 
 

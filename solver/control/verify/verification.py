@@ -1,14 +1,14 @@
 """A candidate's verdict. Its states, objective and violation all come from the independent simulation."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from solver.contracts import Vector, Verdict, Work
 from solver.control.model.candidate import Candidate
 from solver.control.problems.problem import TIME, ControlProblem, unbounded
-from solver.control.verify import remarks
+from solver.control.verify import remarks, resting
 from solver.control.verify.integration import quietly
 from solver.control.verify.misses import ROUNDING, Miss, bound_misses
 from solver.control.verify.reading import Reading
@@ -18,6 +18,7 @@ from solver.errors import Unsolvable
 from solver.formula import evaluate, evaluate_all
 
 _AGREEMENT = 2e-7  # of the objective
+_AS_GOOD = 1e-5  # of the objective: what a value's last step onto its bound may change
 _RUNAWAY = 1e6  # times the largest cost of any trial control
 _TINY_GAP = 1e-8  # of a state's size, between one segment's end and the next one's start
 _LEAST_GAP = 1e-15  # rounding, which even segments that meet exactly hand on
@@ -87,7 +88,19 @@ class _Verification:
             raise self._explained(outcome)
         if outcome.feasible:
             self._check_bounded(outcome)
+            is_as_good = partial(self._is_as_good, outcome)
+            outcome.warnings += yield from resting.on_bounds(self.problem, self.candidate, is_as_good)
         return outcome
+
+    def _is_as_good(self, verdict: Verdict, other: Candidate) -> Work[bool]:
+        """Whether another candidate has much the same objective, and meets the limits or very nearly."""
+        by_segment = verdict.checks["simulation"]["method"] == "by_segment"
+        trajectory = yield from Simulation(self.problem, other, ()).run(by_segment)
+        found = replace(self, candidate=other)._outcome(trajectory)
+        if isinstance(found, Unsolvable) or not (found.feasible or found.marginal):
+            return False
+        allowed = _AS_GOOD * abs(verdict.objective) + 100 * self.claim.resolution
+        return abs(found.objective - verdict.objective) <= allowed
 
     def _simulated(self) -> Work[Verdict | Unsolvable]:
         """A whole run that strays far is finished only if need be, since it may go where integration is slow."""
@@ -169,14 +182,15 @@ class _Verification:
     def _verdict(self, reading: Reading, misses: list[Miss]) -> Verdict:
         problem, claim, tolerance, objective = self.problem, self.claim, self.tolerance, reading.objective
         between, loose = remarks.between_knots(reading, misses, tolerance, self.accuracy, claim.free_knots)
-        warnings = [miss.reason(tolerance) for miss in misses if not miss.excess <= miss.allowed(tolerance)]
+        broken = [miss for miss in misses if not miss.excess <= miss.allowed(tolerance)]
+        warnings = [miss.reason(tolerance) for miss in sorted(broken, key=lambda miss: -miss.share)]
         feasible = not warnings
         if feasible:
             warnings = [
                 *loose,
                 *(miss.excuse(tolerance) for miss in misses if miss.excess > miss.asked(tolerance)),
             ]
-            warnings += remarks.on_bounds(problem, self.candidate)
+            warnings += remarks.spiking(problem)
         warnings += remarks.off_tables(reading)
         gap = abs(problem.sign * objective - claim.cost)
         close = (
@@ -198,6 +212,7 @@ class _Verification:
             resolution=claim.resolution,
             fields=reading.fields(),
             marginal=not feasible and all(miss.slight(tolerance) for miss in misses),
+            pressed=() if feasible else resting.pressed(reading, {miss.label for miss in broken}),
         )
 
     def _explained(self, error: Unsolvable) -> Unsolvable:

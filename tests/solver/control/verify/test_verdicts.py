@@ -36,7 +36,8 @@ def test_events_samples_integrals_and_free_values_make_the_objective():
     found = verdict(problem, candidate(problem, [0, 1, 1, 3], free=free, u=[2, 2, 3, 3]), exact)
     assert found.table["x"] == pytest.approx([5, 7, 15, 27], rel=1e-13)
     assert found.objective == pytest.approx(exact, rel=1e-13)
-    assert (found.feasible, found.agreed, found.warnings) == (True, True, [])
+    assert (found.feasible, found.agreed) == (True, True)
+    assert [warning[:36] for warning in found.warnings] == ["The jump at drop reads the control u"]
     assert found.fields == {"parameters": {"a": 5, "drop": 1}}
     assert found.checks["simulation"]["method"] == "whole"
 
