@@ -203,7 +203,7 @@ class Request:
     problem: Problem
     mesh: Mesh
     options: Options
-    start: Table | None = None
+    start: Table | None = None  # from `parameters` alone, it has one row and only their columns
     supplied: Reference | None = None  # the user's own `exact`
 
 

@@ -32,7 +32,7 @@ def parse_request(document: Document, start: Columns | None = None) -> Request:
     if options.strategy not in STRATEGY_NAMES:
         raise InvalidRequest.at("/solver/strategy", f"Must be one of: {', '.join(STRATEGY_NAMES)}.")
     defaults: dict[str, Any] = {"segments": kind.segments, "knots": kind.knots}
-    if table is not None and options.max_generations == 0:
+    if table is not None and problem.axis in table and options.max_generations == 0:
         defaults = _own_mesh(table[problem.axis], problem.order)
     mesh = problem.mesh(Mesh(**(defaults | _given(document.get("mesh")))))
     strategy_for(problem, mesh, options)
@@ -77,7 +77,7 @@ def _own_mesh(knots: Vector, order: Order) -> dict[str, Any]:
 def _start(problem: Problem, start: Document, from_job: Columns | None) -> Table | None:
     columns = start.get("table", from_job)
     if columns is None:
-        return None
+        return _constant_columns(problem, start, 1) or None
     own = "table" in start
 
     def refuse(column: str, detail: str) -> InvalidRequest:
@@ -104,14 +104,18 @@ def _start(problem: Problem, start: Document, from_job: Columns | None) -> Table
             raise refuse(name, f"'{name}' holds a value that is not a finite number.")
     if fault := family_of(problem).start_fault(problem, table):
         raise refuse(*fault)
-    for name, value in (start.get("parameters") or {}).items():
+    return table | _constant_columns(problem, start, len(knots))
+
+
+def _constant_columns(problem: Problem, start: Document, rows: int) -> dict[str, Vector]:
+    values = start.get("parameters") or {}
+    for name in values:
         if name not in problem.chosen:
             detail = (
                 f"The search chooses no '{name}'; it chooses {', '.join(problem.chosen) or 'no parameter'}."
             )
             raise InvalidRequest.at(pointer("solver", "start", "parameters", name), detail)
-        table[name] = np.full(len(knots), float(value))
-    return table
+    return {name: np.full(rows, float(value)) for name, value in values.items()}
 
 
 def _in_order(knots: Vector, order: Order) -> bool:

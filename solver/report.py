@@ -200,7 +200,7 @@ def _search_warnings(request: Request, tally: Tally, verdict: Verdict) -> list[s
     warnings = []
     if request.options.max_generations == 0:
         knots = verdict.table[request.problem.axis]
-        given = knots if request.start is None else request.start[request.problem.axis]
+        given = knots if request.start is None else request.start.get(request.problem.axis, knots)
         if len(given) != len(knots) or not np.allclose(given, knots, rtol=0, atol=1e-9 * np.ptp(knots)):
             warnings.append(
                 "The start was resampled on the requested mesh; the objective is that of the copy."

@@ -70,6 +70,8 @@ class TranslatedProblem(ControlProblem):
         return {name: table[self._swapped(name)][rows] for name in (self.axis, *self.columns)}
 
     def internal(self, table: Table) -> Table:
+        if self.axis not in table:  # a start of parameters alone
+            return {self._swapped(name): column for name, column in table.items()}
         knots = table[self.axis]
         # With a smooth function, each segment has two rows of its own.
         rows = np.repeat(np.arange(len(knots)), 2)[1:-1] if self.smooth else np.arange(len(knots))

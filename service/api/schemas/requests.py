@@ -82,7 +82,7 @@ def _mesh(settings: Settings) -> Form:
 def _solver(settings: Settings) -> Form:
     start = form(
         "Start",
-        "Give `job` or `table`, on any mesh.",
+        "Give `job` or `table`, on any mesh, or `parameters`, alone or with either.",
         job=Text("The id of one of your jobs.", least=1, most=64),
         table=Named("Columns, as in a solution.", Column(settings.max_segments + 1), most=MOST_ENTRIES),
         parameters=Named("Values of the parameters that the search chooses.", Number(), most=MOST_ENTRIES),

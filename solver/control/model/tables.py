@@ -22,13 +22,12 @@ def candidate_from(problem: ControlProblem, mesh: Mesh, table: Table, sizes: Siz
     States that the table lacks are NaN.
     """
     table = problem.internal(table)
+    if TIME not in table:
+        return _at_rest(problem, mesh, _free_values(problem, table, sizes), sizes)
     times, start = table[TIME], problem.start.value if problem.start.op == "number" else table[TIME][0]
     receding = times[0] < start < times[-1] - 1e-9 * np.ptp(times)
     times = times if receding else times + (start - times[0])
-    shown = problem.free_values({**table, TIME: times})
-    free = np.array(
-        [shown.get(name, plain) for name, plain in zip(problem.free_names, sizes.free, strict=True)]
-    )
+    free = _free_values(problem, {**table, TIME: times}, sizes)
     start, end = meshes.named_times(problem, free)[:2]
     if not receding and end > start and (start, end) != (times[0], times[-1]):
         times = start + (times - times[0]) * ((end - start) / np.ptp(times))
@@ -55,6 +54,21 @@ def candidate_from(problem: ControlProblem, mesh: Mesh, table: Table, sizes: Siz
     states = meshes.interpolated(columns(problem.state_names), meshes.positions_in(times, rows))
     states[0] = meshes.initial_states(problem, free)
     return replace(rows, states=states, controls=meshes.resampled_controls(times, controls, rows.held, rows))
+
+
+def _free_values(problem: ControlProblem, table: Table, sizes: Sizes) -> Vector:
+    shown = problem.free_values(table)
+    return np.array(
+        [shown.get(name, plain) for name, plain in zip(problem.free_names, sizes.free, strict=True)]
+    )
+
+
+def _at_rest(problem: ControlProblem, mesh: Mesh, free: Vector, sizes: Sizes) -> Candidate:
+    """The start of a user who gave only free values. Its controls do as little as they can."""
+    rows = meshes.blank(problem, mesh, free)
+    states = np.full(rows.states.shape, np.nan)
+    states[0] = meshes.initial_states(problem, free)
+    return replace(rows, states=states, controls=rows.controls + sizes.rest)
 
 
 def fitted_knots(
