@@ -16,6 +16,7 @@ from store.records import CANCELLED, FAILED, SUCCEEDED, Assignment, Ending, Snap
 from worker.broker import Broker
 from worker.endings import crash_report, with_warnings
 from worker.heartbeat import Heartbeat
+from worker.memory import reclaim
 from worker.settings import WorkerSettings
 from worker.versions import versions
 
@@ -23,6 +24,7 @@ log = logging.getLogger(__name__)
 
 PROGRESS_SECONDS = 0.4
 WORK_PER_OVERHEAD = 10  # a job that is slow to save or to resume does so less often
+LONG_SECONDS = 1.0  # of work, beside which collecting what a job leaves behind costs little
 
 
 @dataclass
@@ -82,6 +84,12 @@ class HeldJob:
         self._place.heartbeat.let_go(self.lease)
         if self._run is not None:
             self._run.close()
+
+    def free_memory(self) -> None:
+        """Discard the run of a job that is no longer held. A short job has left too little to be worth collecting."""
+        self._run = None
+        if self._worked >= LONG_SECONDS:
+            reclaim()
 
     def _guarded(self, action: Callable[[], None]) -> None:
         """Whatever goes wrong in a job ends that job alone."""

@@ -38,6 +38,7 @@ class Shift:
             self._shares.pass_on(path, (*path[:-1], job.lease if job.held else BEGUN))
             if not job.held:
                 self._held.pop(job, None)
+                job.free_memory()
         for job in self._held:
             job.requeue()
 
@@ -123,6 +124,7 @@ class Shift:
             else:
                 job.drop()
                 del self._held[job]
+                job.free_memory()
 
     def _taken(self, lane: Lane) -> int:
         """How many of the jobs in hand share their room with this lane's."""

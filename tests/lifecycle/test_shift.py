@@ -1,6 +1,8 @@
 """A solver process's turns, taken in this process, for the cases that are hard to time from outside."""
 
+import gc
 import logging
+import weakref
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -203,3 +205,22 @@ def test_time_is_shared_level_by_level_and_idling_earns_nothing():
         shares.charge(path, turns[path])
         used[path] += turns[path]
     assert [used[path] for path in turns] == pytest.approx([25, 25, 50], abs=1.5)
+
+
+@on_sqlite
+def test_what_a_long_job_holds_in_a_reference_cycle_is_freed_when_it_ends(place, monkeypatch):
+    models, usual = [], CurveModel.verify
+
+    def verify(model, vector):
+        model.itself = model
+        models.append(weakref.ref(model))
+        return usual(model, vector)
+
+    monkeypatch.setattr(CurveModel, "verify", verify)
+    monkeypatch.setattr("worker.held.LONG_SECONDS", 0)
+    gc.disable()
+    try:
+        assert after_shift(place, submit(place, SHORT)).status == "succeeded"
+        assert [model() for model in models] == [None]
+    finally:
+        gc.enable()
