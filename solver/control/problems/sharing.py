@@ -160,7 +160,7 @@ def _in_both(control: Control, other: Control, member: Member) -> Control:
 
 def _narrowest(one: Ranged, other: Ranged, low: str, high: str) -> Ranged:
     """`one` with the tighter of the two's limits in each of these fields. Two equal ones make a kink."""
-    changes = {}
+    changes: dict[str, Any] = {}
     for key, side, tighter in ((low, 1, "max"), (high, -1, "min")):
         mine, theirs = getattr(one, f"{key}_node"), getattr(other, f"{key}_node")
         gain = side * getattr(other, key) - side * getattr(one, key)
