@@ -51,7 +51,13 @@ def with_regular_start(problem: TranslatedProblem) -> TranslatedProblem:
             else v
             for v in free
         )
-    return replace(problem, running_cost=cost, integrals=integrals, free=free, singular=singular)
+    outputs = tuple(
+        replace(one, formula=regular(one.formula)) if one.kind == "integral" else one
+        for one in problem.outputs
+    )
+    return replace(
+        problem, running_cost=cost, integrals=integrals, outputs=outputs, free=free, singular=singular
+    )
 
 
 def _length(problem: TranslatedProblem) -> Node:

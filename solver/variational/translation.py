@@ -55,6 +55,7 @@ def translate(problem: Section, smooth: Collection[str]) -> TranslatedProblem:
         order="increasing",
         numbers=dict(problem.scope.numbers),
         ties=statement.ties,
+        outputs=variational.outputs(problem, statement.start, statement.end, smooth),
         functions=tuple(functions),
         smooth=frozenset(smooth),
     )

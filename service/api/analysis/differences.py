@@ -42,6 +42,7 @@ def problem_of(request: Document) -> Any:
     """The problem, less what only concerns how it was typed."""
     problem = {**request["problem"], "goal": goal_of(request)}
     problem.setdefault("combine", "sum")
+    problem.pop("outputs", None)
     if "time" in problem:
         problem["time"] = {"start": 0, **problem["time"]}
     return _canonical({name: value for name, value in problem.items() if value not in ({}, [])})

@@ -139,10 +139,23 @@ def _shared() -> dict[str, Value]:
         equals=Formula(),
         **_range("value"),
     )
+    output = form(
+        "Output",
+        "It has exactly one of these formulas.",
+        integral=Formula("Its integral along the solution."),
+        largest=Formula("Its largest value, between the knots too."),
+        smallest=Formula("Its smallest value, between the knots too."),
+        final=Formula("Its value at the end. It may hold other values, such as x(0)."),
+    )
     parameter = _Setting("", f"{AS_TABLE} {_AS_RANGE}", blank=False)
     return {
         "final_cost": Formula("Taken at the end. It may hold other values, such as x(0)."),
         "constraints": Several("", Part("", constraint, blank=False), most=MOST_ENTRIES),
+        "outputs": Named(
+            "Named figures of the solution, for `result.outputs`.",
+            Part("", output, blank=False),
+            most=MOST_ENTRIES,
+        ),
         "goal": Choice("Default: minimize.", ["minimize", "maximize", "minimise", "maximise"]),
         "parameters": Named(
             "Named constants; the search chooses the free ones.", parameter, most=MOST_ENTRIES

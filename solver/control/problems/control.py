@@ -14,6 +14,7 @@ from solver.errors import InvalidRequest, pointer
 from solver.fields import in_range
 from solver.formula import check_name, variable
 from solver.formula.names import listing
+from solver.outputs import read_outputs
 from solver.section import ABOVE, BELOW, Section, fixed_bound, span
 
 MOST_STATES, MOST_CONTROLS = 50, 20
@@ -57,6 +58,7 @@ def parse(fields: Mapping[str, Any], keys: Mapping[str, str] | None = None) -> C
         fit_times=fit_times,
         numbers=dict(problem.scope.numbers),
         ties=statement.ties,
+        outputs=read_outputs(problem, statement.start, statement.end),
     )
 
 

@@ -20,6 +20,7 @@ from solver.control.problems.series import Series
 from solver.control.problems.timing import Timing
 from solver.errors import InvalidRequest, Unsolvable
 from solver.formula import Node, Scope, apply, evaluate_all, number
+from solver.outputs import Output
 from solver.request import Mesh, Table
 
 MOST_UNKNOWNS = 20_000  # values of the controls, and free knots
@@ -170,6 +171,7 @@ class ControlProblem:
     order: Order = "jumps"
     numbers: Mapping[str, float] = field(default_factory=dict, compare=False)  # the fixed ones, by their keys
     ties: frozenset[str] = frozenset()  # keys on whose very values the reading of the request depended
+    outputs: tuple[Output, ...] = ()
     scenarios: tuple[Scenario, ...] = ()
     combine: str = "sum"  # how the scenarios' objectives become one: `sum`, `mean` or `worst`
 

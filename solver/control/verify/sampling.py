@@ -1,8 +1,10 @@
 """A stored solution between its rows, simulated again from each row's own states."""
 
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver.contracts import Vector, Work
 from solver.control.problems.problem import TIME, ControlProblem
@@ -23,6 +25,17 @@ def sample(problem: ControlProblem, mesh: Mesh, table: Table, times: Vector) -> 
     if not problem.states:
         return problem.fitted_curves(times, problem.free_values(table))
     table = problem.internal(table)
+    constant = mesh.interpolation in (None, "constant")
+    held = np.array([constant or control.held or bool(control.values) for control in problem.controls], bool)
+    return problem.present(internal_sample(problem, table, problem.free_values(table), held, times))
+
+
+def internal_sample(
+    problem: ControlProblem, table: Table, free: Mapping[str, float], held: NDArray[np.bool_], times: Vector
+) -> Table:
+    """As `sample`, from and to the problem's internal columns. `held` says which controls are."""
+    if not problem.states:
+        return {TIME: times}
     knots, names = table[TIME], (*problem.state_names, *problem.control_names)
     times = np.clip(np.asarray(times, float), knots[0], knots[-1])
     first, last = np.searchsorted(knots, times, "left"), np.searchsorted(knots, times, "right") - 1
@@ -33,16 +46,21 @@ def sample(problem: ControlProblem, mesh: Mesh, table: Table, times: Vector) -> 
     values, between = np.column_stack([table[name][rows] for name in names]), first > last
     if between.any():
         inside = values[between]
-        for _ in quietly(_fill(problem, mesh, table, times[between], inside)):
+        for _ in quietly(_fill(problem, table, free, held, times[between], inside)):
             pass
         values[between] = inside
-    return problem.present({TIME: times, **dict(zip(names, values.T.copy(), strict=True))})
+    return {TIME: times, **dict(zip(names, values.T.copy(), strict=True))}
 
 
-def _fill(problem: ControlProblem, mesh: Mesh, table: Table, times: Vector, values: Vector) -> Work[None]:
-    knots, count, free = table[TIME], len(problem.states), problem.free_values(table)
-    constant = mesh.interpolation in (None, "constant")
-    held = np.array([constant or control.held or bool(control.values) for control in problem.controls], bool)
+def _fill(
+    problem: ControlProblem,
+    table: Table,
+    free: Mapping[str, float],
+    held: NDArray[np.bool_],
+    times: Vector,
+    values: Vector,
+) -> Work[None]:
+    knots, count = table[TIME], len(problem.states)
     controls = np.reshape([table[name] for name in problem.control_names], (held.size, knots.size)).T
     dynamics = Dynamics(problem, free, knots, controls, held)
     sizes = sizes_along(problem, table, free)

@@ -11,11 +11,13 @@ from solver.control.problems.problem import TIME, ControlProblem, unbounded
 from solver.control.verify import remarks, resting
 from solver.control.verify.integration import quietly
 from solver.control.verify.misses import ROUNDING, Miss, bound_misses
+from solver.control.verify.outputs import measure
 from solver.control.verify.reading import Reading
 from solver.control.verify.simulation import Simulation, Trajectory
 from solver.control.verify.sizes import peaks
 from solver.errors import Unsolvable
 from solver.formula import evaluate, evaluate_all
+from solver.outputs import report
 
 _AGREEMENT = 2e-7  # of the objective
 _AS_GOOD = 1e-5  # of the objective: what a value's last step onto its bound may change
@@ -90,6 +92,9 @@ class _Verification:
             self._check_bounded(outcome)
             is_as_good = partial(self._is_as_good, outcome)
             outcome.warnings += yield from resting.on_bounds(self.problem, self.candidate, is_as_good)
+        if self.problem.outputs:
+            by_segment = outcome.checks["simulation"]["method"] == "by_segment"
+            report(outcome, (yield from measure(self.problem, self.candidate, by_segment)))
         return outcome
 
     def _is_as_good(self, verdict: Verdict, other: Candidate) -> Work[bool]:

@@ -11,6 +11,7 @@ from solver.contracts import Order, Reference
 from solver.errors import InvalidRequest
 from solver.formula import Node, Scope, apply, number, walk
 from solver.formula.operations import ELEMENTARY
+from solver.outputs import Output
 from solver.request import Mesh, Table
 
 _COSTLY = frozenset({*ELEMENTARY, "hypot", "atan2", "table"} - {"sqrt", "floor", "ceil"})
@@ -70,6 +71,7 @@ class CurveProblem:
     order: Order = "increasing"
     chosen: tuple[str, ...] = ()
     fewest_segments: int = 1
+    outputs: tuple[Output, ...] = ()
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -1,13 +1,14 @@
 """A user's own problem: minimise or maximise ∫ L(x, y, y') dx, written as formulas."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from solver.contracts import ProblemType
 from solver.curves.problems.problem import CurveProblem, Function, Integral
 from solver.errors import InvalidRequest
 from solver.fields import check_resolved, in_range
-from solver.formula import check_name
+from solver.formula import Node, check_name, number
+from solver.outputs import Output, read_outputs
 from solver.section import ABOVE, BELOW, Bounds, Section, span
 
 MOST_FUNCTIONS = 50
@@ -33,15 +34,31 @@ def read(fields: Mapping[str, Any], keys: Mapping[str, str] | None = None) -> Se
 
 def curve_problem(problem: Section) -> CurveProblem:
     axis = axis_of(problem)
+    first, last = _interval(problem.part("interval"), axis)
     return CurveProblem(
-        interval=_interval(problem.part("interval"), axis),
+        interval=(first, last),
         functions=tuple(_function(name, function, axis) for name, function in functions(problem).items()),
         cost=problem.formula("lagrangian"),
         scope=problem.scope,
         sign=problem.sign(),
         integrals=tuple(map(_integral, problem.constraints())),
         axis=axis,
+        outputs=outputs(problem, number(first), number(last)),
     )
+
+
+def outputs(problem: Section, start: Node, end: Node, smooth: Collection[str] = ()) -> tuple[Output, ...]:
+    """Only the `smooth` functions have second derivatives."""
+    found, bends = (
+        read_outputs(problem, start, end),
+        {f"{name}''" for name in functions(problem) if name not in smooth},
+    )
+    for output in found:
+        formulas = (output.formula, *(value for _, value, _ in output.samples))
+        if used := sorted(bends.intersection(name for formula in formulas for name in formula.variables)):
+            detail = f"The problem itself does not use {used[0]}, so its curve is straight between knots."
+            raise problem.part("outputs").part(output.name).refuse(output.kind, detail)
+    return found
 
 
 def axis_of(problem: Section) -> str:

@@ -10,10 +10,12 @@ from solver.curves.model.panels import TOLERANCE
 from solver.curves.model.rules import EFFORT, Curve, measure
 from solver.curves.model.sizes import SLICE_EFFORT
 from solver.curves.model.violations import Violation
+from solver.curves.verify import outputs
 from solver.curves.verify.integration import Integrals, Polyline, even_pieces, integrate
 from solver.errors import Unsolvable
 from solver.formula import beyond_tables, evaluate, evaluate_all, variables, walk
 from solver.kernels.jit import Floats
+from solver.outputs import report
 
 _AGREEMENT = 5e-8
 _AGREEMENT_IN_ACCURACY = 0.05  # of `mesh.accuracy`, if that allows more
@@ -57,6 +59,8 @@ def verify(problem: MeshedProblem, points: Floats) -> Work[Verdict]:
         verdict.checks["constraint_values"] = curve.totals[1:].tolist()
     verdict.warnings += _table_warnings(problem, points)
     yield from _look_between_knots(problem, points, verdict)
+    if problem.problem.outputs:
+        report(verdict, (yield from outputs.measure(problem.problem, points)))
     return verdict
 
 

@@ -1,5 +1,7 @@
 """Jobs with scenarios, through the whole service."""
 
+import csv
+
 import numpy as np
 import pytest
 
@@ -92,3 +94,16 @@ def test_a_study_that_would_not_vary_what_it_names_is_refused(api, problem, vary
 def test_faults_point_into_the_scenario(api, scenarios, place, said):
     answer = api.post("/v1/jobs", json={"problem": PLANTS | {"scenarios": scenarios}})
     assert said in faults(answer)[f"/problem/scenarios{place}"]
+
+
+def test_outputs_reach_a_studys_table_and_a_comparison(http):
+    outputs = {ODD: {"integral": "u^2"}, "peak": {"largest": "x"}}
+    base = REQUEST | {"problem": PLANTS | {"outputs": outputs}}
+    study = posted(http, {"base": base, "vary": {"problem.combine": ["sum", "worst"]}}, "/v1/studies")
+    expected = pytest.approx({ODD: 9 / 49, "peak": 3 / 7}, rel=1e-5)
+    assert study["summary"]["groups"][0]["outputs"] == expected
+    assert study["jobs"][0]["result"]["scenarios"][ODD]["outputs"]["peak"] == pytest.approx(6 / 7, rel=1e-5)
+    rows = list(csv.DictReader(http.get(f"/v1/studies/{study['id']}/summary.csv").text.splitlines()))
+    assert [float(row[f"outputs.{ODD}"]) for row in rows] == pytest.approx([9 / 49, 1 / 4], rel=1e-4)
+    comparison = http.get("/v1/comparisons", params={"jobs": study["jobs"][0]["id"]}).json()
+    assert comparison["jobs"][0]["outputs"] == expected
