@@ -45,7 +45,7 @@ def _crossing(draws: Draws, flowing: bool) -> Detour:
         "final_cost": "tf",
         **steering,
     }
-    best = min(_quickest(_profile(lanes, side), flowing) for side in (1, -1))
+    best = min(quickest(_profile(lanes, side), flowing) for side in (1, -1))
     return Detour(problem, draws.mesh(), duration * best, duration, _TOLERANCE)
 
 
@@ -76,7 +76,7 @@ def _profile(lanes: Sequence[Lane], side: int) -> Curve:
     return lambda distance: sum(height * bump(side * distance) for height, bump in lanes)
 
 
-def _quickest(profile: Curve, flowing: bool) -> float:
+def quickest(profile: Curve, flowing: bool) -> float:
     """The least time of the trips on one side of the line, through thin layers of even speed."""
     thickness = _FARTHEST / _LAYERS
     gains = profile(thickness * (np.arange(_LAYERS) + 0.5))
