@@ -24,11 +24,13 @@ def pulls(rates: Sequence[Node], states: Sequence[str]) -> dict[Node, Node]:
 
     One that does not act on it in proportion, as in a denominator, counts as filling, so that it is kept exact.
     """
-    found = {}
+    found, own = {}, dict(zip(states, rates, strict=True))
     for root in walk(rates):
         fractional = root.op == "sqrt" or (root.op == "^" and 0 < root.args[1].value < 1)
-        if fractional and _reach(root.args[0], states) is not ZERO:
-            speed = derivatives(root.args[:1], dict(zip(states, rebuilt(rates, {root: _ROOT}), strict=True)))
+        if fractional and _reach(root.args[0], own) is not ZERO:
+            levels = [name for name in root.args[0].variables if name in own]
+            marked = rebuilt([own[name] for name in levels], {root: _ROOT})
+            speed = derivatives(root.args[:1], dict(zip(levels, marked, strict=True)))
             (pull,) = derivatives(speed, {_ROOT.name: ONE})
             found[root] = ONE if literal(pull) is ZERO or _ROOT.name in pull.variables else pull
     return found

@@ -78,7 +78,7 @@ def guarded(roots: Sequence[Node], moving: Collection[str]) -> tuple[list[Node],
     What switches in time alone gets none: see `timing`.
     """
     new: dict[Node, Node] = {}
-    modes = _Modes()
+    modes, moving = _Modes(), frozenset(moving)
     for node in walk(roots):
         if not node.args or node.variables.isdisjoint(moving) or node.variables == {TIME}:
             new[node] = node

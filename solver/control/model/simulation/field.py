@@ -7,14 +7,39 @@ the blend of the two sides that stays on it. Nothing chatters and nothing is smo
 import math
 from typing import NamedTuple
 
-from solver.kernels.jit import Floats, call, inner
+from solver.kernels.jit import Floats, call
+from solver.kernels.parts import part
 
 # Rows of `System.guards`.
 SLIDING, CROSSED, SLACK, LEVEL_STATE, LEVEL, STEERED, BEFORE, AFTER = range(8)
-# Rows of `System.work`: seven explicit stages, named vectors, the stiff method's stages, and one row for each guard.
+# Rows of `System.work`: seven explicit stages, named vectors, the stiff method's stages, the delayed values at a
+# step's start and at each of its stages, and one row for each guard.
 END_RATES, STATE, TRIAL, ERROR, PEAK, FLOOR, SCRATCH, BLEND, FIRST_INCREMENT = range(6, 15)
 STIFF_STAGES = 8
-FIRST_JUMP = FIRST_INCREMENT + STIFF_STAGES
+FIRST_RECALLED = FIRST_INCREMENT + STIFF_STAGES
+FIRST_JUMP = FIRST_RECALLED + 1 + STIFF_STAGES
+
+# Entries of `System.progress`, which holds all that a paused simulation needs to go on.
+CANDIDATE = 0  # its place in the batch
+ROW = 1  # the first of the segment under way, or -1 before the candidate has begun
+PIECES = 2  # how many it has entered
+FOLLOWING = 3  # the place of the next break in time
+BEGIN, END = 4, 5  # of the piece, counted from the candidate's start
+WISH = 6  # the next step, as a share of the piece; NaN once the candidate is undefined
+OPENING = 7  # the wish after the first step since the controls last jumped
+STIFF = 8  # whether the stiff method is in use
+FASTEST = 9  # the largest entry on the Jacobian's diagonal, times the last stiff step
+SPENT = 10  # the candidate's steps so far
+BUDGET = 11  # the most that it may have spent by the end of this piece
+DUE = 12  # the steps spent at which the stiff method is next tried
+PATIENCE = 13  # the steps between that trial and the one before
+WORKED = 14  # the batch's work so far, in explicit steps
+PAUSE = 15  # the work at which to hand back to Python
+RECORDED = 16  # the steps in the past
+MARKED = 17  # the discontinuities in the past
+PROGRESS_SIZE = 18
+
+_EVALUATION = 0.125  # of the work of an explicit step
 
 
 class Programs(NamedTuple):
@@ -22,7 +47,6 @@ class Programs(NamedTuple):
 
     prepare: int
     rates: int
-    directional: int
     jumps: int = 0
 
 
@@ -30,47 +54,57 @@ class System(NamedTuple):
     programs: Programs
     size: int  # the states, the integrals and s
     controls: int
+    echoes: int
     point: Floats  # the programs' inputs
     work: Floats
     guards: Floats
-    matrix: Floats  # `size` rows for the stiff method, then one for each guard; one spare column
+    matrix: Floats  # a row and a column for each guard
+    progress: Floats
 
 
-@inner
-def factorise(matrix: Floats, first: int, n: int) -> None:
-    """LU with row pivoting, in place, of the n rows from `first`. The last column records the pivots."""
+@part
+def piece_place(system: System) -> int:
+    """Where the inputs hold the piece's two times, and then the controls at each of them."""
+    return system.size + system.guards.shape[1]
+
+
+@part
+def recalled_place(system: System) -> int:
+    """Where the inputs hold the delayed values, and then their slopes."""
+    return piece_place(system) + 2 + 2 * system.controls
+
+
+@part
+def load_recalled(system: System, stage: int) -> None:
+    """Put the delayed values of a step's start, stage 0, or of a later stage among the inputs."""
+    for i in range(2 * system.echoes):
+        system.point[recalled_place(system) + i] = system.work[FIRST_RECALLED + stage, i]
+
+
+@part
+def _eliminate(matrix: Floats, n: int, x: Floats) -> None:
+    """Solve the first n equations in place, by Gaussian elimination with row pivoting."""
     for k in range(n):
-        row = pivot = first + k
-        for i in range(row + 1, first + n):
+        pivot = k
+        for i in range(k + 1, n):
             if abs(matrix[i, k]) > abs(matrix[pivot, k]):
                 pivot = i
-        matrix[row, matrix.shape[1] - 1] = pivot - first
-        for j in range(n):
-            matrix[row, j], matrix[pivot, j] = matrix[pivot, j], matrix[row, j]
-        matrix[row, k] = 1 / matrix[row, k]
-        for i in range(row + 1, first + n):
-            factor = matrix[i, k] = matrix[i, k] * matrix[row, k]
-            if factor != 0:
+        x[k], x[pivot] = x[pivot], x[k]
+        for j in range(k, n):
+            matrix[k, j], matrix[pivot, j] = matrix[pivot, j], matrix[k, j]
+        for i in range(k + 1, n):
+            if matrix[i, k] != 0:
+                factor = matrix[i, k] / matrix[k, k]
+                x[i] -= factor * x[k]
                 for j in range(k + 1, n):
-                    matrix[i, j] -= factor * matrix[row, j]
-
-
-@inner
-def back_substitute(matrix: Floats, first: int, n: int, x: Floats) -> None:
-    for i in range(n):
-        pivot = int(matrix[first + i, matrix.shape[1] - 1])
-        total, x[pivot] = x[pivot], x[i]
-        for j in range(i):
-            total -= matrix[first + i, j] * x[j]
-        x[i] = total
+                    matrix[i, j] -= factor * matrix[k, j]
     for i in range(n - 1, -1, -1):
-        total = x[i]
         for j in range(i + 1, n):
-            total -= matrix[first + i, j] * x[j]
-        x[i] = total * matrix[first + i, i]
+            x[i] -= matrix[i, j] * x[j]
+        x[i] /= matrix[i, i]
 
 
-@inner
+@part
 def is_sliding(guards: Floats) -> bool:
     total = 0.0
     for j in range(guards.shape[1]):
@@ -78,7 +112,7 @@ def is_sliding(guards: Floats) -> bool:
     return total > 0
 
 
-@inner
+@part
 def _measure_jumps(system: System, out: Floats) -> int:
     """Rows of `work`: what changes when each sliding mode goes from -1, where it is kept, to 1."""
     count = 0
@@ -91,10 +125,11 @@ def _measure_jumps(system: System, out: Floats) -> int:
             for i in range(out.size):
                 jump[i] -= out[i]
             count += 1
+    system.progress[WORKED] += count * _EVALUATION
     return count
 
 
-@inner
+@part
 def slide(system: System, out: Floats) -> None:
     """Blend the sides so that no sliding guard changes. Its value becomes how far its share is from 0, 1."""
     size, guards, shares = system.size, system.guards, system.work[BLEND]
@@ -104,10 +139,9 @@ def slide(system: System, out: Floats) -> None:
             speed = size + guards.shape[1] + j
             shares[row] = -out[speed]
             for k in range(count):
-                system.matrix[size + row, k] = system.work[FIRST_JUMP + k, speed]
+                system.matrix[row, k] = system.work[FIRST_JUMP + k, speed]
             row += 1
-    factorise(system.matrix, size, count)
-    back_substitute(system.matrix, size, count, shares)
+    _eliminate(system.matrix, count, shares)
     for k in range(count):
         for i in range(out.size):
             out[i] += shares[k] * system.work[FIRST_JUMP + k, i]
@@ -119,7 +153,7 @@ def slide(system: System, out: Floats) -> None:
                 out[int(guards[LEVEL_STATE, j])] = 0.0
 
 
-@inner
+@part
 def rates(system: System, out: Floats) -> None:
     """At `system.point`."""
     call(system.programs.rates, system.point, out)
@@ -127,7 +161,7 @@ def rates(system: System, out: Floats) -> None:
         slide(system, out)
 
 
-@inner
+@part
 def margin(system: System, row: Floats, j: int) -> float:
     """Negative once guard j's mode no longer holds."""
     value, mode = row[system.size + j], system.point[system.size + j]
@@ -138,20 +172,21 @@ def margin(system: System, row: Floats, j: int) -> float:
     return mode * value + system.guards[SLACK, j] if mode else -abs(value)
 
 
-@inner
+@part
 def _sign(value: float) -> float:
     return 1.0 if value > 0 else -1.0 if value < 0 else value
 
 
-@inner
+@part
 def _speed(system: System, j: int, mode: float) -> float:
     system.point[system.size + j] = mode
+    system.progress[WORKED] += _EVALUATION
     rates(system, system.work[SCRATCH])
     speed = system.work[SCRATCH, system.size + system.guards.shape[1] + j]
     return 0.0 if math.isnan(speed) else speed
 
 
-@inner
+@part
 def _choose_on_surface(system: System, j: int, value: float) -> None:
     system.guards[SLIDING, j] = 0.0
     below, on, above = _speed(system, j, -1.0), _speed(system, j, 0.0), _speed(system, j, 1.0)
@@ -167,7 +202,7 @@ def _choose_on_surface(system: System, j: int, value: float) -> None:
     system.guards[SLACK, j] = max(0.0, -mode * value)  # rounding may have left it just on the other side
 
 
-@inner
+@part
 def choose_modes(system: System) -> None:
     """At `system.point`, which is on the surfaces marked as crossed or sliding. Modes affect each other."""
     size, guards, raw = system.size, system.guards, system.work[END_RATES]

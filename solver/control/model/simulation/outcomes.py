@@ -9,6 +9,7 @@ from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
 from solver.control.model.measurements import Measurements
 from solver.control.model.simulation.trajectory import Batch, evaluate_rows
+from solver.control.problems.constants import templates
 from solver.control.problems.problem import TIME, ControlProblem
 from solver.formula import compile_program
 
@@ -33,8 +34,16 @@ class Observer:
         self._totals = [*(s.name for s in problem.samples), *(i.name for i in problem.integrals)]
         fitted = [formula for series in problem.fit for formula in series.formulas]
         observed = [*(sample.value for sample in problem.samples), *fitted, problem.final_cost]
-        inputs = [TIME, *problem.state_names, *problem.control_names, *problem.free_names, *self._totals]
-        self._program = compile_program(inputs, [*(limit.excess for limit in problem.limits), *observed])
+        self._inputs = [
+            TIME,
+            *problem.state_names,
+            *problem.control_names,
+            *problem.free_names,
+            *self._totals,
+        ]
+        shared = templates([*(limit.excess for limit in problem.limits), *observed])
+        self._program = compile_program([*self._inputs, *shared.numbers], shared.roots)
+        self._point = np.append(np.zeros(len(self._inputs)), shared.values)
         points = [meshes.limit_points(problem, rows, limit) for limit in problem.path_limits]
         # Each row is seen with the controls that arrive and then, if a limit needs it, with those that leave.
         self._two_sided = (
@@ -64,7 +73,7 @@ class Observer:
         before = np.where(
             self._rows.held, np.concatenate([controls[:, :1], controls[:, :-1]], axis=1), controls
         )
-        points = np.zeros((*batch.times.shape, len(self._program.inputs)))
+        points = np.zeros((*batch.times.shape, len(self._inputs)))
         edges = np.cumsum([1, count, controls.shape[2], batch.free.shape[1], len(self._sampled)])
         points[..., 0], points[..., 1 : edges[1]] = batch.times, arrived[..., :count]
         points[..., edges[1] : edges[2]], points[..., edges[2] : edges[3]] = before, batch.free[:, None]
@@ -104,10 +113,10 @@ class Observer:
         return np.where(self.equality, np.abs(values), np.maximum(values, 0))
 
     def named(self, points: Vector) -> dict[str, Vector]:
-        return dict(zip(self._program.inputs, np.moveaxis(points, -1, 0), strict=True))
+        return dict(zip(self._inputs, np.moveaxis(points, -1, 0), strict=True))
 
     def _evaluate(self, points: Vector) -> Vector:
         out = np.empty((*points.shape[:2], len(self._program.outputs)))
         inputs = np.ascontiguousarray(points).reshape(-1, points.shape[2])
-        evaluate_rows(self._program.address, inputs, out.reshape(-1, out.shape[2]))
+        evaluate_rows(self._program.address, inputs, self._point, out.reshape(-1, out.shape[2]))
         return out

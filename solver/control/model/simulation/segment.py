@@ -1,4 +1,4 @@
-"""Integration over one segment: step-size control, the switch to a stiff method, and crossings."""
+"""Integration over one piece of time: step-size control, the switch to a stiff method, and crossings."""
 
 import math
 from typing import NamedTuple
@@ -6,51 +6,104 @@ from typing import NamedTuple
 from solver.control.model.simulation.field import (
     AFTER,
     BEFORE,
+    BUDGET,
     CROSSED,
+    DUE,
     END_RATES,
+    ERROR,
     LEVEL,
     LEVEL_STATE,
+    OPENING,
+    PATIENCE,
+    PAUSE,
     PEAK,
     SLIDING,
+    SPENT,
     STATE,
+    STEERED,
+    STIFF,
     TRIAL,
+    WISH,
+    WORKED,
     System,
     choose_modes,
     margin,
     rates,
 )
+from solver.control.model.simulation.past import (
+    Past,
+    extrapolate,
+    is_full,
+    keep,
+    mark,
+    next_stop,
+    pass_marks,
+    recall_now,
+    recall_stages,
+    record,
+    shortest_lag,
+)
+from solver.control.model.simulation.sparse import Jacobian
 from solver.control.model.simulation.steppers import error_ratio, explicit_step, stiff_step
-from solver.kernels.jit import inner
+from solver.kernels.jit import Floats
+from solver.kernels.parts import part
 
-STIFF_EFFORT = 3  # a stiff step costs about this many explicit ones
+# Why a simulation hands back to Python. It goes on from there unless it has finished.
+FINISHED, PAUSED, NEEDS_JACOBIAN, NEEDS_ROOM = range(4)
+_STIFF_STEPS = 3  # a stiff step counts as this many against a budget
 _INSTANT = 1e-13  # crossings are located to this share of a segment
 _LEAP = 1e-11
 _STIFF_ROUNDING = 2e-12  # the stiff method's estimate of its error can be noise below this
 _LONGER = 4.0  # times the explicit step: a stiff one that is this long and as accurate pays
+_MOST_PASSES = 10  # of a step that is longer than a delay, and so reads its own curve
+_WORTH_PASSES = 4.0  # times the delay: a shorter step gains less than those passes cost
 
 
 class Accuracy(NamedTuple):
     tolerance: float
     memory: float  # see `error_ratio`
     budget: int  # of steps for one candidate
+    allowance: int  # of further steps for each piece of time
 
 
-@inner
-def _step(system: System, h: float, stiff: bool) -> int:
+@part
+def _plain_step(system: System, jacobian: Jacobian, h: float, stiff: bool) -> None:
+    system.progress[SPENT] += _STIFF_STEPS if stiff else 1
+    system.progress[WORKED] += jacobian.work if stiff else 1
     if stiff:
-        stiff_step(system, h)
-        return STIFF_EFFORT
-    explicit_step(system, h)
-    return 1
+        stiff_step(system, jacobian, h)
+    else:
+        explicit_step(system, h)
 
 
-@inner
+@part
+def _delayed_step(system: System, jacobian: Jacobian, past: Past, h: float, stiff: bool) -> None:
+    """A step that reads its own curve is repeated until that settles, and is undefined if it does not."""
+    overlaps = h > shortest_lag(system, past) * (1 + 1e-9)
+    extrapolate(system, past, h)
+    for _ in range(_MOST_PASSES):
+        recall_stages(system, past, h, stiff)
+        _plain_step(system, jacobian, h, stiff)
+        if record(system, past, h, stiff) or not overlaps:
+            return
+    system.work[ERROR, 0] = math.inf
+
+
+@part
+def _step(system: System, jacobian: Jacobian, past: Past, h: float, stiff: bool) -> None:
+    if system.echoes:
+        _delayed_step(system, jacobian, past, h, stiff)
+    else:
+        _plain_step(system, jacobian, h, stiff)
+
+
+@part
 def _error(system: System, accuracy: Accuracy, h: float, stiff: bool) -> float:
     tolerance = max(accuracy.tolerance, _STIFF_ROUNDING) if stiff else accuracy.tolerance
     return error_ratio(system, h, tolerance, accuracy.memory)
 
 
-@inner
+@part
 def _crossed(system: System) -> bool:
     lowest = 0.0
     for j in range(system.guards.shape[1]):
@@ -58,13 +111,13 @@ def _crossed(system: System) -> bool:
     return lowest < 0
 
 
-@inner
+@part
 def _note_margins(system: System, row: int, place: int) -> None:
     for j in range(system.guards.shape[1]):
         system.guards[place, j] = margin(system, system.work[row], j)
 
 
-@inner
+@part
 def _first_crossing(system: System, weight: float, at_start: bool) -> float:
     """Its share of the bracket, by the secant rule with the far margins weighted."""
     share = 1.0
@@ -77,10 +130,10 @@ def _first_crossing(system: System, weight: float, at_start: bool) -> float:
     return share
 
 
-@inner
-def _locate(system: System, h: float, stiff: bool) -> tuple[float, int]:
-    """Shorten the step to just past its first crossing (the Illinois method). Returns it and the effort."""
-    low, high, weight, effort, past = 0.0, h, 1.0, 0, True
+@part
+def _locate(system: System, jacobian: Jacobian, past: Past, h: float, stiff: bool) -> float:
+    """Shorten the step to just beyond its first crossing, by the Illinois method."""
+    low, high, weight, beyond = 0.0, h, 1.0, True
     _note_margins(system, 0, BEFORE)
     _note_margins(system, END_RATES, AFTER)
     for attempt in range(100):
@@ -88,15 +141,17 @@ def _locate(system: System, h: float, stiff: bool) -> tuple[float, int]:
             break
         share = 0.5 if attempt % 8 == 7 else _first_crossing(system, weight, low == 0)
         h = min(max(low + share * (high - low), low + 0.4 * _INSTANT), high - 0.4 * _INSTANT)
-        effort += _step(system, h, stiff)
-        was_past, past = past, _crossed(system)
-        _note_margins(system, END_RATES, AFTER if past else BEFORE)
-        low, high = (low, h) if past else (h, high)
-        weight = 1.0 if past != was_past or attempt == 0 else weight * (2.0 if past else 0.5)
-    return high, effort if past else effort + _step(system, high, stiff)
+        _step(system, jacobian, past, h, stiff)
+        was_beyond, beyond = beyond, _crossed(system)
+        _note_margins(system, END_RATES, AFTER if beyond else BEFORE)
+        low, high = (low, h) if beyond else (h, high)
+        weight = 1.0 if beyond != was_beyond or attempt == 0 else weight * (2.0 if beyond else 0.5)
+    if not beyond:
+        _step(system, jacobian, past, high, stiff)
+    return high
 
 
-@inner
+@part
 def _grazes(system: System, h: float) -> bool:
     """Whether a guard's cubic through the step's two ends crosses and comes back in between."""
     size, count, work = system.size, system.guards.shape[1], system.work
@@ -113,9 +168,9 @@ def _grazes(system: System, h: float) -> bool:
     return False
 
 
-@inner
-def _restart(system: System) -> bool:
-    """Choose the modes and evaluate the rates at STATE. False if they are undefined."""
+@part
+def _choose_rates(system: System) -> None:
+    """Choose the modes and evaluate the rates at STATE. If they are undefined, so is the candidate."""
     total = 0.0
     for i in range(system.size):
         system.point[i] = system.work[STATE, i]
@@ -124,10 +179,26 @@ def _restart(system: System) -> bool:
     rates(system, system.work[0])
     for i in range(system.size):
         total += system.work[0, i]
-    return math.isfinite(total)
+    if not math.isfinite(total):
+        system.progress[WISH] = math.nan
 
 
-@inner
+@part
+def restart(system: System, past: Past) -> None:
+    if system.echoes:
+        recall_now(system, past)
+    _choose_rates(system)
+
+
+@part
+def release(guards: Floats) -> None:
+    """Stop sliding on the surfaces that move when a control or a delayed value jumps."""
+    for j in range(guards.shape[1]):
+        if guards[STEERED, j]:
+            guards[SLIDING, j] = 0.0
+
+
+@part
 def _accept(system: System) -> None:
     work = system.work
     for i in range(system.size):
@@ -137,7 +208,7 @@ def _accept(system: System) -> None:
         work[0, i] = work[END_RATES, i]
 
 
-@inner
+@part
 def _land(system: System) -> None:
     """Mark the surfaces just crossed, and put a state exactly on a plain one, so that `v == 0` can hold."""
     guards = system.guards
@@ -148,58 +219,100 @@ def _land(system: System) -> None:
                 system.work[STATE, int(guards[LEVEL_STATE, j])] = guards[LEVEL, j]
 
 
-@inner
-def _leap(system: System, h: float) -> None:
+@part
+def _leap(system: System, past: Past, h: float) -> None:
     """Euler's step, onto a surface beyond which the current branch is undefined, as sqrt(x) is below 0."""
+    if system.echoes:
+        extrapolate(system, past, h)
+        keep(system)
     for i in range(system.size):
         system.work[STATE, i] += h * system.work[0, i]
+    system.progress[WISH] = 100 * _LEAP
+    restart(system, past)
 
 
-@inner
-def integrate(system: System, accuracy: Accuracy, wish: float, budget: int) -> tuple[float, int]:
-    """Take STATE from s = 0 to 1, trying `wish` first. Returns the next wish, or NaN, and the effort.
+@part
+def _delayed_reach(system: System, past: Past) -> tuple[float, float]:
+    """Take up the discontinuities that come back now. Returns the next one, and the longest step worth trying."""
+    if pass_marks(system, past):
+        system.progress[SPENT] -= 1  # the step that ends here is no sign of trouble
+        release(system.guards)
+        restart(system, past)
+    wish, lag = system.progress[WISH], shortest_lag(system, past)
+    return next_stop(system, past), lag if lag < wish < _WORTH_PASSES * lag else wish
 
-    Steps divide what is left of the segment evenly. Candidates that differ slightly thus nearly always take
+
+@part
+def _try_stiff(system: System, jacobian: Jacobian, past: Past, accuracy: Accuracy) -> None:
+    """An estimate of the eigenvalues would miss a fast mode that is at rest, so try the other method."""
+    progress, h = system.progress, _LONGER * system.progress[WISH]
+    _step(system, jacobian, past, h, True)
+    progress[PATIENCE] *= 2
+    progress[DUE] = progress[SPENT] + progress[PATIENCE]
+    if _error(system, accuracy, h, True) <= 1:
+        progress[STIFF], progress[WISH] = 1.0, h
+
+
+@part
+def _attempt(
+    system: System, jacobian: Jacobian, past: Past, accuracy: Accuracy, h: float, last: bool
+) -> None:
+    """Try one step, take it if it is accurate, and set the wish for the next."""
+    progress, guarded, stiff = system.progress, system.guards.shape[1] > 0, system.progress[STIFF] > 0
+    _step(system, jacobian, past, h, stiff)
+    ratio = _error(system, accuracy, h, stiff)
+    crossed = guarded and ratio < math.inf and _crossed(system)
+    if crossed:
+        h, last = _locate(system, jacobian, past, h, stiff), False
+        ratio = _error(system, accuracy, h, stiff)
+    if guarded and ratio <= 1 and h > 1 / 256 and _grazes(system, h):
+        ratio = 20.0
+    if guarded and ratio == math.inf and h < _LEAP:
+        _leap(system, past, min(_LEAP, 1 - system.work[STATE, system.size - 1]))
+        return
+    if last and ratio < 0.5:  # a step that was cut short says little of the next
+        progress[WISH] = max(progress[WISH], h * (4.0 if ratio < 1e-3 else 1.0))
+    elif not (crossed and ratio <= 1):
+        progress[WISH] = h * min(5.0, max(0.1, 0.85 * math.pow(ratio + 1e-30, -0.2)))
+    if ratio > 1:
+        return
+    progress[OPENING] = progress[OPENING] if progress[OPENING] else progress[WISH]
+    _accept(system)
+    if system.echoes:
+        keep(system)
+    if crossed:
+        _land(system)
+        if system.echoes:
+            mark(system, past, 1)
+        restart(system, past)
+
+
+@part
+def integrate(system: System, jacobian: Jacobian, past: Past, accuracy: Accuracy) -> int:
+    """Take STATE on to s = 1, or until it is undefined. Returns FINISHED, or why it stopped before.
+
+    Steps divide what is left of the piece evenly. Candidates that differ slightly thus nearly always take
     the very same steps, and their difference is free of integration noise.
     """
-    work, clock, guarded = system.work, system.size - 1, system.guards.shape[1] > 0
-    effort, due, stiff, opening, defined = 0, 4, False, 0.0, _restart(system)
-    while work[STATE, clock] < 1 - 1e-15:
-        s = work[STATE, clock]
-        h = (1 - s) / max(1, math.ceil((1 - s) / max(wish, 1e-18) - 1e-9))
-        if not defined or effort > budget or s + h == s or wish < 1e-18:
-            return math.nan, effort
-        effort += _step(system, h, stiff)
-        ratio = _error(system, accuracy, h, stiff)
-        crossed = guarded and ratio < math.inf and _crossed(system)
-        if crossed:
-            h, more = _locate(system, h, stiff)
-            effort, ratio = effort + more, _error(system, accuracy, h, stiff)
-        if guarded and ratio <= 1 and h > 1 / 256 and _grazes(system, h):
-            ratio = 20.0
-        if guarded and ratio == math.inf and h < _LEAP:
-            _leap(system, min(_LEAP, 1 - s))
-            defined, wish = _restart(system), 100 * _LEAP
+    work, progress, clock = system.work, system.progress, system.size - 1
+    # Where the controls jump, each piece starts with the explicit method, so the stiff one must pay within it.
+    room = _LONGER * (6 if system.controls else 1)
+    while work[STATE, clock] < 1 - 1e-15 and not math.isnan(progress[WISH]):
+        if progress[WORKED] > progress[PAUSE]:
+            return PAUSED
+        if system.echoes and is_full(system, past):
+            return NEEDS_ROOM
+        s, stop, wish = work[STATE, clock], 1.0, progress[WISH]
+        if system.echoes:
+            stop, wish = _delayed_reach(system, past)
+        if not wish >= 1e-18 or progress[SPENT] > progress[BUDGET] or s + wish == s:
+            progress[WISH] = math.nan
+            break
+        if not progress[STIFF] and progress[SPENT] >= progress[DUE] and stop - s > room * progress[WISH]:
+            if not jacobian.work:
+                return NEEDS_JACOBIAN
+            _try_stiff(system, jacobian, past, accuracy)
             continue
-        if not (crossed and ratio <= 1):
-            wish = h * _growth(ratio, h == 1 - s)
-        if ratio > 1:
-            continue
-        opening = opening if opening else wish
-        _accept(system)
-        if crossed:
-            _land(system)
-            defined = _restart(system)
-        elif not stiff and effort >= due and 1 - s > 6 * _LONGER * wish:
-            # An estimate of the eigenvalues would miss a fast mode that is at rest, so try the other method.
-            effort, due = effort + _step(system, _LONGER * wish, True), 2 * effort
-            stiff = _error(system, accuracy, _LONGER * wish, True) <= 1
-            wish *= _LONGER if stiff else 1.0
-    return max(opening, 1e-15), effort
-
-
-@inner
-def _growth(ratio: float, last: bool) -> float:
-    if last and ratio < 0.5:  # spares the power where one step covers a segment
-        return 4.0 if ratio < 1e-3 else 1.0
-    return min(5.0, max(0.1, 0.85 * math.pow(ratio + 1e-30, -0.2)))
+        count = max(1, math.ceil((stop - s) / wish - 1e-9))
+        _attempt(system, jacobian, past, accuracy, (stop - s) / count, count == 1)
+    return FINISHED

@@ -10,18 +10,16 @@ from solver.contracts import Vector
 from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
 from solver.control.model.meter import Meter
-from solver.control.model.simulation import field
 from solver.control.model.simulation.equations import Equations
 from solver.control.model.simulation.segment import Accuracy
-from solver.control.model.simulation.trajectory import ORDINARY, PLAIN_JUMP, Batch, Plan, simulate
-from solver.control.problems.drains import DRY, OVERDRAFT
+from solver.control.model.simulation.trajectory import BORROWED, ORDINARY, PLAIN_JUMP, Batch, Plan
+from solver.control.model.simulation.workspace import Workspace
 from solver.control.problems.problem import ControlProblem
-from solver.control.problems.timing import MIDDLE, separation
+from solver.control.problems.timing import separation
 
-_SLICE_EFFORT = 0.02
 _CALL_EFFORT = 60e-6
-_CANDIDATE_EFFORT = 0.1
-_CLEAR = 30  # tolerances, below which a drain has run dry: any nearer, and errors would carry it to and fro
+_CANDIDATE_EFFORT = 0.1  # seconds, within which a candidate gets all its steps
+_LEAST_SHARE = 0.2  # of them, which it gets however large the problem is
 _FLOOR = 1e-15  # of a state's size: an error that never matters
 
 
@@ -36,30 +34,33 @@ ROUGH = Precision(1e-4)
 class Simulator:
     def __init__(self, problem: ControlProblem, linear: bool, meter: Meter) -> None:
         self.problem, self._meter, self._equations = problem, meter, Equations(problem, linear)
-        self._system = _system(problem, self._equations)
-        self.floors = np.zeros(self._equations.size - 1)  # the least sizes of the states and the integrals
+        self._idle: list[Workspace] = []  # a batch that is paused holds on to its own
+        self.floors = np.zeros(
+            self._equations.code.size - 1
+        )  # the least sizes of the states and the integrals
 
     def batch(
         self, rows: Candidate, batch: Batch, precision: Precision, restarts: NDArray[np.bool_] | None = None
     ) -> Vector:
         """The states and the integrals with which candidates with these rows arrive at each of them."""
-        equations, tolerance = self._equations, precision.tolerance
+        code, tolerance = self._equations.code, precision.tolerance
         plan = self._plan(rows, batch, precision, restarts)
-        # Rough runs are of wild candidates, which must not take long to be found hopeless.
-        steps = min(_CANDIDATE_EFFORT / equations.step_effort, 3000 * (1e-4 / tolerance) ** 0.25)
-        # At the tightest tolerances a state that has decayed is still followed in its own digits.
-        memory, pieces = min(0.1, (tolerance / 3e-9) ** 2), rows.times.size + plan.breaks.size
-        accuracy = Accuracy(tolerance, memory, int(steps + pieces * (20 if tolerance > 1e-6 else 300)))
         # A cost that is 0 along the trajectory consists of the states' errors, and has no digits of its own.
         floors = np.maximum(_FLOOR * plan.sizes, max(_FLOOR, 1e-3 * tolerance) * self.floors)
-        self._set_drains(batch.states[0], plan.sizes, tolerance)
-        out = np.empty((*batch.times.shape, equations.size - 1))
-        batch, done = Batch(*(np.array(part, float, order="C") for part in batch)), 0
-        while done < len(out):
-            self._system.work[field.FLOOR, : self.floors.size] = floors
-            first, most = done, int(_SLICE_EFFORT / equations.step_effort)
-            done, steps = simulate(self._system, plan, accuracy, batch, first, out, most)
-            self._meter.spend(_CALL_EFFORT + equations.step_effort * steps, evaluations=done - first)
+        given = np.abs(batch.states[0])
+        given = np.where(given < np.inf, given, 0.0).max(axis=0)
+        workspace = self._idle.pop() if self._idle else Workspace(self.problem, self._equations)
+        workspace.prepare(
+            floors, np.maximum(given, np.maximum(plan.sizes, self.floors)[: given.size]), tolerance
+        )
+        out = np.empty((*batch.times.shape, code.size - 1))
+        batch = Batch(*(np.array(part, float, order="C") for part in batch))
+        accuracy = self._accuracy(tolerance, rows.times.size + plan.breaks.size)
+        for _ in workspace.run(plan, accuracy, batch, out):
+            self._meter.spend(0.0)
+        effort = _CALL_EFFORT + code.step_effort * workspace.worked
+        self._idle.append(workspace)
+        self._meter.spend(effort, evaluations=len(out))
         return out
 
     def arrivals(
@@ -88,11 +89,14 @@ class Simulator:
         states = np.where(usable[:, None], arrived + share[:, None] * gaps[segment], dense.states)
         return states[np.searchsorted(places, positions)]
 
-    def _set_drains(self, states: Vector, sizes: Vector, tolerance: float) -> None:
-        """Verification allows a larger overdraft, so that it accepts whatever a precise run here does."""
-        given, dry = np.abs(np.nan_to_num(states, posinf=0, neginf=0)).max(axis=0), _CLEAR * tolerance
-        sizes = np.maximum(given, np.maximum(sizes, self.floors)[: given.size])
-        self._system.point[-sizes.size - 2 :] = [*sizes, max(dry, DRY), max(dry, 0.3 * OVERDRAFT)]
+    def _accuracy(self, tolerance: float, pieces: int) -> Accuracy:
+        """Rough runs are of wild candidates, which must not take long to be found hopeless."""
+        steps = 3000 * (1e-4 / tolerance) ** 0.25
+        steps = max(min(steps, _CANDIDATE_EFFORT / self._equations.code.step_effort), _LEAST_SHARE * steps)
+        allowance = 20 if tolerance > 1e-6 else 300
+        # At the tightest tolerances a state that has decayed is still followed in its own digits.
+        memory = min(0.1, (tolerance / 3e-9) ** 2)
+        return Accuracy(tolerance, memory, int(steps + allowance * min(pieces, BORROWED)), allowance)
 
     def _plan(
         self, rows: Candidate, batch: Batch, precision: Precision, restarts: NDArray[np.bool_] | None
@@ -112,6 +116,7 @@ class Simulator:
             separation(start, end),
             np.zeros(self.floors.size) if precision.sizes is None else np.nan_to_num(precision.sizes),
             np.zeros(len(events) * len(problem.states)),
+            self._equations.code.patience,
         )
 
 
@@ -119,18 +124,3 @@ def batch_of(candidate: Candidate) -> Batch:
     return Batch(
         candidate.times[None], candidate.controls[None], candidate.free[None], candidate.states[None]
     )
-
-
-def _system(problem: ControlProblem, equations: Equations) -> field.System:
-    size, count = equations.size, len(equations.guards)
-    guards = np.zeros((field.AFTER + 1, count))
-    guards[field.LEVEL_STATE] = -1
-    for j, guard in enumerate(equations.guards):
-        guards[field.STEERED, j] = problem.steered(guard.value) or MIDDLE in guard.value.variables
-        if guard.level and guard.level[0] in problem.state_names:
-            guards[field.LEVEL_STATE, j] = problem.state_names.index(guard.level[0])
-            guards[field.LEVEL, j] = guard.level[1]
-    work = np.zeros((field.FIRST_JUMP + count, size + 2 * count))
-    matrix = np.zeros((size + count, max(size, count) + 1))
-    point = np.zeros(equations.inputs)
-    return field.System(equations.programs, size, len(problem.controls), point, work, guards, matrix)

@@ -10,6 +10,7 @@ import numpy as np
 from solver.control.model.simulation.field import (
     END_RATES,
     ERROR,
+    FASTEST,
     FIRST_INCREMENT,
     FLOOR,
     PEAK,
@@ -18,13 +19,15 @@ from solver.control.model.simulation.field import (
     STIFF_STAGES,
     TRIAL,
     System,
-    back_substitute,
-    factorise,
     is_sliding,
+    load_recalled,
     rates,
+    recalled_place,
     slide,
 )
-from solver.kernels.jit import call, inner
+from solver.control.model.simulation.sparse import Jacobian, back_substitute, factorise
+from solver.kernels.jit import call
+from solver.kernels.parts import part
 
 # Dormand and Prince's pair of orders 5 and 4.
 _EXPLICIT = np.array(
@@ -37,8 +40,20 @@ _EXPLICIT = np.array(
         [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
     ]
 )
-_EXPLICIT_NODES = np.array([1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
+EXPLICIT_NODES = np.array([1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
 _EXPLICIT_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+# The highest coefficient of the quartic through a step (Hairer, Nørsett and Wanner, II.6).
+_EXPLICIT_CURVE = np.array(
+    [
+        -12715105075 / 11282082432,
+        0,
+        87487479700 / 32700410799,
+        -10690763975 / 1880347072,
+        701980252875 / 199316789632,
+        -1453857185 / 822651844,
+        69997945 / 29380423,
+    ]
+)
 
 # Steinebach's Rodas5P, an L-stable Rosenbrock pair of orders 5 and 4 that keeps its order under a moving force.
 _GAMMA = 0.21193756319429014
@@ -75,10 +90,19 @@ _STIFF_COUPLING = _triangle(
     [37.80277123390563, -3.2571969029072276, 112.26918849496327, 66.9347231244047, -40.06618937091002,
      -54.66780262877968, -9.48861652309627],
 )
+_STIFF_CURVE = _triangle(
+    [25.948786856663858, -2.5579724845846235, 10.433815404888879, -2.3679251022685204, 0.524948541321073,
+     1.1241088310450404, 0.4272876194431874, -0.17202221070155493],
+    [-9.91568850695171, -0.9689944594115154, 3.0438037242978453, -24.495224566215796, 20.176138334709044,
+     15.98066361424651, -6.789040303419874, -6.710236069923372],
+    [11.419903575922262, 2.8879645146136994, 72.92137995996029, 80.12511834622643, -52.072871366152654,
+     -59.78993625266729, -0.15582684282751913, 4.883087185713722],
+)
 # fmt: on
+STIFF_NODES = np.array([3 * _GAMMA, 0.4095798393397535, 0.9769306725060716, 0.4288403609558664, 1, 1, 1, 1])
 
 
-@inner
+@part
 def explicit_step(system: System, h: float) -> None:
     work, point, clock = system.work, system.point, system.size - 1
     sliding = is_sliding(system.guards)
@@ -88,7 +112,8 @@ def explicit_step(system: System, h: float) -> None:
             for j in range(stage + 1):
                 total += _EXPLICIT[stage, j] * work[j, i]
             point[i] = work[STATE, i] + h * total
-        point[clock] = min(1.0, work[STATE, clock] + h * _EXPLICIT_NODES[stage])
+        point[clock] = min(1.0, work[STATE, clock] + h * EXPLICIT_NODES[stage])
+        load_recalled(system, stage + 1)
         call(system.programs.rates, point, work[stage + 1])
         if sliding:
             slide(system, work[stage + 1])
@@ -99,56 +124,87 @@ def explicit_step(system: System, h: float) -> None:
         work[TRIAL, i], work[ERROR, i] = point[i], h * total
 
 
-@inner
-def _jacobian_column(system: System, j: int) -> None:
-    """Into SCRATCH. The blend on a surface has no formula, so there it is a central difference."""
-    work, point, size = system.work, system.point, system.size
-    if is_sliding(system.guards):
-        shift = 1e-5 * max(work[PEAK, j], 1.0 if j == size - 1 else 1e-100)
-        point[j] = work[STATE, j] - shift
+@part
+def _shift(system: System, j: int, amount: float) -> None:
+    """Move input j from STATE by this amount. The delayed values move with the time."""
+    system.point[j] = system.work[STATE, j] + amount
+    if j == system.size - 1:
+        load_recalled(system, 0)
+        place = recalled_place(system)
+        for k in range(place, place + system.echoes):
+            system.point[k] += amount * system.point[k + system.echoes]
+
+
+@part
+def _difference(system: System, jacobian: Jacobian) -> None:
+    """The Jacobian by central differences, since the blend on a surface has no formula."""
+    work = system.work
+    for j in range(system.size):
+        shift = 1e-5 * max(work[PEAK, j], 1.0 if j == system.size - 1 else 1e-100)
+        _shift(system, j, -shift)
         rates(system, work[FIRST_INCREMENT])
-        point[j] = work[STATE, j] + shift
+        _shift(system, j, shift)
         rates(system, work[SCRATCH])
-        point[j] = work[STATE, j]
-        for i in range(size):
-            work[SCRATCH, i] = (work[SCRATCH, i] - work[FIRST_INCREMENT, i]) / (2 * shift)
-    else:
-        along = size + system.guards.shape[1] + 2 + 2 * system.controls + j
-        point[along] = 1.0
-        call(system.programs.directional, point, work[SCRATCH])
-        point[along] = 0.0
+        _shift(system, j, 0.0)
+        for entry in range(jacobian.starts[j], jacobian.starts[j + 1]):
+            i = jacobian.rows[entry]
+            jacobian.slopes[entry] = (work[SCRATCH, i] - work[FIRST_INCREMENT, i]) / (2 * shift)
 
 
-@inner
-def stiff_step(system: System, h: float) -> None:
-    work, point, size, matrix = system.work, system.point, system.size, system.matrix
+@part
+def stiff_step(system: System, jacobian: Jacobian, h: float) -> None:
+    work, point, size = system.work, system.point, system.size
     for i in range(size):
         point[i], work[END_RATES, i] = work[STATE, i], work[0, i]
-    for j in range(size):
-        _jacobian_column(system, j)
-        for i in range(size):
-            matrix[i, j] = -work[SCRATCH, i] if math.isfinite(work[SCRATCH, i]) else 0.0
-        matrix[j, j] += 1 / (_GAMMA * h)
-    factorise(matrix, 0, size)
+    load_recalled(system, 0)
+    if jacobian.program and not is_sliding(system.guards):
+        call(jacobian.program, point, jacobian.slopes)
+    else:
+        _difference(system, jacobian)
+    system.progress[FASTEST] = h * factorise(jacobian, 1 / (_GAMMA * h), work[SCRATCH])
     for stage in range(STIFF_STAGES):
-        row = FIRST_INCREMENT + stage
+        increment = work[FIRST_INCREMENT + stage]
         for i in range(size):
-            total = 0.0
-            for j in range(stage):
-                total += _STIFF_COUPLING[stage, j] * work[FIRST_INCREMENT + j, i]
-            work[row, i] = work[END_RATES, i] + total / h
-        back_substitute(matrix, 0, size, work[row])
+            increment[i] = work[END_RATES, i]
+        for j in range(stage):
+            weight, earlier = _STIFF_COUPLING[stage, j] / h, work[FIRST_INCREMENT + j]
+            for i in range(size):
+                increment[i] += weight * earlier[i]
+        back_substitute(jacobian, increment)
         for i in range(size):
-            total = 0.0
-            for j in range(stage + 1):
-                total += _STIFF[stage, j] * work[FIRST_INCREMENT + j, i]
-            work[TRIAL, i] = point[i] = work[STATE, i] + total
-            work[ERROR, i] = work[row, i]  # the last increment is the estimate
-        point[size - 1] = min(1.0, point[size - 1])
+            point[i] = 0.0
+        for j in range(stage + 1):
+            weight, earlier = _STIFF[stage, j], work[FIRST_INCREMENT + j]
+            for i in range(size):
+                point[i] += weight * earlier[i]
+        for i in range(size):
+            point[i] += work[STATE, i]
+        point[size - 1] = min(1.0, work[STATE, size - 1] + h * STIFF_NODES[stage])
+        load_recalled(system, stage + 1)
         rates(system, work[END_RATES])
+    for i in range(size):
+        work[TRIAL, i] = point[i]
+        work[ERROR, i] = work[FIRST_INCREMENT + STIFF_STAGES - 1, i]  # the last increment is the estimate
 
 
-@inner
+@part
+def bends(system: System, i: int, h: float, stiff: bool) -> tuple[float, float, float]:
+    """At the share r of the last step, state i lies r (1 - r) (a + b r + c r²) above its chord. Returns a, b, c."""
+    work, a, b, c = system.work, 0.0, 0.0, 0.0
+    if stiff:
+        for j in range(STIFF_STAGES):
+            a += _STIFF_CURVE[0, j] * work[FIRST_INCREMENT + j, i]
+            b += _STIFF_CURVE[1, j] * work[FIRST_INCREMENT + j, i]
+            c += _STIFF_CURVE[2, j] * work[FIRST_INCREMENT + j, i]
+        return a, b, c
+    for j in range(7):
+        c -= h * _EXPLICIT_CURVE[j] * work[j, i]
+    change = work[TRIAL, i] - work[STATE, i]
+    a = h * work[0, i] - change
+    return a, change - h * work[END_RATES, i] - a - c, c
+
+
+@part
 def error_ratio(system: System, h: float, tolerance: float, memory: float) -> float:
     """Above 1 if the step was too long; infinite if it is undefined.
 
