@@ -17,6 +17,7 @@ QUICK = {
     "control": "--seeds 1 --only beam --segments 50 100 --hours 24",
     "control_random": "--seeds 0 3",
     "control_search": "--seeds 1 --only beam",
+    "sensitivities": "--only beam",
     "control_accuracy": "--accuracies 1e-3 --only smooth",
     "cavity": "--quick",
     "service": "--jobs 50 --clients 4 --stored 2000 --repeats 5",

@@ -205,6 +205,7 @@ class Request:
     options: Options
     start: Table | None = None  # from `parameters` alone, it has one row and only their columns
     supplied: Reference | None = None  # the user's own `exact`
+    feedback: Any = None  # what the family has made of the request's `feedback`
 
 
 @dataclass(frozen=True)
@@ -257,3 +258,5 @@ class Family:
     start_fault: Callable[[Any, Table], tuple[str, str] | None] = lambda problem, table: None
     # The columns that a starting table may have, besides those of the solution and the chosen values.
     further_columns: Callable[[Any], Sequence[str]] = lambda problem: ()
+    # From a problem, its fields and the request's `feedback`, that request parsed. None if the family has no controls.
+    feedback: Callable[[Any, Mapping[str, Any], Mapping[str, Any]], Any] | None = None

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Self
 
+NEEDS_CONTROLS = "Feedback needs a problem of the type `control`, with states and controls."
+
 
 @dataclass(frozen=True)
 class Fault:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from solver.contracts import Order, Problem, Reference, Request, Vector
-from solver.errors import InvalidRequest, pointer
+from solver.errors import NEEDS_CONTROLS, InvalidRequest, pointer
 from solver.formula import evaluate
 from solver.registry import PROBLEMS, STRATEGY_NAMES, family_of, strategy_for
 from solver.request import Mesh, Options, Table
@@ -36,7 +36,10 @@ def parse_request(document: Document, start: Columns | None = None) -> Request:
         defaults = _own_mesh(table[problem.axis], problem.order)
     mesh = problem.mesh(Mesh(**(defaults | _given(document.get("mesh")))))
     strategy_for(problem, mesh, options)
-    return Request(problem, mesh, options, table, _supplied(problem, _given(document.get("exact"))))
+    supplied = _supplied(problem, _given(document.get("exact")))
+    return Request(
+        problem, mesh, options, table, supplied, _feedback(problem, fields, document.get("feedback"))
+    )
 
 
 def completed(document: Document, request: Request) -> dict[str, Any]:
@@ -63,6 +66,14 @@ def _problem_fields(document: Document) -> dict[str, Any]:
         raise InvalidRequest.at("/problem/type", f"Must be one of: {', '.join(PROBLEMS)}.")
     defaults = {parameter.name: parameter.default for parameter in PROBLEMS[fields["type"]].parameters}
     return {"type": fields["type"], **_given(defaults), **fields}
+
+
+def _feedback(problem: Problem, fields: Document, asked: Document | bool | None) -> Any:
+    if asked is None or asked is False:
+        return None
+    if (read := family_of(problem).feedback) is None:
+        raise InvalidRequest.at("/feedback", NEEDS_CONTROLS)
+    return read(problem, fields, {} if asked is True else asked)
 
 
 def _own_mesh(knots: Vector, order: Order) -> dict[str, Any]:

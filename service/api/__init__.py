@@ -8,6 +8,7 @@ from service.api.context import EXTENSION, Services
 from service.api.openapi import create_api
 from service.api.routes import (
     comparisons,
+    controllers,
     events,
     files,
     health,
@@ -31,7 +32,19 @@ def create_app(settings: Settings) -> Flask:
     for layer in (envelope, access, short_ids, errors):
         layer.install(app)
     api = create_api(app, services)
-    for routes in (jobs, events, files, limits, studies, comparisons, problems, readings, key, health):
+    for routes in (
+        jobs,
+        events,
+        files,
+        controllers,
+        limits,
+        studies,
+        comparisons,
+        problems,
+        readings,
+        key,
+        health,
+    ):
         api.register_blueprint(routes.blueprint)
     app.register_blueprint(dashboard.blueprint)
     return app

@@ -10,6 +10,7 @@ from solver.contracts import Evidence, Family, Vector, Verdict, Work
 from solver.control.evidence import accuracy
 from solver.control.evidence.mesh_error import check_zigzags, mesh_error
 from solver.control.evidence.perturbation import perturb
+from solver.control.explain.feedback import request as feedback
 from solver.control.model.candidate import Candidate
 from solver.control.model.discrete import Discretisation
 from solver.control.model.meshes import subdivided, tidied
@@ -122,4 +123,5 @@ FAMILY = Family(
     refine=accuracy.refine,
     sample=_sample,
     further_columns=state_columns,
+    feedback=feedback.read,
 )

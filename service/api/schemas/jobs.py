@@ -15,6 +15,7 @@ from service.api.schemas.answers import (
     table,
     text,
 )
+from service.api.schemas.feedback import Effect, Feedback
 
 
 class Progress(Answer):
@@ -96,6 +97,7 @@ class BriefScenario(Answer):
 class ScenarioResult(BriefScenario):
     solution = table("Its states, under the controls that all share.")
     fit = part(Fit, "If it has a `fit`.", optional=True)
+    costates = table("With controls: those of its own states.", optional=True)
 
 
 class BriefResult(Answer):
@@ -118,6 +120,15 @@ class BriefResult(Answer):
     )
     scenarios = mapping("With `problem.scenarios`.", fields.Nested(BriefScenario), optional=True)
     worst_scenario = text("The scenario with the worst objective.", optional=True)
+    sensitivities = mapping(
+        "The objective's change for a unit more of each fixed number, keyed as a study's `vary` is.",
+        fields.Float(allow_none=True),
+        optional=True,
+    )
+    effects = several(Effect, "The largest effects of 1% of a number, largest first.", optional=True)
+    unexplained = mapping(
+        "Why a sensitivity, the `costates` or the `feedback` are null.", fields.String(), optional=True
+    )
     mesh = part(RefinedMesh, "With `mesh.accuracy`.", optional=True)
     relaxed = part(Relaxed, "With controls that have `values`.", optional=True)
     bounds = mapping("For a cavity: `upper_bound`, `best_published` and `flat_wall`.", optional=True)
@@ -131,6 +142,12 @@ class BriefResult(Answer):
 class Result(BriefResult):
     solution = table("One row per knot, and two at a jump. The first column is the axis, such as `x` or `t`.")
     fit = part(Fit, "With `problem.fit`.", optional=True)
+    costates = table(
+        "With controls: the objective's change for a unit added to each state, at each row.",
+        null=True,
+        optional=True,
+    )
+    feedback = part(Feedback, "With `feedback` in the request.", null=True, optional=True)
     scenarios = mapping(
         "With `problem.scenarios`. The result's own tables and `outputs` are the first one's.",
         fields.Nested(ScenarioResult),

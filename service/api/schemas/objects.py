@@ -27,7 +27,9 @@ _HOMES = {
         "inside 'solver'",
     ),
     "type": "directly inside 'problem'",
-    **dict.fromkeys(["mesh", "solver", "exact", "description"], "in a job's request, beside 'problem'"),
+    **dict.fromkeys(
+        ["mesh", "solver", "exact", "feedback", "description"], "in a job's request, beside 'problem'"
+    ),
     **dict.fromkeys(["base", "vary", "jobs"], "to a study: post it to /v1/studies"),
     "problem": "to a job's request, at its top level",
     "events": "inside 'time'",

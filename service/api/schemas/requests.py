@@ -1,5 +1,6 @@
 """The bodies of a job and of a study, within this service's limits."""
 
+from service.api.schemas.feedback import feedback_field
 from service.api.schemas.objects import Form, Part, Tagged, form
 from service.api.schemas.problems import problem_forms
 from service.api.schemas.values import (
@@ -42,6 +43,7 @@ def job_form(settings: Settings) -> Form:
         mesh=Part("", _mesh(settings)),
         solver=Part("", _solver(settings)),
         exact=Part("Your own reference, to which the result is compared.", exact),
+        feedback=feedback_field(),
     )
 
 

@@ -1,0 +1,1 @@
+"""What an optimum says about its problem: sensitivities, costates, uncertainty and feedback."""

@@ -1,0 +1,1 @@
+"""A controller that tracks a solution, and its trials on the nonlinear model."""

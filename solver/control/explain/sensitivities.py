@@ -1,0 +1,136 @@
+"""`result.sensitivities` and `result.costates`, from the first-order conditions at a verified solution."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.contracts import Vector, Verdict, Work
+from solver.control.explain.course import Course
+from solver.control.explain.dynamics import slides
+from solver.control.explain.ledger import Ledger
+from solver.control.explain.linearisation import Linearisation, require_range
+from solver.control.explain.unknowns import Unknowns
+from solver.control.model.collocation.programme import Affine, stacked
+from solver.control.problems.problem import TIME, ControlProblem
+from solver.formula import literal, variable
+from solver.request import Mesh
+from solver.sensitivity import fields
+from solver.sensitivity.conditions import INEQUALITY
+from solver.sensitivity.envelope import Slopes, optimal_slopes
+
+LISTED = "A control takes only listed values, so the optimum changes in steps, and has no slopes."
+_SLIDING = (
+    "The solution stays on a surface where a rate jumps, as under dry friction or in a dry tank, "
+    "so that its response to a small change is not linear."
+)
+_OPEN_COSTATES = (
+    "At the rows without a value, adding to the state and taking from it have different effects: the optimum "
+    "rests on a kink there, or constraints that bind together leave their multipliers open."
+)
+_LEAST_EFFECT = 1e5  # times the objective's resolution
+
+
+class Explained(NamedTuple):
+    """The outcome for each of the problem's fixed numbers, and each state's costates or why there are none."""
+
+    outcomes: Mapping[str, fields.Outcome]
+    costates: Mapping[str, Vector] | str
+
+    @classmethod
+    def refused(cls, problem: ControlProblem, reason: str) -> "Explained":
+        return cls(dict.fromkeys(problem.numbers, reason), reason)
+
+
+def explained(
+    problem: ControlProblem, courses: Iterable[Work[Course]], free: Vector, mesh: Mesh, resolution: float
+) -> Work[Explained]:
+    """There is one course, or with no controls one for each scenario. `free` holds all the free values."""
+    ledger, objectives, pushes = Ledger(problem.numbers), [], {}
+    chosen: dict[int, Affine] = {}
+    parts = problem.scenarios if problem.scenarios and not problem.controls else [None]
+    for scenario, work in zip(parts, courses, strict=True):
+        course = yield from work
+        if slides(course):
+            return Explained.refused(problem, _SLIDING)
+        places = scenario.places if scenario else range(free.size)
+        for place, size in zip(places, course.sizes.free, strict=True):
+            if place not in chosen:
+                chosen[place] = ledger.variables(free[place], size)
+                require_range(ledger, problem.free[place], chosen[place], size)
+        own = dict(zip(course.problem.free_names, (chosen[place] for place in places), strict=True))
+        unknowns = Unknowns(course, mesh, ledger, own)
+        objectives.append((yield from Linearisation(unknowns, mesh.accuracy is not None).require()))
+        pushes = unknowns.pushes
+    conditions = ledger.conditions(_combined(problem, objectives, ledger) * problem.sign)
+    slopes = yield from optimal_slopes(conditions, _LEAST_EFFECT * resolution)
+    if slopes is None:
+        return Explained.refused(problem, fields.NOT_STATIONARY)
+    return Explained(_outcomes(problem, slopes), _costates(problem, slopes, list(pushes)))
+
+
+def _combined(problem: ControlProblem, objectives: Sequence[Affine], ledger: Ledger) -> Affine:
+    """The worst of several objectives is a variable that bounds them all."""
+    if len(objectives) == 1 and (problem.controls or not problem.scenarios):
+        return objectives[0]
+    if problem.combine != "worst":
+        symbols, weights = zip(
+            *(
+                (each.symbols, share * each.weights)
+                for each, share in zip(objectives, problem.shares, strict=True)
+            ),
+            strict=True,
+        )
+        return Affine(np.hstack(symbols), np.hstack(weights), np.zeros(1))
+    value = problem.combined([each.offset[0] for each in objectives])
+    worst = ledger.variables(value, abs(value) or 1.0)
+    ledger.require((stacked(objectives) - worst) * problem.sign, INEQUALITY)
+    return worst
+
+
+def _outcomes(problem: ControlProblem, slopes: Slopes) -> dict[str, fields.Outcome]:
+    return {
+        key: fields.TIED if key in problem.tied else fields.outcome(slopes, place, problem.sign)
+        for place, key in enumerate(problem.numbers)
+    }
+
+
+def _costates(problem: ControlProblem, slopes: Slopes, names: Sequence[str]) -> dict[str, Vector]:
+    if not names:
+        return {}
+    columns = problem.sign * slopes.values[len(problem.numbers) :].reshape(len(names), -1) + 0.0
+    return dict(zip(names, columns, strict=True))
+
+
+def result_fields(problem: ControlProblem, found: Explained, verdict: Verdict) -> dict[str, Any]:
+    """A variational problem has controls only inside, and shows no costates."""
+    result = fields.sensitivity_fields(problem.numbers, found.outcomes, verdict, _wording(problem))
+    if not problem.controls or problem.order == "increasing":
+        return result
+    if isinstance(found.costates, str) or all(np.isnan(each).all() for each in found.costates.values()):
+        result["unexplained"]["costates"] = found.costates if isinstance(found.costates, str) else fields.KINK
+        return result | {"costates": None}
+    if any(np.isnan(each).any() for each in found.costates.values()):
+        result["unexplained"]["costates"] = _OPEN_COSTATES
+    return result | _by_scenario(problem, found.costates, verdict)
+
+
+def _by_scenario(problem: ControlProblem, costates: Mapping[str, Vector], verdict: Verdict) -> dict[str, Any]:
+    if not problem.scenarios:
+        return {"costates": costates}
+    names: Mapping[str, Mapping[str, str]] = getattr(problem, "names", {})
+    entries = {
+        each.name: verdict.fields["scenarios"][each.name]
+        | {"costates": {state: costates[names[each.name][state]] for state in each.problem.state_names}}
+        for each in problem.scenarios
+    }
+    return {"costates": entries[problem.scenarios[0].name]["costates"], "scenarios": entries}
+
+
+def _wording(problem: ControlProblem) -> fields.Wording:
+    """The objective is the time if it is the end, from a start of 0, or the integral of 1."""
+    running, final = literal(problem.running_cost), literal(problem.final_cost)
+    at_end = final in (variable(TIME), literal(problem.end)) and problem.start.op == "number"
+    timed = (running.op, running.value) == ("number", 0) and at_end and problem.start.value == 0
+    timed |= (running.op, running.value, final.op, final.value) == ("number", 1, "number", 0)
+    return fields.TIME if timed and problem.order == "jumps" and not problem.fit else fields.Wording()

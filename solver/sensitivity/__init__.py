@@ -1,0 +1,1 @@
+"""The slopes of an optimal value, from the first-order conditions at the optimum, for every family."""
