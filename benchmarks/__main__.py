@@ -19,6 +19,7 @@ QUICK = {
     "control_search": "--seeds 1 --only beam",
     "sensitivities": "--only beam",
     "control_accuracy": "--accuracies 1e-3 --only smooth",
+    "scenarios": "--counts 2 4 --only crane-mean",
     "cavity": "--quick",
     "service": "--jobs 50 --clients 4 --stored 2000 --repeats 5",
     "release": "--jobs 16 --rounds 1 --skip-compiling",

@@ -17,8 +17,10 @@ from solver.control.model.meshes import subdivided, tidied
 from solver.control.model.meter import sliced
 from solver.control.model.simulation.simulator import ROUGH
 from solver.control.problems import scenarios
+from solver.control.problems.combining import WorstCase
 from solver.control.problems.problem import ControlProblem, Scenario
-from solver.control.problems.stack import Stack, stacked, state_columns
+from solver.control.problems.sharing import Stack
+from solver.control.problems.stack import stacked, state_columns
 from solver.control.search import auto, cma
 from solver.control.verify import sampling, verification
 from solver.control.verify.scenarios import part_of, verify_each
@@ -32,6 +34,13 @@ class ControlModel(Discretisation):
         problem = stacked(problem)
         verification.check_start(problem, tolerance)
         super().__init__(problem, problem.internal_mesh(mesh), tolerance)
+
+    def encode(self, table: Table) -> Vector:
+        """No table holds the bound on a worst case, so it starts at the worst objective."""
+        candidate = Candidate.of(super().encode(table))
+        if isinstance(self.problem, WorstCase) and np.isfinite(cost := self.assess(candidate).cost):
+            candidate.free[-1] = self.problem.sign * cost
+        return candidate.vector()
 
     def verify(self, vector: Vector) -> Work[Verdict]:
         candidate, sizes = Candidate.of(vector), self.sizes

@@ -33,9 +33,10 @@ def cost_size(problem: ControlProblem, sizes: Sizes, observer: Observer, candida
         values = observer.named(observer.points(Batch(times, controls, free, states), arrived)[:, :rows])
         return np.nan_to_num(np.abs(evaluate_all(_terms(cost), values)))
 
+    running_cost, final_cost = problem.costs
     with np.errstate(all="ignore"):
-        running = np.trapezoid(terms(problem.running_cost, reach), times)
-        final = terms(problem.final_cost, reach.max(axis=0))[..., -1]
+        running = np.trapezoid(terms(running_cost, reach), times)
+        final = terms(final_cost, reach.max(axis=0))[..., -1]
     found = np.vstack([running, final]).max(axis=1)
     return float(found[found > 0].min(initial=sizes.least_cost))
 

@@ -182,6 +182,16 @@ class ControlProblem:
         total = sum(weights) if self.combine == "mean" else 1.0
         return [weight / total for weight in weights]
 
+    @property
+    def as_scored(self) -> "ControlProblem":
+        """The problem as a simulation scores it, where that differs from how a programme states it."""
+        return self
+
+    @property
+    def costs(self) -> tuple[Node, Node]:
+        """A running and a final cost whose terms show the objective's size."""
+        return self.running_cost, self.final_cost
+
     def combined(self, objectives: Sequence[float]) -> float:
         """The whole problem's objective, from those of its scenarios."""
         if self.combine == "worst":

@@ -1,13 +1,15 @@
 """What the scenarios of a problem have in common: their free values, their controls and their times."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple, TypeVar
 
+from solver.contracts import Vector
 from solver.control.problems.constants import parting
-from solver.control.problems.problem import Control, ControlProblem, FreeValue, Scenario
+from solver.control.problems.problem import TIME, Control, ControlProblem, FreeValue, Scenario
 from solver.errors import InvalidRequest, pointer
 from solver.formula import Node, apply, literal
+from solver.request import Table
 
 MOST_FREE = 1_000  # shared and the scenarios' own together
 Ranged = TypeVar("Ranged", Control, FreeValue)
@@ -53,6 +55,34 @@ class ScenarioProblem(ControlProblem):
         return tuple(name for name in (*self.control_names, *names[:count]) if name not in used)
 
 
+@dataclass(frozen=True)
+class Stack(ScenarioProblem):
+    """All the scenarios as one ordinary problem. Its tables show the first, whose states keep their names."""
+
+    # For each scenario, what its states and free values are called here.
+    names: Mapping[str, Mapping[str, str]] = field(default_factory=dict, compare=False)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.scenarios[0].problem.columns
+
+    def present(self, table: Table) -> Table:
+        return {name: table[name] for name in (TIME, *self.columns)}
+
+    def internal(self, table: Table) -> Table:
+        """A plain column `x` stands in for each `scenario.x` that the table lacks."""
+        given = {
+            names[state]: table.get(f"{scenario}.{state}", table.get(state))
+            for scenario, names in reversed(list(self.names.items()))
+            for state in self.scenarios[0].problem.state_names
+        }
+        return {**table, **{name: column for name, column in given.items() if column is not None}}
+
+    def parameters(self, free: Vector) -> dict[str, float]:
+        values = dict(zip(self.free_names, free.tolist(), strict=True))
+        return {name: values[name] for name in self.chosen if name in values}
+
+
 def named(scenario: str) -> str:
     """A scenario as messages call it."""
     return f"scenario '{scenario}'"
@@ -88,7 +118,7 @@ def joined(members: Sequence[Member], combine: str, unused: Unused) -> ScenarioP
 
 def contents(problem: ControlProblem) -> dict[str, Any]:
     """Its fields, from which a subclass can be made."""
-    return {field.name: getattr(problem, field.name) for field in fields(problem) if field.init}
+    return {each.name: getattr(problem, each.name) for each in fields(problem) if each.init}
 
 
 def check_times(scenarios: Sequence[Member] | Sequence[Scenario]) -> None:

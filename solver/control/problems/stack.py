@@ -6,59 +6,25 @@ state that they share from becoming many equal constraints, whose multipliers wo
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields, is_dataclass, replace
-from itertools import accumulate
+from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
 
-from solver.contracts import Vector
-from solver.control.problems.algebra import ZERO, plus, times
+from solver.control.problems.algebra import ZERO
+from solver.control.problems.combining import with_objective
 from solver.control.problems.constants import parting
 from solver.control.problems.problem import (
     TIME,
     ControlProblem,
     Event,
-    FreeValue,
-    Integral,
     Limit,
     Sample,
     Scenario,
 )
-from solver.control.problems.sharing import ScenarioProblem, check_times, contents, named
+from solver.control.problems.sharing import ScenarioProblem, Stack, check_times, contents, named
 from solver.control.problems.twins import variable_names
-from solver.formula import Node, apply, literal, number, substitute, substitute_all, variable
-from solver.request import Table
-from solver.section import ABOVE, BELOW
+from solver.formula import Node, apply, literal, substitute, substitute_all, variable
 
-WORST = "#worst"  # the free value that bounds every scenario's objective
 Item = TypeVar("Item")
-
-
-@dataclass(frozen=True)
-class Stack(ScenarioProblem):
-    """Its tables show the first scenario, whose states keep their names."""
-
-    # For each scenario, what its states and free values are called here.
-    names: Mapping[str, Mapping[str, str]] = field(default_factory=dict, compare=False)
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return self.scenarios[0].problem.columns
-
-    def present(self, table: Table) -> Table:
-        return {name: table[name] for name in (TIME, *self.columns)}
-
-    def internal(self, table: Table) -> Table:
-        """A plain column `x` stands in for each `scenario.x` that the table lacks."""
-        given = {
-            names[state]: table.get(f"{scenario}.{state}", table.get(state))
-            for scenario, names in reversed(list(self.names.items()))
-            for state in self.scenarios[0].problem.state_names
-        }
-        return {**table, **{name: column for name, column in given.items() if column is not None}}
-
-    def parameters(self, free: Vector) -> dict[str, float]:
-        values = dict(zip(self.free_names, free.tolist(), strict=True))
-        return {name: values[name] for name in self.chosen if name in values}
 
 
 def state_columns(problem: ControlProblem) -> list[str]:
@@ -69,7 +35,7 @@ def state_columns(problem: ControlProblem) -> list[str]:
 def stacked(problem: ControlProblem) -> ControlProblem:
     """The problem itself if it has no scenarios or is a stack.
 
-    Raises `InvalidRequest` if a time that the search chooses differs between them, as it may with no controls.
+    Raises `InvalidRequest` for what only scenarios with no controls may do, such as to choose times of their own.
     """
     if not isinstance(problem, ScenarioProblem) or isinstance(problem, Stack):
         return problem
@@ -93,7 +59,7 @@ def stacked(problem: ControlProblem) -> ControlProblem:
         ties=problem.ties | ties | _tied_equalities(parts),
         fit_times=tuple(time for part in parts for time in part.fit_times),
     )
-    return _worst(stack, parts) if problem.combine == "worst" else _weighted(stack, parts)
+    return with_objective(stack, parts)
 
 
 def _once(items: Iterable[Item]) -> tuple[Item, ...]:
@@ -214,67 +180,3 @@ def _events(parts: Sequence[ControlProblem]) -> Iterator[Event]:
 
 def _as_one(events: Sequence[Event]) -> Event:
     return replace(events[0], jumps=tuple(dict(jump for event in events for jump in event.jumps).items()))
-
-
-def _weighted(stack: Stack, parts: Sequence[ControlProblem]) -> Stack:
-    pairs = list(zip(stack.shares, parts, strict=True))
-    firsts = accumulate((len(part.fit_times) for part in parts), initial=0)
-    fit = (
-        replace(series, weight=share * series.weight, rows=tuple(first + row for row in series.rows))
-        for (share, part), first in zip(pairs, firsts, strict=False)
-        for series in part.fit
-    )
-    return replace(
-        stack,
-        running_cost=_sum((share, part.running_cost) for share, part in pairs),
-        final_cost=_sum((share, part.final_cost) for share, part in pairs),
-        fit=tuple(series for series in fit if series.weight),
-    )
-
-
-def _worst(stack: Stack, parts: Sequence[ControlProblem]) -> Stack:
-    """The objective is a free value, which no scenario's own objective may be worse than."""
-    integrals = {cost: f"#cost {k}" for k, cost in enumerate(_once(part.running_cost for part in parts))}
-    integrals.pop(ZERO, None)
-    samples: list[Sample] = []
-    limits: dict[Node, Limit] = {}
-    for scenario, part in zip(stack.scenarios, parts, strict=True):
-        running = variable(integrals[part.running_cost]) if part.running_cost in integrals else ZERO
-        objective, label = plus(running, _at_end(part, samples)), f"the objective of {named(scenario.name)}"
-        limits.setdefault(
-            objective, Limit(objective, ABOVE if stack.sign > 0 else BELOW, variable(WORST), label)
-        )
-    return replace(
-        stack,
-        running_cost=ZERO,
-        final_cost=variable(WORST),
-        fit=(),
-        free=(*stack.free, FreeValue(WORST, -float("inf"), float("inf"), "combine")),
-        samples=(*stack.samples, *samples),
-        integrals=(*stack.integrals, *(Integral(name, cost) for cost, name in integrals.items())),
-        final_limits=(*stack.final_limits, *limits.values()),
-    )
-
-
-def _at_end(problem: ControlProblem, samples: list[Sample]) -> Node:
-    """The final cost and the misfit as one final formula. The samples that it reads are added to `samples`."""
-    terms = [problem.final_cost]
-    for series in problem.fit:
-        for k, time in enumerate(series.times):
-            cost = substitute(series.cost, {name: number(values[k]) for name, values in series.data.items()})
-            samples.append(Sample(f"#miss {len(samples)}", cost, number(time)))
-            terms.append(variable(samples[-1].name))
-    return _balanced(terms)
-
-
-def _sum(terms: Iterable[tuple[float, Node]]) -> Node:
-    shares: dict[Node, float] = defaultdict(float)
-    for share, term in terms:
-        shares[term] += share
-    return _balanced([times(number(share), term) for term, share in shares.items()])
-
-
-def _balanced(terms: Sequence[Node]) -> Node:
-    """Their sum, in pairs: each node lists its variables, which along a chain of sums would be quadratic."""
-    half = len(terms) // 2
-    return plus(_balanced(terms[:half]), _balanced(terms[half:])) if half else terms[0]

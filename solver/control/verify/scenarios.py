@@ -11,8 +11,7 @@ import numpy as np
 from solver.contracts import Verdict, Work
 from solver.control.model.candidate import Candidate
 from solver.control.problems.problem import ControlProblem, Scenario
-from solver.control.problems.sharing import ScenarioProblem, named
-from solver.control.problems.stack import Stack
+from solver.control.problems.sharing import ScenarioProblem, Stack, named
 from solver.errors import Unsolvable
 from solver.formula import substitute_all, variable
 

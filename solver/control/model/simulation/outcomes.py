@@ -30,6 +30,7 @@ class Observer:
     """
 
     def __init__(self, problem: ControlProblem, rows: Candidate) -> None:
+        problem = problem.as_scored
         self._problem, self._rows = problem, rows
         self._totals = [*(s.name for s in problem.samples), *(i.name for i in problem.integrals)]
         fitted = [formula for series in problem.fit for formula in series.formulas]

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 
 from solver.control.problems.scenarios import parse
@@ -12,7 +13,11 @@ from solver.scenarios import starting_table
 from tests.support.control import finished, problem, solved, state
 
 FOUR = {"segments": 4}
-DECAY = {"type": "control", "parameters": {"k": {"min": 0, "max": 9}, "x0": 1}, "states": {"x": state("x0", "-k*x")}}
+DECAY = {
+    "type": "control",
+    "parameters": {"k": {"min": 0, "max": 9}, "x0": 1},
+    "states": {"x": state("x0", "-k*x")},
+}
 
 
 def gains(*values, weights=(), **more):
@@ -52,7 +57,11 @@ def test_objectives_are_combined_by_their_weights(more, weights, objective, wors
 
 @pytest.mark.parametrize("factor", [1e-9, 1e8, -1])
 def test_the_worst_case_balances_two_scenarios_in_any_units(factor):
-    costs = {"running_cost": 0, "final_cost": f"{factor}*(x - 1)^2", "goal": "maximize" if factor < 0 else None}
+    costs = {
+        "running_cost": 0,
+        "final_cost": f"{factor}*(x - 1)^2",
+        "goal": "maximize" if factor < 0 else None,
+    }
     result = best(gains(1, 1.5, 2, combine="worst", **costs))
     found = [own["objective"] / factor for own in result["scenarios"].values()]
     assert found == pytest.approx([1 / 9, 0, 1 / 9], abs=1e-7)
@@ -93,7 +102,7 @@ def test_a_parameter_that_a_scenario_frees_is_its_alone_and_can_start_another_jo
     fields["scenarios"] = {"plain": {}, "#2.b": {"parameters": {"gain": 2, "trim": "free"}}}
     result = best(fields)  # 2u^2 + (u - 1)^2 + (2u - 1)^2/2 is least at u = 0.4
     assert result["scenarios"]["#2.b"]["parameters"] == pytest.approx({"trim": 0.1}, rel=1e-5)
-    assert "parameters" not in result and "parameters" not in result["scenarios"]["plain"]
+    assert "parameters" not in {*result, *result["scenarios"]["plain"]}
     again = finished({"problem": fields, "solver": {"max_generations": 0}}, starting_table(result))
     assert again.result["objective"] == pytest.approx(0.7)
 
@@ -113,11 +122,11 @@ def test_an_event_may_come_at_another_time_in_each():
     fields = gains(0.75, 0.25, final_cost="100*(x - 1)^2", running_cost="u^2", states={"x": state(0, "u")})
     fields["time"]["events"] = [{"name": "loss", "at": "gain", "jumps": {"x": 0}}]
     result = best(fields)
-    # Only the last quarter serves both, so the middle two have no use: 2u^2/4 + 200(u/4 - 1)^2 is nearly the least.
     assert [own["parameters"] for own in result["scenarios"].values()] == [{"loss": 0.75}, {"loss": 0.25}]
+    # With a gained in the last quarter and b in the middle half, the cost is 8a^2 + 4b^2 + 100 (each miss)^2.
+    a, b = np.linalg.solve([[208, 100], [100, 104]], [200, 100])
     last = [own["solution"]["x"][-1] for own in result["scenarios"].values()]
-    assert last == pytest.approx([1, 1], abs=0.08)
-    assert result["objective"] < 200 / 26
+    assert last == pytest.approx([a, a + b])
 
 
 def test_mesh_accuracy_and_a_free_time_work_on_all_scenarios_at_once():
@@ -170,7 +179,12 @@ EVENT = {"end": 1, "events": [{"name": "go", "at": "gain"}]}
         (gains(), {"time": {"end": 2}}, "time/end", "share their controls"),
         (gains(), {"weight": -1}, "weight", "scenario 'b'"),
         (gains(), {"tables": {"lift": {}}}, "tables/lift", "It has no tables."),
-        (TABLED, {"tables": {"lift": {"points": [1, 0], "values": [1, 1]}}}, "tables/lift/points/1", "'b': Row 2"),
+        (
+            TABLED,
+            {"tables": {"lift": {"points": [1, 0], "values": [1, 1]}}},
+            "tables/lift/points/1",
+            "'b': Row 2",
+        ),
         (DECAY | {"fit": FIT}, {"fit": {"t": [1, 2], "x": [1]}}, "fit/x", "In scenario 'b': "),
         (DECAY | {"fit": NOISY}, {"fit": FIT}, "fit", "scenario 'a' has a `sigma`"),
     ],
@@ -187,7 +201,11 @@ def test_a_scenarios_fault_points_into_it(fields, own, place, said):
         (gains(0, 2, states={"x": state("1/gain", "u")}), "states/x/initial", "In scenario 'g0': "),
         (gains(1, 2, time={"end": "gain"}), "time/end", "This time differs"),
         (gains("free", 0.5, time=EVENT), "time/events/0/at", "This time differs"),
-        (gains(1, 5, controls={"u": {"min": "gain", "max": "gain + 1"}}), "controls/u", "The scenarios share"),
+        (
+            gains(1, 5, controls={"u": {"min": "gain", "max": "gain + 1"}}),
+            "controls/u",
+            "The scenarios share",
+        ),
         (gains(1, 2, weights=(0, 0)), "scenarios", "Give at least one"),
         (gains(scenarios={"a\nb": {}}), "scenarios/a\nb", "A scenario's name"),
         (gains(*range(201)), "scenarios", "At most 200"),
