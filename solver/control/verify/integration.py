@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 from solver.contracts import Result, Vector, Work
 from solver.control.verify.motion import Motion, Piece
+from solver.control.verify.slopes import slopes_of
 from solver.control.verify.steppers import Explicit, Implicit, Stepper
 from solver.errors import Unsolvable
 
@@ -47,7 +48,8 @@ class Integrator:
         """`floor` is the absolute tolerance of each state, and `budget` the most operations."""
         self._motion, self._floor, self._longest, self._axis = motion, floor, longest, axis
         self._budget, self._paused = motion.operations + budget, motion.operations
-        self._stepper: Stepper = Explicit(motion, floor, longest)
+        self._slopes = slopes_of(motion, floor.size)
+        self._stepper: Stepper = Explicit(motion, self._slopes, floor, longest)
         self._steps = 0
 
     def follow(
@@ -60,6 +62,7 @@ class Integrator:
         while time < self._length:
             for step in self._smooth_steps(time, state):
                 if step:
+                    step = self._remembered(step)
                     time, state = step.end, step.state
                     if observe:
                         observe(step)
@@ -73,11 +76,14 @@ class Integrator:
         return state
 
     def _smooth_steps(self, time: float, state: Vector) -> Iterator[Step | None]:
-        """Up to the end, a surface or a change of method. None stands for an attempt that failed."""
-        stepper = self._stepper
-        if not stepper.start(time, state, self._length):
+        """Up to the end, a surface, a jump's return or a change of method. None stands for an attempt that failed."""
+        stepper, past = self._stepper, self._motion.past
+        if past and past.advance(time, state):
+            self._motion.review(time, state)
+        stop = past.stop() if past else self._length
+        if not stepper.start(time, state, stop):
             raise self._failure("undefined", time, "a rate or an integrand is undefined or infinite")
-        while stepper.time < self._length:
+        while stepper.time < stop:
             if stepper.stuck:
                 yield self._leap(stepper.time, stepper.state)
                 return
@@ -88,11 +94,24 @@ class Integrator:
                 state = stepper.state if crossing == stepper.time else stepper.curve(np.array([crossing]))[0]
                 self._motion.cross(crossing, state)
                 yield Step(stepper.before, crossing, state, stepper.curve)
+                if past:
+                    past.mark(crossing, state, 1)
                 return
             yield Step(stepper.before, stepper.time, stepper.state, stepper.curve)
             self._steps += 1
             if self._steps % _REVIEW_EVERY == 0 and self._change_method(stepper):
                 return
+
+    def _remembered(self, step: Step) -> Step:
+        """With delays, the step joins the past, and its states get their echoes."""
+        if not (past := self._motion.past):
+            return step
+        past.keep(step.begin, step.end, step.curve, step.state)
+
+        def curve(times: Vector) -> Vector:
+            return np.array(list(map(past.filled, times.tolist(), step.curve(times).tolist())))
+
+        return Step(step.begin, step.end, np.array(past.filled(step.end, step.state.tolist())), curve)
 
     def _change_method(self, stepper: Stepper) -> bool:
         """When stiffness limits the steps."""
@@ -101,9 +120,9 @@ class Integrator:
             raise self._failure("divergent", time, "a state or the cost grows without limit")
         if isinstance(stepper, Implicit) or self._length - time < _MANY_STEPS * step:
             return False
-        reach = step * np.linalg.eigvals(stepper.jacobian())
+        reach = step * stepper.eigenvalues()
         if stiff := np.abs(reach).max() > _STABILITY_LIMIT or -reach.real.min() > _DECAY_LIMIT:
-            self._stepper = Implicit(self._motion, self._floor, self._longest)
+            self._stepper = Implicit(self._motion, self._slopes, self._floor, self._longest)
         return bool(stiff)
 
     def _leap(self, time: float, state: Vector) -> Step:
@@ -114,7 +133,7 @@ class Integrator:
         beyond = state + (later - time) * slope
         if self._leaps <= _MOST_LEAPS and np.allclose(beyond, state, 1e-6, 1e10 * self._floor):
             self._motion.cross(later, beyond)
-            self._stepper = Explicit(self._motion, self._floor, self._longest)
+            self._stepper = Explicit(self._motion, self._slopes, self._floor, self._longest)
             return Step(time, later, beyond, lambda times: state + (times - time)[:, None] * slope)
         if np.isnan(self._motion.rates(later, beyond.tolist())).any() and np.abs(state).max() < _HUGE:
             raise self._failure("undefined", time, "a rate or an integrand becomes undefined")

@@ -6,19 +6,27 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from solver.contracts import Vector
-from solver.control.problems.algebra import ONE, derivatives, plus, times
+from solver.control.problems.algebra import ONE, ZERO, derivatives, plus, times
 from solver.control.problems.drains import DRY, OVERDRAFT, pulls, settings, shut_off
 from solver.control.problems.guards import TIME, guarded
+from solver.control.problems.sparsity import blends, pattern
 from solver.control.problems.timing import MIDDLE
-from solver.control.verify.rewriting import branched, rounding_bounds
+from solver.control.verify.arrays import ArrayFormulas
+from solver.control.verify.past import Past
+from solver.control.verify.rewriting import balanced, branched, rounding_bounds
 from solver.control.verify.scalar import Function, ScalarFormulas
-from solver.formula import Node, apply, substitute_all, variable
+from solver.formula import Node, apply, substitute_all, variable, walk
 
 _BEGIN, _END, _ELAPSED = "#begin", "#end", "#elapsed"
 _CALL = 40  # the work of one evaluation beside its formulas, in operations
 _BAND = 1000  # times a guard's rounding: about the error of the states that it is made of
+_MOST_SCALAR = 200  # operations, up to which NumPy is not worth trying
+_STAGES = 12  # that the implicit method evaluates at once
+
+Formulas = ScalarFormulas | ArrayFormulas
 
 
 class Piece(NamedTuple):
@@ -34,8 +42,15 @@ class Motion:
     """A state is the problem's states, then the integrals. Time counts from the beginning of the piece."""
 
     def __init__(
-        self, frozen: Sequence[Node], states: Sequence[str], controls: Sequence[str], held: Sequence[bool]
+        self,
+        frozen: Sequence[Node],
+        states: Sequence[str],
+        controls: Sequence[str],
+        held: Sequence[bool],
+        echoes: Sequence[str] = (),
     ) -> None:
+        """The `echoes` are the states that are read from `past`, which must then be set."""
+        self.past: Past | None = None
         linear = [name for name, kept in zip(controls, held, strict=True) if not kept]
         rates, self.guards = guarded(branched(shut_off(frozen, states)), [*states, TIME, *linear])
         self._states = [*states, *(f"#total {i}" for i in range(len(rates) - len(states)))]
@@ -45,16 +60,17 @@ class Motion:
         levels = {name for root in pulls(frozen[: len(states)], states) for name in root.variables}
         self.draining = np.array([name in levels for name in self._states])
         self._size, self._count = len(rates), len(self.guards)
-        self._steered = {
-            j for j, guard in enumerate(self.guards) if not guard.value.variables.isdisjoint(controls)
-        }
+        jumping, places = {*controls, *echoes}, {name: place for place, name in enumerate(states)}
+        self._steered = {j for j, guard in enumerate(self.guards) if guard.value.variables & jumping}
         self._levels = {
-            j: (states.index(guard.level[0]), guard.level[1])
+            j: (places[guard.level[0]], guard.level[1])
             for j, guard in enumerate(self.guards)
-            if guard.level and guard.level[0] in states
+            if guard.level and guard.level[0] in places and guard.level[0] not in jumping
         }
         self._course, self._velocities = _course(linear)
         self._velocities |= dict(zip(states, rates, strict=False))
+        self._slopes = [f"#slope {name}" for name in echoes]
+        self._velocities |= dict(zip(echoes, map(variable, self._slopes), strict=True))
         self._rate_nodes, self._guard_nodes = rates, [guard.value for guard in self.guards]
         self._rates = self._compiled(rates)
         self._values = self._compiled(self._guard_nodes) if self.guards else self._rates
@@ -65,14 +81,37 @@ class Motion:
     def enter(self, piece: Piece, state: Vector) -> None:
         self._inputs = (piece.begin, piece.end, (piece.begin + piece.end) / 2, *piece.first, *piece.last)
         self._inputs += (*self.sizes.tolist(), DRY, OVERDRAFT)
-        self._plain_rates = partial(self._rates.bind(*self._inputs), self._modes)
+        if self.past:
+            self.past.enter(*piece, state)
+        self._plain_rates = partial(self._bound(self._rates), self._modes)
         self._bound_rows: Function | None = None
+        self._bound_many: Callable[..., Vector] | None = None
         self.operations += self._rates.fixed_size + 10 * _CALL
         self.rates: Callable[[float, list[float]], Sequence[float]] = self._plain_rates
         if self.guards:
-            self._guard_values = partial(self._values.bind(*self._inputs), self._modes)
+            self._guard_values = partial(self._bound(self._values), self._modes)
+        self.review(0.0, state)
+
+    def review(self, time: float, state: Vector) -> None:
+        """Choose the modes afresh, where a control or a delayed value may have jumped."""
+        if self.guards:
             self._sliding -= self._steered
-            self._choose_modes(0.0, state.tolist())
+            self._choose_modes(time, state.tolist())
+
+    def many(self, times: Vector, states: Vector) -> Vector:
+        """The rates at several times, with a row for each."""
+        if self._sliding or self.past or not isinstance(self._many, ArrayFormulas):
+            self.charge(times.size + 4)
+            return np.array(list(map(self.rates, times.tolist(), states.tolist())))
+        self.operations += self._many.cost(times.size) + 10 * _CALL
+        self._bound_many = self._bound_many or self._many.bind(*self._inputs)
+        return self._bound_many(self._modes, times, states.T).T
+
+    def pattern(self) -> csc_array:
+        """Of the Jacobian, without the rows of the integrals."""
+        rates = dict(zip(self._states[: self.sizes.size], self._rate_nodes, strict=False))
+        through = blends({guard.mode: guard.value for guard in self.guards}, rates)
+        return pattern([rates.get(name, ZERO) for name in self._states], self._states, through)
 
     def charge(self, evaluations: int) -> None:
         """For calls of `rates`, which are too quick to count themselves."""
@@ -90,7 +129,7 @@ class Motion:
 
     def _rounding(self, time: float, state: list[float]) -> Vector:
         self.operations += self._roundings.size + self._roundings.fixed_size + 4 * _CALL
-        bounds = np.array(self._roundings.bind(*self._inputs)(self._modes, time, state))
+        bounds = np.array(self._bound(self._roundings)(self._modes, time, state))
         return np.where(np.isfinite(bounds), bounds, 0.0) * math.ulp(1)
 
     def margins(self, time: float, state: list[float]) -> list[float]:
@@ -150,8 +189,8 @@ class Motion:
 
     def _row(self, time: float, state: list[float], modes: list[float]) -> Vector:
         self.operations += self._rows.size + 4 * _CALL
-        self._bound_rows = self._bound_rows or self._rows.bind(*self._inputs)
-        return np.array(self._bound_rows(modes, time, state))
+        self._bound_rows = self._bound_rows or self._bound(self._rows)
+        return np.array(self._bound_rows(modes, time, state + self.past.slopes(time) if self.past else state))
 
     def _blended(self, time: float, state: list[float]) -> tuple[Vector, Vector]:
         """The rates and the guards' rates, and the share of each sliding guard's upper side in them (Filippov)."""
@@ -168,18 +207,47 @@ class Motion:
         return row, shares
 
     @cached_property
-    def _rows(self) -> ScalarFormulas:
-        return self._compiled([*self._rate_nodes, *derivatives(self._guard_nodes, self._velocities)])
+    def _rows(self) -> Formulas:
+        speeds = derivatives(self._guard_nodes, self._velocities)
+        return self._compiled([*self._rate_nodes, *speeds], more=self._slopes)
 
     @cached_property
-    def _roundings(self) -> ScalarFormulas:
+    def _many(self) -> Formulas:
+        small = self._rates.size < _MOST_SCALAR
+        return (
+            self._rates
+            if small or isinstance(self._rates, ArrayFormulas)
+            else self._compiled(self._rate_nodes, _STAGES)
+        )
+
+    @cached_property
+    def _roundings(self) -> Formulas:
         return self._compiled(rounding_bounds([*self._rate_nodes, *self._guard_nodes]))
 
-    def _compiled(self, outputs: Sequence[Node]) -> ScalarFormulas:
-        modes = [guard.mode for guard in self.guards]
-        return ScalarFormulas(
-            substitute_all(outputs, self._course), self._fixed, modes, _ELAPSED, self._states
+    def _compiled(self, outputs: Sequence[Node], times: int = 1, more: Sequence[str] = ()) -> Formulas:
+        """In the form that is quicker for this many times at once. `more` inputs follow the states."""
+        outputs = substitute_all(outputs, self._course)
+        inputs = (self._fixed, [guard.mode for guard in self.guards], _ELAPSED, [*self._states, *more])
+        if (operations := sum(bool(node.args) for node in walk(outputs))) > _MOST_SCALAR:
+            arrays = ArrayFormulas(balanced(outputs), *inputs)
+            if arrays.cost(times) < times * operations:
+                return arrays
+        return ScalarFormulas(outputs, *inputs)
+
+    def _bound(self, formulas: Formulas) -> Function:
+        """For this piece. With delays, the function reads the echoes from the past."""
+        function, past = formulas.bind(*self._inputs), self.past
+        if isinstance(formulas, ArrayFormulas):
+            function = partial(_as_list, function)
+        return (
+            (lambda modes, time, state: function(modes, time, past.filled(time, state))) if past else function
         )
+
+
+def _as_list(
+    function: Callable[..., Vector], modes: Sequence[float], time: float, state: Sequence[float]
+) -> list[float]:
+    return function(modes, time, state).tolist()
 
 
 def _sign(value: float) -> float:

@@ -1,10 +1,12 @@
 """Formulas made from the problem's own, for its simulation."""
 
+from collections import Counter
 from collections.abc import Sequence
 
-from solver.control.problems.algebra import ONE, ZERO, derivatives, plus, times
+from solver.control.problems.algebra import ONE, ZERO, plus, times
 from solver.control.problems.guards import KINKS, TIME
-from solver.formula import Node, apply, substitute_all, variable, walk
+from solver.control.problems.sparsity import partial
+from solver.formula import Node, apply, walk
 
 _TOTAL = frozenset({"+", "-", "*", "neg", "where", "sin", "cos", "exp", "tanh", *KINKS})  # defined everywhere
 
@@ -47,14 +49,28 @@ def rounding_bounds(roots: Sequence[Node]) -> list[Node]:
         bounds[node] = apply("abs", node) if node.variables else ZERO
         for place, arg in enumerate(node.args):
             if bounds[arg] is not ZERO:
-                bounds[node] = plus(bounds[node], times(_steepness(node, place), bounds[arg]))
+                steepness = ONE if node.op in ("+", "-", "neg") else apply("abs", partial(node, place))
+                bounds[node] = plus(bounds[node], times(steepness, bounds[arg]))
     return [bounds[root] for root in roots]
 
 
-def _steepness(node: Node, place: int) -> Node:
-    """The size of an operation's derivative by one of its arguments."""
-    if node.op in ("+", "-", "neg"):
-        return ONE
-    names = {f"#argument {i}": arg for i, arg in enumerate(node.args)}
-    alone = apply(node.op, *(variable(name) if arg.variables else arg for name, arg in names.items()))
-    return apply("abs", *substitute_all(derivatives([alone], {f"#argument {place}": ONE}), names))
+def balanced(roots: Sequence[Node]) -> list[Node]:
+    """With each long sum added up in pairs, so that NumPy can do many of its additions at once."""
+    nodes = walk(roots)
+    uses = Counter([*roots, *(arg for node in nodes for arg in node.args)])
+    inner = {node.args[0] for node in nodes if node.op == "+" == node.args[0].op and uses[node.args[0]] == 1}
+    new: dict[Node, Node] = {}
+    for node in (node for node in nodes if node not in inner):
+        if node.op != "+":
+            changed = any(new[arg] is not arg for arg in node.args)
+            new[node] = apply(node.op, *(new[arg] for arg in node.args)) if changed else node
+            continue
+        terms, first = [new[node.args[1]]], node.args[0]
+        while first in inner:
+            terms.append(new[first.args[1]])
+            first = first.args[0]
+        terms = [new[first], *terms[::-1]]
+        while len(terms) > 1:
+            terms = [apply("+", *terms[k : k + 2]) for k in range(0, len(terms), 2)]
+        new[node] = terms[0]
+    return [new[root] for root in roots]

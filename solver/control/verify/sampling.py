@@ -44,11 +44,14 @@ def internal_sample(
     # A time between two rows has first > last, and so gets the row before it.
     rows = np.where(final, last, np.minimum(first + repeat, last))
     values, between = np.column_stack([table[name][rows] for name in names]), first > last
-    if between.any():
-        inside = values[between]
-        for _ in quietly(_fill(problem, table, free, held, times[between], inside)):
+    # A stored table lacks the delayed values, so those are simulated at its rows too.
+    wanted = times > knots[0] if problem.echoes else between
+    if wanted.any():
+        inside = values[wanted]
+        for _ in quietly(_fill(problem, table, free, held, times[wanted], inside)):
             pass
-        values[between] = inside
+        simulated = between[:, None] | np.isin(np.arange(len(names)), list(problem.echoes))
+        values[wanted] = np.where(simulated[wanted], inside, values[wanted])
     return {TIME: times, **dict(zip(names, values.T.copy(), strict=True))}
 
 
@@ -75,6 +78,9 @@ def _fill(
 
     segments = np.unique(owners)
     latest = times[np.searchsorted(owners, segments, "right") - 1]
+    if problem.echoes:  # each segment then needs all those before it
+        segments = np.arange(owners[-1] + 1)
+        latest = np.full(segments.size, times[-1])
     for row, needed, pieces in zip(segments, latest, dynamics.pieces(segments), strict=True):
         # The integrals start at their usual size, so that they ask for no more precision than the states.
         state = np.concatenate([[table[name][row] for name in problem.state_names], sizes[count:]])

@@ -15,7 +15,7 @@ from solver.formula import Node, number, walk
 from solver.formula.operations import COMPARISONS, ELEMENTARY, OPERATIONS
 
 # From the modes, the time and the states to the outputs.
-Function = Callable[[Sequence[float], float, Sequence[float]], Sequence[float]]
+Function = Callable[[Sequence[float], float, list[float]], Sequence[float]]
 
 _SAFE = {
     **{op: f"{{0}} {op} {{1}}" for op in "+-*"},

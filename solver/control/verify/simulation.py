@@ -14,6 +14,7 @@ from solver.control.problems.timing import Timing
 from solver.control.verify.extremes import Extremes, Watch
 from solver.control.verify.integration import Integrator
 from solver.control.verify.motion import Motion, Piece
+from solver.control.verify.past import Past, lags_of
 from solver.control.verify.sizes import peaks, sizes_along
 from solver.errors import Unsolvable
 from solver.formula import Node, evaluate_all, number, substitute_all, walk
@@ -41,10 +42,17 @@ class Dynamics:
         self.problem, self.free, self.times, self._controls, self._held = problem, free, times, controls, held
         # With numbers for the free values, a step or a pulse at a free time is one in time alone.
         integrands = substitute_all(problem.integrands, {name: number(value) for name, value in free.items()})
+        echoes = [problem.state_names[place] for place in problem.echoes]
+        if echoes:
+            lagged = zip(echoes, problem.echoes.values(), lags_of(problem, free), strict=True)
+            integrands = substitute_all(
+                integrands, {name: echo.source for name, echo, lag in lagged if not lag}
+            )
         timing = problem.timing if integrands == problem.integrands else Timing(integrands, ())
+        self._breaks = timing.breaks(float(times[0]), float(times[-1]))
         self._cuts, self._places = timing.pieces(times)
         self._motion = Motion(
-            timing.frozen(integrands), problem.state_names, problem.control_names, held.tolist()
+            timing.frozen(integrands), problem.state_names, problem.control_names, held.tolist(), echoes
         )
         linear = [name for name, kept in zip(problem.control_names, held, strict=True) if not kept]
         self._wary = _may_hide_bumps(integrands, [*problem.state_names, *linear])
@@ -55,6 +63,8 @@ class Dynamics:
         budget = budget or min(_BUDGET + _BUDGET_A_PIECE * self._cuts.size, _MOST_BUDGET)
         floor = np.maximum(_FLOOR * sizes, 1e-290)
         self._motion.sizes = sizes[: len(self.problem.states)]
+        if self.problem.echoes:
+            self._motion.past = Past(self.problem, self.free, self.times[[0, -1]], self._breaks)
         return Integrator(self._motion, floor, longest, budget, self.problem.axis)
 
     def controls(self, segments: NDArray[np.int64], times: Vector) -> Vector:
