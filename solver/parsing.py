@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from solver.contracts import Order, Problem, Reference, Request, Vector
 from solver.errors import NEEDS_CONTROLS, InvalidRequest, pointer
 from solver.formula import evaluate
+from solver.formula.arrays import described, entries, entry_names
+from solver.formula.names import listing
 from solver.registry import PROBLEMS, STRATEGY_NAMES, family_of, strategy_for
 from solver.request import Mesh, Options, Table
 
@@ -119,7 +122,7 @@ def _start(problem: Problem, start: Document, from_job: Columns | None) -> Table
 
 
 def _constant_columns(problem: Problem, start: Document, rows: int) -> dict[str, Vector]:
-    values = start.get("parameters") or {}
+    values = _by_entry(start.get("parameters") or {}, problem)
     for name in values:
         if name not in problem.chosen:
             detail = (
@@ -127,6 +130,18 @@ def _constant_columns(problem: Problem, start: Document, rows: int) -> dict[str,
             )
             raise InvalidRequest.at(pointer("solver", "start", "parameters", name), detail)
     return {name: np.full(rows, float(value)) for name, value in values.items()}
+
+
+def _by_entry(parameters: Document, problem: Problem) -> dict[str, float]:
+    """With a free vector's list of values under the names of its entries."""
+    found: dict[str, float] = {}
+    for name, given in parameters.items():
+        shape, values = problem.scope.shape(name), np.array(given, object)
+        if values.shape not in ((), shape) or any(isinstance(value, list) for value in values.flat):
+            detail = f"'{name}' is {described(shape)}: give values of that shape, or one for every entry."
+            raise InvalidRequest.at(pointer("solver", "start", "parameters", name), detail)
+        found |= zip(entry_names(name, shape), np.broadcast_to(values, shape).flat, strict=True)
+    return found
 
 
 def _in_order(knots: Vector, order: Order) -> bool:
@@ -145,11 +160,13 @@ def _supplied(problem: Problem, exact: Document) -> Reference | None:
     formulas = {}
     for name, text in sorted(exact.get("solution", {}).items()):
         place = pointer("exact", "solution", name)
-        if name not in problem.columns:
+        shape = problem.scope.shape(name)
+        if not set(names := entry_names(name, shape)) <= set(problem.columns):
             raise InvalidRequest.at(
-                place, f"The solution has no column '{name}': {', '.join(problem.columns)}."
+                place, f"The solution has no column '{name}': {listing(problem.columns)}."
             )
-        formulas[name] = problem.scope.parse(text, place, allowed=[problem.axis])
+        nodes = entries(problem.scope.parse_as(shape, text, place, allowed=[problem.axis]))
+        formulas |= zip(names, cycle(nodes), strict=False)
 
     def curve(points: Vector) -> Table:
         return {name: evaluate(formula, {problem.axis: points}) for name, formula in formulas.items()}

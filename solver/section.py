@@ -6,11 +6,15 @@ import math
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from solver.data import read_tables
 from solver.errors import InvalidRequest, pointer
-from solver.formula import Node, Scope, constant_value, number
+from solver.formula import Node, Scope, constant_value, limits, number
+from solver.formula.arrays import Shape, Value, described, shape_of
+from solver.formula.fields import finite
 from solver.formula.operations import COMPARISONS
 from solver.formula.scope import END
 from solver.formula.tokens import normalised
@@ -25,6 +29,16 @@ _NAMED = ("states", "controls", "functions", "parameters", "definitions", "table
 Bounds = dict[int, Node]
 
 
+class Entry(NamedTuple):
+    """Which entry of a vector or a matrix a section stands for."""
+
+    shape: Shape
+    index: tuple[int, ...]
+    read: dict[tuple[str, bool, bool], Value]  # the formulas, which are read once for all the entries
+    keys: Collection[str] = ()  # of the fields that have a value for each entry
+    listed: Collection[str] = ()  # those of them that were given as lists
+
+
 @dataclass(frozen=True)
 class Section:
     """One object of the request, which knows where it stands."""
@@ -33,6 +47,7 @@ class Section:
     place: str
     scope: Scope
     taken: frozenset[str] = frozenset()  # the user's own names, which may include `free` and `inf`
+    entry: Entry | None = None
 
     @classmethod
     def unread(cls, fields: Mapping[str, Any]) -> Section:
@@ -49,6 +64,8 @@ class Section:
         end: tuple[Section, str],
         events: Iterable[Section] = (),
         keys: Mapping[str, str] | None = None,
+        shapes: Mapping[str, Shape] | None = None,
+        room: limits.Room = limits.CURVES,
     ) -> Section:
         """`variables` says where each was declared, and `end` is the field that `tf` stands for."""
         parameters, (holder, key) = self.part("parameters"), end
@@ -62,6 +79,8 @@ class Section:
             events=[(event.fields["name"], event.setting("at"), event.place) for event in events],
             end=(holder.setting(key), holder.place + pointer(key)),
             keys=keys,
+            shapes=shapes,
+            room=room,
         )
         return replace(self, scope=scope)
 
@@ -72,7 +91,56 @@ class Section:
         """An object, or a list as an object with the keys "0", "1"..."""
         given = {} if self.is_word(key, "free") else self.fields.get(key) or {}
         fields = {str(index): item for index, item in enumerate(given)} if isinstance(given, list) else given
-        return replace(self, fields=fields, place=self.place + pointer(key))
+        part = Section(fields, self.place_of(key), self.scope, self.taken)
+        if self.entry and self._shared(key) and isinstance(given, Mapping):
+            return part.narrowed(self.entry, KEYS.values())
+        return part
+
+    def entries(self, shape: Shape, keys: Collection[str]) -> list[Section]:
+        """The object as each entry sees it, row by row. A scalar's shape gives the object itself.
+
+        Each field among `keys` is a list, a formula of that shape, or one value for every entry.
+        """
+        read: dict[tuple[str, bool, bool], Value] = {}
+        return (
+            [self.narrowed(Entry(shape, index, read), keys) for index in np.ndindex(shape)]
+            if shape
+            else [self]
+        )
+
+    def only(self, key: str) -> Section:
+        """The object without its other fields."""
+        return replace(self, fields={key: self.fields[key]})
+
+    def narrowed(self, entry: Entry, keys: Collection[str]) -> Section:
+        """The object as one of the `entries` sees it."""
+        items = {key: self._item(key, entry) for key in keys if isinstance(self.fields.get(key), list)}
+        entry = entry._replace(keys=keys, listed=tuple(items))
+        return Section({**self.fields, **items}, self.place, self.scope, self.taken, entry)
+
+    def _item(self, key: str, entry: Entry) -> Any:
+        item, place = self.fields[key], self.place_of(key)
+        for axis, index in enumerate(entry.index):
+            if not isinstance(item, list) or len(item) != entry.shape[axis]:
+                given = f"a list of {len(item)}" if isinstance(item, list) else "no list"
+                wanted = described(entry.shape[axis:])
+                detail = f"This must be {wanted}{'' if axis else ', or one value for every entry'}, but it is {given}."
+                raise InvalidRequest.at(place, detail)
+            item, place = item[index], f"{place}/{index}"
+        return item
+
+    def _shared(self, key: str) -> bool:
+        """Whether the field is one value or formula for all the entries."""
+        return bool(self.entry and key in self.entry.keys and key not in self.entry.listed)
+
+    def place_of(self, key: str) -> str:
+        listed = self.entry and key in self.entry.listed
+        return self.place + pointer(key, *(self.entry.index if self.entry and listed else ()))
+
+    @property
+    def subscript(self) -> str:
+        """Such as [2] for an entry, and empty for a scalar."""
+        return f"[{','.join(map(str, self.entry.index))}]" if self.entry else ""
 
     def parts(self, key: str, most: int) -> list[Section]:
         listed = self.part(key)
@@ -81,7 +149,8 @@ class Section:
         return [listed.part(index) for index in listed.fields]
 
     def refuse(self, key: str, detail: str) -> InvalidRequest:
-        return InvalidRequest.at(self.place + pointer(key), detail)
+        which = f"For the entry {self.subscript}: " if self._shared(key) and self.has(key) else ""
+        return InvalidRequest.at(self.place_of(key), which + detail)
 
     def require(self, key: str, detail: str = "This field is required.") -> None:
         if not self.has(key):
@@ -119,19 +188,35 @@ class Section:
             raise self.refuse(key, detail)
 
     def number(self, key: str) -> float:
-        return self.scope.constant(self.fields[key], self.place + pointer(key))
+        return self.scope.constant(self.fields[key], self.place_of(key))
 
     def formula(self, key: str, allowed: Collection[str] | None = None, sampled: bool = False) -> Node:
         """0 if it is left out."""
         if not self.has(key):
             return number(0)
-        return self.scope.parse(self.fields[key], self.place + pointer(key), allowed, sampled)
+        if not (self.entry and self._shared(key)):
+            return self.scope.parse(self.fields[key], self.place_of(key), allowed, sampled)
+        value = self._whole(self.entry, key, allowed, sampled)
+        return value if isinstance(value, Node) else value[self.entry.index]
+
+    def _whole(self, entry: Entry, key: str, allowed: Collection[str] | None, sampled: bool) -> Value:
+        rules = (self.place_of(key), allowed is None, sampled)
+        if rules not in entry.read:
+            entry.read[rules] = self.scope.parse_as(entry.shape, self.fields[key], rules[0], allowed, sampled)
+        return entry.read[rules]
+
+    def shape(self, key: str, sampled: bool = False) -> Shape:
+        """Of the formula or the list under `key`."""
+        return shape_of(self.scope.parse_any(self.fields[key], self.place_of(key), sampled=sampled))
 
     def finite(self, key: str, allowed: Collection[str] | None = None, sampled: bool = False) -> Node:
         node = self.formula(key, allowed, sampled)
-        if not math.isfinite(node.value):
-            self.number(key)  # refuses it
-        return self.scope.fixed(node, self.place + pointer(key))
+        finite(node.value, self.place_of(key))
+        if self.entry and key in self.entry.listed:  # the entries of a vector have no keys of their own
+            return node
+        if self.entry and self._shared(key) and shape_of(self._whole(self.entry, key, allowed, sampled)):
+            return node
+        return self.scope.fixed(node, self.place_of(key))
 
     def value(self, key: str, sampled: bool = False) -> Node:
         """A value that does not change along the solution, though it may depend on free ones."""
@@ -173,8 +258,8 @@ class Section:
             raise self.refuse("goal", "Must be minimize or maximize.")
         return _SIGNS[goal]
 
-    def constraints(self) -> list[Section]:
-        return self.parts("constraints", MOST_CONSTRAINTS)
+    def constraints(self, most: int = MOST_CONSTRAINTS) -> list[Section]:
+        return self.parts("constraints", most)
 
     def kind(self, kinds: Collection[str]) -> str:
         """Which of these keys holds a constraint's formula."""

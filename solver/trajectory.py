@@ -1,6 +1,6 @@
 """A stored solution between its rows: what plots, resampled downloads and comparisons show."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol, Self, cast
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from solver.contracts import Problem, Vector
 from solver.formula import Node, evaluate_all, walk
+from solver.formula.arrays import entry_names
 from solver.registry import PROBLEMS, family_of
 from solver.request import Mesh
 from solver.scenarios import one_scenario
@@ -66,16 +67,20 @@ class Solution:
     def is_straight(self) -> bool:
         return not self.is_wall and family_of(self.problem).sample is None
 
-    @property
-    def controls(self) -> list[str]:
-        return list(self.written.get("controls") or ())
+    def entries(self, names: Iterable[str]) -> list[str]:
+        """The names, with each vector's replaced by those of its entries."""
+        return [entry for name in names for entry in entry_names(name, self.problem.scope.shape(name))]
 
-    @property
+    @cached_property
+    def controls(self) -> list[str]:
+        return self.entries(self.written.get("controls") or ())
+
+    @cached_property
     def states(self) -> list[str]:
         """For a curve, its functions and then the slopes that its table has."""
         if self.is_wall:
             return ["y"]
-        named = self.written.get("states") or self.written.get("functions") or ()
+        named = self.entries(self.written.get("states") or self.written.get("functions") or ())
         return [name for name in dict.fromkeys([*named, *list(self.table)[1:]]) if name not in self.controls]
 
     @cached_property
@@ -143,7 +148,8 @@ class Solution:
     @cached_property
     def _held(self) -> list[str]:
         constant = self.mesh.interpolation == "constant"
-        return [name for name in self.controls if constant or "values" in self.written["controls"][name]]
+        controls = self.written.get("controls") or {}
+        return self.entries(name for name in controls if constant or "values" in controls[name])
 
     @cached_property
     def _stored(self) -> Columns:

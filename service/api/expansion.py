@@ -11,6 +11,7 @@ from service.api.analysis.differences import label_of
 from service.api.schemas.requests import LONGEST_NAME
 from service.api.schemas.values import shown
 from solver.errors import Fault, InvalidRequest, pointer
+from solver.formula.arrays import split_name
 from solver.formula.tokens import NAME, normalised
 
 MOST_AXES = 20
@@ -157,7 +158,9 @@ def _check_names_are_used(origins: Mapping[str, Any], axes: list[Axis]) -> None:
     sources = [[request.get("problem"), request.get("exact")] for request in origins.values()]
     used = set(_names_in([sources, [axis.values for axis in axes]])) if named else set()
     used |= {
-        normalised(axis.path[2]) for axis in axes if axis.path[:2] == ["problem", "fit"] and axis.path[2:]
+        normalised(split_name(axis.path[2])[0])
+        for axis in axes
+        if axis.path[:2] == ["problem", "fit"] and axis.path[2:]
     }
     for axis in named:
         _check_not_replaced(axis, origins)
@@ -194,7 +197,7 @@ def _names_in(value: Any) -> Iterator[str]:
         for item in value.values() if isinstance(value, dict) else value:
             yield from _names_in(item)
         if isinstance(value, dict) and isinstance(value.get("fit"), dict):  # its keys may be definitions
-            yield from map(normalised, value["fit"])
+            yield from (normalised(split_name(name)[0]) for name in value["fit"])
 
 
 def _variant(request: dict[str, Any], origin: str, choices: tuple[tuple[Axis, int], ...]) -> Variant:

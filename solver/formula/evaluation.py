@@ -30,7 +30,8 @@ def _plan(roots: tuple[Node, ...]) -> _Plan:
     leaves = [node for node in nodes if not node.args]
     slot = {node: index for index, node in enumerate(leaves)}
     slots = [node.table if node.op == "data" else np.float64(node.value) for node in leaves]
-    last_use = {arg: node for node in nodes for arg in node.args if arg.args and arg not in roots}
+    kept = set(roots)
+    last_use = {arg: node for node in nodes for arg in node.args if arg.args and arg not in kept}
     steps: list[_Step] = []
     spare: list[int] = []  # slots are reused, so a long formula holds few arrays at a time
     for node in (node for node in nodes if node.args):

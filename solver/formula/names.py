@@ -7,6 +7,8 @@ from collections.abc import Collection, Iterable
 
 from solver.errors import InvalidRequest
 from solver.formula import limits
+from solver.formula.array_functions import ARRAY_FUNCTIONS
+from solver.formula.arrays import split_name
 from solver.formula.functions import CONSTANTS, FUNCTIONS, RESERVED
 from solver.formula.tokens import AS_TABLE, KEYWORDS, NAME, NO_PDE, normalised
 
@@ -16,9 +18,14 @@ _FOREIGN = {
     **dict.fromkeys(("if", "else", "ifelse", "if_else", "iif", "piecewise"), _CHOOSE),
     **dict.fromkeys(("heaviside", "step"), "Write where(a > 0, 1, 0) for a step."),
     **dict.fromkeys(("inf", "infinity", "nan"), 'Values must be finite. Only a `min` or `max` may be "inf".'),
+    "derivative": "A function's slope is y'; a state's is the formula of its `rate`.",
+    **dict.fromkeys(("inv", "inverse", "pinv", "linsolve", "mldivide"), "Write solve(M, b) for inv(M) @ b."),
     **dict.fromkeys(
-        ("diff", "derivative", "dot"), "A function's slope is y'; a state's is the formula of its `rate`."
+        ("concatenate", "hstack", "vstack", "vertcat", "horzcat", "append"), "Write concat(a, b)."
     ),
+    **dict.fromkeys(("array", "matrix"), "Write a vector as [a, b], and a matrix as [[a, b], [c, d]]."),
+    **dict.fromkeys(("matmul", "mtimes"), "Write A @ x."),
+    "end": "The last entry of x is x[-1], and x[1:] runs to the end.",
     **dict.fromkeys(
         ("int", "integral", "integrate"),
         "Write the integrand alone: as the cost, or as a constraint's `integral`.",
@@ -33,7 +40,6 @@ _FOREIGN = {
     **dict.fromkeys(("delay", "delayed", "history"), "Delays are out of scope."),
     **dict.fromkeys(("laplacian", "laplace", "nabla", "del2", "grad", "div"), NO_PDE),
     **dict.fromkeys(("sat", "saturate"), "Write clip(a, low, high)."),
-    "norm": "Write hypot(a, b) for the length of a vector.",
     "round": "Write floor(a + 0.5) to round.",
 }
 _SLOPE_SPELLING = re.compile(r"d_?(\w+?)(?:_?d[xt])?|(\w+?)_?(?:p|prime|dot|x|\u0307)")
@@ -55,7 +61,7 @@ def check_name(name: str, pointer: str) -> None:
 
 
 def listing(names: Iterable[str]) -> str:
-    names = sorted(name.removeprefix("#") for name in names)
+    names = sorted((name.removeprefix("#") for name in names), key=split_name)
     return ", ".join(names[:_LISTED]) + (", ..." if len(names) > _LISTED else "")
 
 
@@ -64,7 +70,7 @@ def unknown_name(name: str, known: Collection[str], axis: str | None = None) -> 
 
 
 def unknown_function(name: str, known: Collection[str], tables: Collection[str]) -> str:
-    nearest = _nearest(name, [*FUNCTIONS, *tables])
+    nearest = _nearest(name, [*FUNCTIONS, *ARRAY_FUNCTIONS, *tables])
     advice = f"The functions include {' '.join(sorted(RESERVED))}. A function of data goes under `tables`."
     if nearest:
         advice = f"Did you mean {nearest}? A function of data goes under `tables`."

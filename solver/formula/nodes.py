@@ -65,7 +65,7 @@ def _intern(
 
 
 def _union(a: frozenset[str], b: frozenset[str]) -> frozenset[str]:
-    return b if a <= b else a | b
+    return b if a <= b else a if b <= a else a | b
 
 
 def number(value: float) -> Node:

@@ -1,25 +1,32 @@
 """The grammar, by precedence climbing. Every refusal says where, and what to write instead."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import Any, TypeVar
 
 from solver.formula import limits
+from solver.formula.array_functions import ARRAY_FUNCTIONS, reduction, transpose
+from solver.formula.arrays import ArrayError, Value, entries, shape_of, stacked
+from solver.formula.cursor import DECIMAL_COMMA, NO_TRANSPOSE, PRIMES, Cursor
 from solver.formula.functions import CONSTANTS, FUNCTIONS
-from solver.formula.names import listing, product_advice, unknown_function, unknown_name
-from solver.formula.nodes import Node, apply, data, number, variable
+from solver.formula.indexing import Index, indexed, whole
+from solver.formula.names import unknown_function, unknown_name
+from solver.formula.nodes import Node, apply, data, number
 from solver.formula.operations import COMPARISONS
-from solver.formula.tokens import NO_PDE, FormulaError, Token
+from solver.formula.readings import Use, at_a_time, check_use
+from solver.formula.tokens import AS_TABLE, FormulaError, Token
 from solver.formula.vocabulary import Vocabulary
 
+_Built = TypeVar("_Built")
 _NOT, _COMPARE, _SIGN, _POWER = 3, 4, 7, 8
 _BINDING = {
-    **{"or": 1, "and": 2, "+": 5, "-": 5, "*": 6, "/": 6, "^": _POWER},
+    **{"or": 1, "and": 2, "+": 5, "-": 5, "*": 6, "/": 6, "@": 6, "^": _POWER},
     **dict.fromkeys(COMPARISONS, _COMPARE),
 }
-_DECIMAL_COMMA = "Decimals take a point, not a comma, and thousands take no separator: write 0.5 or 1000."
 
 
-class Parser:
+class Parser(Cursor):
     """Reads one formula. Only `allowed` variables may be used, and values at a time only if `sampled`."""
 
     def __init__(
@@ -30,75 +37,79 @@ class Parser:
         allowed: Collection[str] | None,
         sampled: bool,
     ) -> None:
-        self.text, self.tokens, self.words, self.names = text, tokens, words, words.names
-        self.allowed, self.sampled = allowed, sampled
-        self.index = self.depth = 0
+        super().__init__(text, tokens, words, allowed)
+        self.work = words.work
+        self.sampled = sampled
+        self.depth = 0
 
-    def parse(self) -> Node:
+    def parse(self) -> Value:
         if self.next.kind == "end":
             raise FormulaError("The formula is empty.", 1)
-        node = self.expression(0)
+        value = self.expression(0)
         if self.next.kind != "end":
             raise self.unexpected()
-        return node
+        return value
 
-    @property
-    def next(self) -> Token:
-        return self.tokens[self.index]
+    def built(self, token: Token, build: Callable[..., _Built], *args: Any) -> _Built:
+        """What `build` makes of the arguments. If their shapes do not suit it, the refusal points at the token."""
+        try:
+            return build(*args)
+        except ArrayError as error:
+            raise FormulaError(str(error), token.position) from None
 
-    def take(self) -> Token:
-        self.index += 1
-        return self.tokens[self.index - 1]
+    def operate(self, token: Token, op: str, *args: Value) -> Value:
+        return self.built(token, self.work.operate, op, *args)
 
-    def accept(self, symbol: str) -> bool:
-        found = self.next.text == symbol
-        self.index += found
-        return found
-
-    def expression(self, floor: int) -> Node:
+    def expression(self, floor: int) -> Value:
         """An operand and the operators after it that bind more tightly than `floor`."""
         if self.depth > limits.DEPTH:
             detail = f"The formula is nested over {limits.DEPTH} deep. Name parts of it under `definitions`."
             raise FormulaError(detail, self.next.position)
         self.depth += 1
-        node = self.operand(floor)
+        value = self.operand(floor)
         while (binding := _BINDING.get(self.next.text, 0)) > floor:
             if binding == _COMPARE:
-                node = self.comparisons(node)
+                value = self.comparisons(value)
             else:
-                op = self.take().text
-                node = apply(op, node, self.expression(_SIGN if op == "^" else binding))
+                token = self.take()
+                right = self.expression(_SIGN if token.text == "^" else binding)
+                value = self.operate(token, token.text, value, right)
         self.depth -= 1
-        return node
+        return value
 
-    def comparisons(self, left: Node) -> Node:
+    def comparisons(self, left: Value) -> Value:
         """`a < b < c` is `a < b and b < c`, as on paper."""
-        tests = []
+        holds: Value | None = None
         while self.next.text in COMPARISONS:
-            op, right = self.take().text, self.expression(_COMPARE)
-            tests.append(apply(op, left, right))
+            token, right = self.take(), self.expression(_COMPARE)
+            test = self.operate(token, token.text, left, right)
+            holds = test if holds is None else self.operate(token, "and", holds, test)
             left = right
-        return apply("and", *tests)
+        return left if holds is None else holds
 
-    def operand(self, floor: int) -> Node:
+    def operand(self, floor: int) -> Value:
+        token = self.next
         if self.accept("-"):
-            return apply("neg", self.expression(_SIGN))
+            return self.operate(token, "neg", self.expression(_SIGN))
         if self.accept("+"):
             return self.expression(_SIGN)
         if self.accept("!"):  # binds tightly, as in MATLAB and C
-            return apply("not", self.expression(_SIGN))
+            return self.operate(token, "not", self.expression(_SIGN))
         if self.accept("not"):
-            return apply("not", self.expression(max(floor, _NOT)))
-        node = self.atom()
+            return self.operate(token, "not", self.expression(max(floor, _NOT)))
+        value = self.subscripted(self.atom())
         if self.next.kind == "superscript":
-            exponent = self.literal(self.take())
+            token = self.take()
             if self.next.text == "^":
                 raise FormulaError("Use brackets for a power of a power: (a^2)^3.", self.next.position)
-            node = apply("^", node, exponent)
-        return node
+            value = self.operate(token, "^", value, self.literal(token))
+        return value
 
-    def atom(self) -> Node:
-        token = self.take()
+    def atom(self) -> Value:
+        token = self.next
+        if token.text == "[":
+            return self.listed()
+        self.take()
         if token.kind == "number":
             return self.literal(token)
         if token.text == "√":
@@ -107,9 +118,9 @@ class Parser:
             return self.named(token)
         if token.text != "(":
             raise self.missing_operand(token)
-        node = self.expression(0)
+        value = self.expression(0)
         self.close(token)
-        return node
+        return value
 
     def literal(self, token: Token) -> Node:
         value = float(token.text)
@@ -117,26 +128,89 @@ class Parser:
             raise FormulaError("This number is too large: the largest is about 1.8e308.", token.position)
         return number(value)
 
-    def close(self, opening: Token) -> None:
-        if self.next.kind == "end":
-            raise FormulaError("This bracket is never closed: add a ')'.", opening.position)
-        if not self.accept(")"):
-            raise self.unexpected()
+    def listed(self) -> Value:
+        """[a, b] or [[a, b], [c, d]]."""
+        opening, items = self.next, self.arguments()
+        if not items:
+            raise FormulaError("This list is empty.", opening.position)
+        self.built(opening, self.work.reserve, (len(items), *shape_of(items[0])[:1]))
+        return self.built(opening, stacked, items)
 
-    def named(self, token: Token) -> Node:
+    def arguments(self) -> list[Value]:
+        opening = self.take()
+        args = [] if self.next.text in (")", "]") else [self.expression(0)]
+        while self.accept(","):
+            args.append(self.expression(0))
+        self.close(opening)
+        return args
+
+    def subscripted(self, value: Value) -> Value:
+        """The value after any indices and transposes that follow it."""
+        while self.next.text in ("[", ".T"):
+            token = self.take()
+            if token.text == ".T":
+                value = transpose(self.work, value)
+                continue
+            if isinstance(value, Node):
+                detail = (
+                    f"A scalar has no entries. For a vector, give a `size` or a list of values. {AS_TABLE}"
+                )
+                raise FormulaError(detail, token.position)
+            indices = [self.subscript()]
+            while self.accept(","):
+                indices.append(self.subscript())
+            self.close(token)
+            value = self.built(token, indexed, value, indices)
+        if self.next.text in PRIMES and not isinstance(value, Node):
+            raise FormulaError(NO_TRANSPOSE, self.next.position)
+        return value
+
+    def subscript(self) -> Index:
+        """An index, or a slice with any of its three parts."""
+        parts: list[int | None] = []
+        while not parts or (len(parts) < 3 and self.accept(":")):
+            token = self.next
+            left_out = token.text == ":" or (parts and token.text in (",", "]"))
+            parts.append(None if left_out else self.count(token, self.expression(0), "An index"))
+        return parts[0] if len(parts) == 1 and parts[0] is not None else slice(*parts)
+
+    def count(self, token: Token, value: Value, what: str) -> int:
+        found = self.built(token, whole, value, what)
+        self.words.decisions += (apply("floor", node) for node in entries(value) if node.origin)
+        return found
+
+    def named(self, token: Token) -> Value:
         name, called = token.text, self.next.text == "("
         if name in self.words.tables:
             return self.look_up(token)
         if name in FUNCTIONS and (name not in self.names or (called and not self.is_reading(name))):
             return self.call(token)
+        if name in ARRAY_FUNCTIONS and name not in self.names and called:
+            return self.call_on_arrays(token)
         if name not in self.names and name not in CONSTANTS:
-            raise FormulaError(self.unknown(name[: limits.NAME_LENGTH + 1], called), token.position)
-        name = self.with_prime(token)
-        node = self.names[name] if name in self.names else number(CONSTANTS[name])
+            raise self.unknown(token)
+        if not shape_of(self.names.get(name, number(0))):
+            name = self.with_prime(token)
+        value = self.names[name] if name in self.names else number(CONSTANTS[name])
+        if self.next.text in ("[", *PRIMES):
+            value = self.subscripted(value)
+            name = self.since(token)
+        use = Use(name, value, token.position)
         if self.next.text == "(":
-            name, node = self.at_a_time(token, name, node)
-        self.check_use(token, name, node)
-        return node
+            use = at_a_time(self.words, use, lambda: (self.times(), self.since(token)))
+        check_use(self.words, use, self.allowed, self.sampled)
+        return use.value
+
+    def since(self, token: Token) -> str:
+        """The text from this token to the last one that was taken."""
+        return self.text[token.position - 1 : self.previous.end - 1]
+
+    def times(self) -> list[Value]:
+        """The arguments in x(25), which the formula's own rules do not bind."""
+        rules, self.allowed, self.sampled = (self.allowed, self.sampled), None, True
+        found = self.arguments()
+        self.allowed, self.sampled = rules
+        return found
 
     def is_reading(self, name: str) -> bool:
         """Whether this is power(0), of a state with that name, and not the function's power(a, b)."""
@@ -144,61 +218,21 @@ class Parser:
             return False
         depth = 0
         for token in self.tokens[self.index :]:
-            depth += (token.text == "(") - (token.text == ")")
+            depth += (token.text in ("(", "[")) - (token.text in (")", "]"))
             if depth == 0 or (depth == 1 and token.text == ","):
                 break
         return depth == 0
 
-    def unknown(self, name: str, called: bool) -> str:
-        if called:
-            return unknown_function(name, self.usable(), self.words.tables)
-        return unknown_name(name, self.usable(), self.words.axis)
+    def unknown(self, token: Token) -> FormulaError:
+        name = token.text[: limits.NAME_LENGTH + 1]
+        if self.next.text == "(":
+            return FormulaError(unknown_function(name, self.usable(), self.words.tables), token.position)
+        detail = unknown_name(name, self.usable(), self.words.axis)
+        if self.next.text == "[":
+            detail += f" A vector is a parameter with a list of values. {AS_TABLE}"
+        return FormulaError(detail, token.position)
 
-    def check_use(self, token: Token, name: str, node: Node) -> None:
-        def subject(barred: Collection[str]) -> str:
-            plain = node.op == "variable" and (node.name.removeprefix("#") == name or name.endswith(")"))
-            return f"'{name}'" if plain else f"'{name}' depends on {listing(barred)} and so"
-
-        samples = node.variables.intersection(self.words.samples)
-        if samples and not self.sampled:
-            detail = (
-                f"{subject(samples)} can be used only in `final_cost` and `final` constraints. To use such a "
-                "value here, write a free parameter, and a `final` constraint that makes the two equal."
-            )
-            raise FormulaError(detail, token.position)
-        if self.allowed is not None and (barred := node.variables.difference(self.allowed, samples)):
-            rule = f"may depend only on {listing(self.allowed)}" if self.allowed else "must be a constant"
-            raise FormulaError(f"{subject(barred)} cannot be used here: this formula {rule}.", token.position)
-
-    def at_a_time(self, token: Token, name: str, node: Node) -> tuple[str, Node]:
-        """`x(25)` as it is spelt, and its value. `x(t)` is x."""
-        words, axis = self.words, self.words.axis
-        product = f"For a product write {name}*(...)."
-        if axis is None or node is variable(axis) or not words.moves(node):
-            raise FormulaError(f"'{name}' takes no argument: write {name} alone. {product}", token.position)
-        rules, self.allowed, self.sampled = (self.allowed, self.sampled), None, True
-        times = self.arguments()
-        self.allowed, self.sampled = rules
-        spelt = self.text[token.position - 1 : self.tokens[self.index - 1].end - 1]
-        if times == [variable(axis)]:
-            return name, node
-        if len(times) != 1:
-            detail = f"{name} takes one value of {axis}. {NO_PDE}"
-        elif axis in times[0].variables:
-            detail = f"Delays are out of scope: {name} can be read only at {axis} or at a set time. {product}"
-        elif not times[0].variables <= words.free.keys():
-            detail = f"In {name}(...), give a value of {axis} made of numbers and parameters. {product}"
-        elif not node.variables.isdisjoint(words.samples):
-            detail = f"'{name}' already holds a value at another time: write its parts at their own times."
-        elif len(words.samples) >= limits.SAMPLES:
-            detail = (
-                f"At most {limits.SAMPLES:,} values can be read at a time. Give measurements under `fit`."
-            )
-        else:
-            return spelt, words.sample(spelt, node, times[0], token.position)
-        raise FormulaError(detail, token.position)
-
-    def look_up(self, token: Token) -> Node:
+    def look_up(self, token: Token) -> Value:
         name, table = token.text, self.words.tables[token.text]
         arity = len(table.points)
         example = f"{name}({(self.words.axis or 'x') if arity == 1 else 'a, b'})"
@@ -208,114 +242,36 @@ class Parser:
                 f"'{name}' is a table of {('one argument', 'two arguments')[arity - 1]}: write {example}."
             )
             raise FormulaError(detail, token.position)
-        return apply("table", data(table), *args)
+        return self.built(token, self.work.each, partial(apply, "table", data(table)), *args)
 
-    def arguments(self) -> list[Node]:
-        opening = self.take()
-        args = [] if self.next.text == ")" else [self.expression(0)]
-        while self.accept(","):
-            args.append(self.expression(0))
-        self.close(opening)
-        return args
-
-    def usable(self) -> list[str]:
-        allowed = self.allowed
-        return [
-            name for name, node in self.names.items() if allowed is None or node.variables <= set(allowed)
-        ]
-
-    def with_prime(self, token: Token) -> str:
-        name, primes = token.text, ""
-        while self.next.text in ("'", "''"):
-            primes += self.take().text
-        if not primes or name + primes in self.names:
-            return name + primes
-        if f"{name}'" in self.names:
-            detail = (
-                f"Only {name}' and {name}'' can be used. For higher derivatives write a problem of type `control`, "
-                "with the highest as its control, and each lower one as a state whose rate is the next."
-            )
-        elif slopes := [known for known in self.names if known.count("'") == 1]:
-            detail = f"'{name}' has no slope to use. The slopes are {listing(slopes)}: write it in those."
-        else:
-            detail = (
-                f"Derivatives cannot be used here. For a state, write the formula that {name}{primes} equals. "
-                "A control's rate is limited by its `slope`; to use that rate in a formula, make the control a "
-                'state with "initial": "free", and its rate a new control.'
-            )
-        raise FormulaError(detail, token.position)
-
-    def call(self, token: Token) -> Node:
+    def call(self, token: Token) -> Value:
         name, opening, function = token.text, self.next, FUNCTIONS[token.text]
         if opening.text != "(":
             powered = opening.text == "^" or opening.kind == "superscript"
             example = f"{name}(x)^2" if powered else f"{name}({', '.join('xyz'[: function.arity])})"
             raise FormulaError(f"'{name}' is a function and needs brackets: write {example}.", token.position)
         first, args = self.index + 1, self.arguments()
-        if len(args) == function.arity or (function.variadic and len(args) > function.arity):
-            if name == "where" and args[0].origin:
-                self.words.conditions.append(apply("!=", args[0], number(0)))
-            return function.build(*args)
-        wanted = f"{function.arity}{' or more' * function.variadic} argument{'s' * (function.arity > 1)}"
-        detail = f"{name} takes {wanted}, not {len(args)}."
+        if name in ("min", "max") and len(args) == 1 and shape_of(args[0]):
+            return self.built(token, reduction, name, self.work, args[0])
+        advice = "Write log(a)/log(b) for base b." if name == "log" else ""
         if any(map(self.is_decimal_comma, range(first, self.index))):
-            detail += f" {_DECIMAL_COMMA}"
-        elif name == "log":
-            detail += " Write log(a)/log(b) for base b."
-        raise FormulaError(detail, token.position)
+            advice = DECIMAL_COMMA
+        _check_arity(token, len(args), function.arity, function.variadic, advice)
+        if name == "where":
+            self.words.decisions += (apply("!=", n, number(0)) for n in set(entries(args[0])) if n.origin)
+        return self.built(token, self.work.each, function.build, *args)
 
-    def is_decimal_comma(self, index: int) -> bool:
-        if self.tokens[index].text != ",":
-            return False
-        before, comma, after = self.tokens[index - 1 : index + 2]
-        return before.kind == after.kind == "number" and before.end == comma.position == after.position - 1
+    def call_on_arrays(self, token: Token) -> Value:
+        function = ARRAY_FUNCTIONS[token.text]
+        args: list[Any] = self.arguments()
+        _check_arity(token, len(args), function.arity, function.variadic, function.advice)
+        sizes = args[function.counts] = [self.count(token, arg, "A size") for arg in args[function.counts]]
+        if min(sizes, default=1) < 0:
+            raise FormulaError("A size cannot be negative.", token.position)
+        return self.built(token, function.build, self.work, *args)
 
-    def spelling(self, token: Token) -> str:
-        return self.text[token.position - 1 : token.end - 1][: limits.NAME_LENGTH]
 
-    def missing_operand(self, token: Token) -> FormulaError:
-        if token.kind == "end":
-            last = self.tokens[-2]
-            if self.spelling(last) != "|":
-                return FormulaError(
-                    f"The formula ends after '{self.spelling(last)}': add a value.", last.position
-                )
-            token = last
-        if self.spelling(token) in ("|", "||"):
-            return FormulaError("Write abs(a) for |a|.", token.position)
-        return FormulaError(f"Put a number, a name or '(' before '{self.spelling(token)}'.", token.position)
-
-    def unexpected(self) -> FormulaError:
-        """Something other than an operator follows a complete operand."""
-        token, before = self.next, self.tokens[self.index - 1]
-        left, right = self.spelling(before), self.spelling(token)
-        if token.text == ")":
-            detail = "This ')' closes nothing: remove it or add a '('."
-        elif token.text == ",":
-            decimal = self.is_decimal_comma(self.index)
-            detail = (
-                _DECIMAL_COMMA if decimal else "A comma only separates a function's arguments: remove it."
-            )
-        elif token.text in ("'", "''"):
-            detail = "A prime can only follow a function's name: write y'^2, or expand the derivative."
-        elif token.kind == "name" and token.text in ("if", "dx", "dt") and token.text not in self.names:
-            detail = unknown_name(token.text, ())
-        elif (
-            token.kind == before.kind == "number" or token.text in ("!", "not") or token.kind == "superscript"
-        ):
-            detail = f"'{right}' cannot follow '{left}': remove it or put an operator between them."
-        else:
-            detail = self.missing_operator(left, right)
-        return FormulaError(detail, token.position)
-
-    def missing_operator(self, left: str, right: str) -> str:
-        token, before = self.next, self.tokens[self.index - 1]
-        if token.kind == "name" and self.tokens[self.index + 1].text == "'":
-            right += "'"
-        if before.text == "'":
-            left = self.spelling(self.tokens[self.index - 2]) + left
-        detail = f"An operator is missing. For a product write {left}*{right}{'...)' * (right == '(')}."
-        if token.kind != "name" or any(token.text in names for names in (self.names, CONSTANTS, FUNCTIONS)):
-            return detail
-        advice = product_advice(token.text[: limits.NAME_LENGTH], self.usable())
-        return f"{detail} '{right}' is unknown too. {advice or 'If it is a unit, leave it out.'}"
+def _check_arity(token: Token, given: int, arity: int, variadic: bool, advice: str) -> None:
+    if given < arity or (given > arity and not variadic):
+        wanted = f"{arity}{' or more' * variadic} argument{'s' * (arity > 1 or variadic)}"
+        raise FormulaError(f"{token.text} takes {wanted}, not {given}. {advice}".strip(), token.position)

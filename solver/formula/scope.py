@@ -2,39 +2,37 @@
 
 import graphlib
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterable, Mapping
 from itertools import pairwise
 from typing import Any
 
 from solver.errors import InvalidRequest
 from solver.errors import pointer as json_pointer
 from solver.formula import limits
+from solver.formula.arrays import (
+    Shape,
+    Value,
+    array,
+    described,
+    entries,
+    entry_names,
+    named_entries,
+    shape_of,
+    split_name,
+)
+from solver.formula.fields import Formula, Reader, finite, fitted, refusing
 from solver.formula.functions import FUNCTIONS
 from solver.formula.names import check_name
-from solver.formula.nodes import Node, named, number, substitute_all, variable, walk
-from solver.formula.parser import Parser
+from solver.formula.nodes import Node, named, number, substitute_all, variable
 from solver.formula.tables import DataTable
-from solver.formula.tokens import FormulaError, Token, normalised, tokenize
-from solver.formula.vocabulary import Reading, Vocabulary
+from solver.formula.tokens import Token, normalised
+from solver.formula.vocabulary import Reading
 
-Formula = str | float
-Value = Formula | Mapping[str, Any]  # a range stands for a value that the search chooses
+Setting = Formula | Mapping[str, Any]  # a range stands for a value that the search chooses
 END = "tf"
-
-
-class _Allowance:
-    """A limit on all of a problem's formulas together. Reading one field again costs nothing more."""
-
-    def __init__(self, limit: int, what: str) -> None:
-        self._limit, self._what = limit, what
-        self._spent: dict[str, int] = {}
-
-    def spend(self, amount: int, pointer: str, part: str = "") -> None:
-        self._spent[pointer + part] = amount
-        if sum(self._spent.values()) > self._limit:
-            detail = f"A problem's formulas have at most {self._limit:,} {self._what} in all."
-            raise InvalidRequest.at(pointer, detail)
+_MOST_SHOWN = 2_000  # entries of a definition that has columns of its own; a larger one is a mere tool
+_ARRAY_FOR_SCALAR = "Take an entry, as in x[0], or use sum, dot or norm. A vector of states needs a `size`."
+_LIST_FOR_SCALAR = 'A vector of states or controls needs a `size`. Write a range as {"min": 0, "max": 1}.'
 
 
 class Scope:
@@ -44,48 +42,53 @@ class Scope:
     each one's name, its time and its pointer, and `end` the value of `tf` and its pointer.
 
     With `keys`, fixed numbers remember their fields. A field's key is its path, unless `keys` maps its pointer
-    to another.
+    to another. `shapes` has those of the variables and the free parameters that are vectors or matrices.
     """
 
     def __init__(
         self,
         variables: Iterable[str],
-        parameters: Mapping[str, Value] | None = None,
+        parameters: Mapping[str, Setting] | None = None,
         definitions: Mapping[str, Formula] | None = None,
         pointer: str = "/problem",
         *,
         axis: str | None = None,
         tables: Iterable[DataTable] = (),
-        events: Iterable[tuple[str, Value, str]] = (),
-        end: tuple[Value, str] | None = None,
+        events: Iterable[tuple[str, Setting, str]] = (),
+        end: tuple[Setting, str] | None = None,
         keys: Mapping[str, str] | None = None,
+        shapes: Mapping[str, Shape] | None = None,
+        room: limits.Room = limits.CURVES,
     ) -> None:
+        self.shapes = shapes or {}
+        self._room = room
         self._keys = keys
         self.numbers: dict[str, float] = {}  # the value of each fixed number read so far, by its key
-        self._words = Vocabulary(axis, self._count)
+        self._reader = Reader(axis, room)
+        self._words = self._reader.words
         self._names = self._words.names
         self._roles: dict[str, str] = {}
         self._pointers: dict[str, str] = {}
-        self._symbols = _Allowance(limits.TOTAL_SYMBOLS, "numbers, names, operators and brackets")
-        self._operations = _Allowance(limits.TOTAL_OPERATIONS, "operations, with their definitions,")
         self._written = tuple(definitions or ())
         self.variables = tuple(variables)
         for name in self.variables:
             where = variables[name] if isinstance(variables, Mapping) else pointer
-            self._names[self._declare(name, "variable", where)] = variable(name)
+            self._names[self._declare(name, "variable", where)] = self._variables(name, where, variable)
         for table in tables:
             where = pointer + json_pointer("tables", table.name)
             self._words.tables[self._declare(table.name, "table", where)] = table
         constants = self._constants(parameters or {}, events, pointer)
-        formulas = self._section("definition", definitions or {}, limits.DEFINITIONS, pointer)
+        formulas = self._section("definition", definitions or {}, room.definitions, pointer)
         if end is not None:
             constants |= self._end(*end)
         self._define(constants | formulas)
 
     @property
     def definitions(self) -> dict[str, Node]:
-        """By their names as written, in that order."""
-        return {name: self._names[normalised(name)] for name in self._written}
+        """By their names as written, in that order. A vector or a matrix stands for its entries, such as v[0]."""
+        values = ((name, self._names[normalised(name)]) for name in self._written)
+        shown = ((name, value) for name, value in values if math.prod(shape_of(value)) <= _MOST_SHOWN)
+        return dict(entry for name, value in shown for entry in named_entries(name, value))
 
     @property
     def free(self) -> Collection[str]:
@@ -98,9 +101,9 @@ class Scope:
         return self._words.samples
 
     @property
-    def conditions(self) -> list[Node]:
-        """The constant conditions by which `where` has chosen a branch, and which have left the formulas."""
-        return self._words.conditions
+    def decisions(self) -> list[Node]:
+        """The numbers that have chosen a branch of `where`, an index or a size, and so have left the formulas."""
+        return self._words.decisions
 
     def fixed(self, node: Node, pointer: str) -> Node:
         """The value of a field. If it is a number, it remembers that field."""
@@ -111,8 +114,12 @@ class Scope:
         return named(node, key)
 
     def role(self, name: str) -> str | None:
-        """What the user declared this name to be."""
-        return self._roles.get(normalised(name))
+        """What the user declared this name to be, or the vector of which it is an entry."""
+        return self._roles.get(normalised(split_name(name)[0]))
+
+    def shape(self, name: str) -> Shape:
+        """Of a declared name."""
+        return shape_of(self._names.get(normalised(name), number(0)))
 
     def choose(self, name: str) -> Node:
         """The variable of a constant that the search chooses."""
@@ -130,31 +137,51 @@ class Scope:
         settled = {name: node for name, node in found.items() if node is not None}
         for name, node in settled.items():
             self._words.read[self._words.samples.pop(name)[:2]] = node
-        self._names.update(
-            zip(list(self._names), substitute_all(list(self._names.values()), settled), strict=True)
-        )
+        if settled:
+            roots = list(dict.fromkeys(node for value in self._names.values() for node in entries(value)))
+            new = dict(zip(roots, substitute_all(roots, settled), strict=True))
+            for name, value in self._names.items():
+                self._names[name] = array((new[node] for node in entries(value)), shape_of(value))
 
     def parse(
         self, formula: Formula, pointer: str, allowed: Collection[str] | None = None, sampled: bool = False
     ) -> Node:
-        """The formula with definitions and parameters put in.
+        """A scalar formula with definitions and parameters put in.
 
         It may depend only on `allowed` variables and, if `sampled`, on values at a time.
         """
-        node = self._read(formula, self._tokens(formula, pointer), pointer, allowed, sampled)
-        self._count([node], pointer)
-        return node
+        return entries(self.parse_as((), formula, pointer, allowed, sampled))[0]
 
-    def _count(self, nodes: list[Node], pointer: str, part: str = "") -> None:
-        operations = sum(bool(node.args) for node in walk(nodes))
-        self._operations.spend(operations, pointer, part)
-        if operations > limits.OPERATIONS:
-            detail = f"With its definitions, this formula has over {limits.OPERATIONS:,} operations."
-            raise InvalidRequest.at(pointer, detail)
+    def parse_as(
+        self,
+        shape: Shape,
+        formula: Formula,
+        pointer: str,
+        allowed: Collection[str] | None = None,
+        sampled: bool = False,
+    ) -> Value:
+        """As `parse`, for a value of this shape, or a scalar that stands for each of its entries."""
+        return self._shaped(self.parse_any(formula, pointer, allowed, sampled), shape, formula, pointer)
+
+    def parse_any(
+        self, formula: Formula, pointer: str, allowed: Collection[str] | None = None, sampled: bool = False
+    ) -> Value:
+        """As `parse`, for a scalar, a vector or a matrix."""
+        value = self._reader.read(formula, pointer, allowed, sampled)
+        self._reader.count(entries(value), pointer)
+        return value
+
+    def _shaped(self, value: Value, shape: Shape, formula: Formula, pointer: str) -> Value:
+        if (found := fitted(value, shape)) is not None:
+            return found
+        if shape:
+            raise self._reader.misshapen(value, f"{described(shape)} or a scalar", formula, pointer, "")
+        advice = _LIST_FOR_SCALAR if isinstance(formula, list) else _ARRAY_FOR_SCALAR
+        raise self._reader.misshapen(value, "a scalar", formula, pointer, advice)
 
     def constant(self, formula: Formula, pointer: str) -> float:
         """The value of a number, or of a formula without variables such as "pi/2"."""
-        return _finite(self.parse(formula, pointer, allowed=()).value, pointer)
+        return finite(self.parse(formula, pointer, allowed=()).value, pointer)
 
     def _declare(self, name: str, role: str, pointer: str) -> str:
         check_name(name.rstrip("'") if role == "variable" else name, pointer)
@@ -167,19 +194,21 @@ class Scope:
         return key
 
     def _constants(
-        self, parameters: Mapping[str, Value], events: Iterable[tuple[str, Value, str]], base: str
+        self, parameters: Mapping[str, Setting], events: Iterable[tuple[str, Setting, str]], base: str
     ) -> dict[str, Formula]:
         """Declares the parameters and events, and gives the formulas of those that are not free."""
-        values = self._section("parameter", parameters, limits.PARAMETERS, base)
+        values = self._section("parameter", parameters, self._room.parameters, base)
         written = {normalised(name): name for name in parameters}
         for name, time, place in events:
             key = self._declare(name, "event", f"{place}/name")
             values[key], written[key], self._pointers[key] = time, name, f"{place}/at"
         free = [key for key, value in values.items() if isinstance(value, Mapping)]
-        self._names.update({key: self.choose(written[key]) for key in free})
+        self._names.update(
+            {key: self._variables(written[key], self._pointers[key], self.choose) for key in free}
+        )
         return {key: value for key, value in values.items() if key not in self._names}
 
-    def _end(self, value: Value, pointer: str) -> dict[str, Formula]:
+    def _end(self, value: Setting, pointer: str) -> dict[str, Formula]:
         """`tf` is the end, unless the user has given that name a meaning."""
         free = self.choose(f"#{END}") if isinstance(value, Mapping) else None
         if END in self._roles:
@@ -198,17 +227,35 @@ class Scope:
         }
 
     def _define(self, formulas: dict[str, Formula]) -> None:
-        tokens = {name: self._tokens(formula, self._pointers[name]) for name, formula in formulas.items()}
-        uses = {name: _mentions(tokens[name], formulas) for name in formulas}
+        texts = {
+            name: self._reader.texts(formula, self._pointers[name]) for name, formula in formulas.items()
+        }
+        uses = {name: _mentions(texts[name], formulas) for name in formulas}
         # Every name is there from the start, so that a misspelling of any of them can be recognised.
         self._names.update(dict.fromkeys(formulas, number(math.nan)))
         for name in self._in_order(uses):
-            pointer, constant = self._pointers[name], self._roles.get(name) != "definition"
-            allowed = self.free if constant else None
-            self._names[name] = self._read(formulas[name], tokens[name], pointer, allowed, not constant)
-            if constant:
-                _finite(self._names[name].value, pointer)
-                self._names[name] = self.fixed(self._names[name], pointer)
+            self._names[name] = self._defined(self._roles.get(name), formulas[name], self._pointers[name])
+
+    def _defined(self, role: str | None, formula: Formula, pointer: str) -> Value:
+        constant = role != "definition"
+        value = self._reader.read(formula, pointer, self.free if constant else None, not constant)
+        if role not in ("parameter", "definition"):
+            value = self._shaped(value, (), formula, pointer)
+        size = math.prod(shape_of(value))
+        with refusing(pointer):  # a name costs nothing to define, but each of its entries is looked at
+            self._words.work.reserve(shape_of(value))
+            self._words.work.spend(size if not constant and size <= _MOST_SHOWN else 0)
+        if not constant:
+            return value
+        for node in set(entries(value)):
+            finite(node.value, pointer)
+        return self.fixed(value, pointer) if isinstance(value, Node) else value
+
+    def _variables(self, name: str, pointer: str, make: Callable[[str], Node]) -> Value:
+        shape = self.shapes.get(name, ())
+        with refusing(pointer):
+            self._words.work.spend(math.prod(shape))
+        return array(map(make, entry_names(name, shape)), shape)
 
     def _in_order(self, uses: dict[str, dict[str, int]]) -> list[str]:
         try:
@@ -221,56 +268,11 @@ class Scope:
                 detail = f"Circular definition: '{cycle[0]}' uses itself. Give the new value another name."
             raise InvalidRequest.at(self._pointers[cycle[0]], detail, uses[cycle[0]][cycle[1]]) from None
 
-    def _tokens(self, formula: Formula, pointer: str) -> list[Token]:
-        if not isinstance(formula, str):
-            return []
-        if len(formula) > limits.LENGTH:
-            detail = (
-                f"A formula has at most {limits.LENGTH:,} characters. Name its parts under `definitions`."
-            )
-            raise InvalidRequest.at(pointer, detail, limits.LENGTH + 1)
-        with _refusing(pointer):
-            tokens = tokenize(formula)
-        self._symbols.spend(len(tokens) - 1, pointer)
-        return tokens
 
-    def _read(
-        self,
-        formula: Formula,
-        tokens: list[Token],
-        pointer: str,
-        allowed: Collection[str] | None,
-        sampled: bool,
-    ) -> Node:
-        if isinstance(formula, str):
-            self._words.pointer = pointer
-            with _refusing(pointer):
-                return Parser(formula, tokens, self._words, allowed, sampled).parse()
-        try:
-            return number(_finite(float(formula), pointer))
-        except (TypeError, OverflowError):
-            raise InvalidRequest.at(pointer, "Give a finite number, or a formula as a string.") from None
-
-
-def _mentions(tokens: list[Token], names: Collection[str]) -> dict[str, int]:
+def _mentions(texts: Iterable[list[Token]], names: Collection[str]) -> dict[str, int]:
     """Where each of `names` is first used as a value."""
     found: dict[str, int] = {}
-    for token, following in pairwise(tokens):
+    for token, following in (pair for tokens in texts for pair in pairwise(tokens)):
         if token.text in names and not (token.text in FUNCTIONS and following.text == "("):
             found.setdefault(token.text, token.position)
     return found
-
-
-def _finite(value: float, pointer: str) -> float:
-    if not math.isfinite(value):
-        state = "undefined" if math.isnan(value) else "infinite"
-        raise InvalidRequest.at(pointer, f"This must be a finite number, but it is {state}.")
-    return value
-
-
-@contextmanager
-def _refusing(pointer: str) -> Iterator[None]:
-    try:
-        yield
-    except FormulaError as error:
-        raise InvalidRequest.at(pointer, error.detail, error.position) from None

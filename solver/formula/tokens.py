@@ -4,8 +4,6 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from solver.formula.functions import FUNCTIONS
-
 
 class FormulaError(Exception):
     def __init__(self, detail: str, position: int) -> None:
@@ -44,6 +42,11 @@ _SPELLINGS = {
     "''": ("″", '"', "”"),
     "(": ("(",),
     ")": (")",),
+    "[": ("[",),
+    "]": ("]",),
+    ":": (":",),
+    "@": ("@",),
+    ".T": (".T",),
     ",": (",",),
     "√": ("√",),
 }
@@ -51,7 +54,7 @@ _SYMBOLS = {spelling: plain for plain, spellings in _SPELLINGS.items() for spell
 _TOKEN = re.compile(
     r"(?P<space>[\s\u200b\u2060\ufeff]+|(?:\.\.\.|\\)[ \t]*[\r\n])"  # with line continuations
     r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)"
-    rf"|(?:(?:np|numpy|math|Math)\.)?(?P<name>{NAME.pattern})"
+    rf"|(?:(?:np|numpy)\.linalg\.|(?:np|numpy|math|Math)\.)?(?P<name>{NAME.pattern})"
     rf"|(?P<superscript>[⁺⁻]?[{_SUPERSCRIPTS}]+)"
     rf"|(?P<symbol>{'|'.join(map(re.escape, sorted(_SYMBOLS, key=len, reverse=True)))})"
 )
@@ -61,21 +64,18 @@ AS_TABLE = (
     "`linear` and `cubic` join them."
 )
 NO_PDE = "Partial differential equations are out of scope: everything is a function of one variable."
-_INDEXED = (
-    f"Nothing has an index. {AS_TABLE} The parts of a vector need names of their own, such as x1 and x2."
-)
 _ADVICE = {
     "=": "Write == to compare, and <= or >= for inequalities. A formula is only the right-hand side: "
     "leave out any 'L =', and name its parts under `definitions`.",
-    "[]{}": "Use round brackets, ( and ).",
+    "{}": "Use round brackets, ( and ).",
     "∂∇": NO_PDE,
     "∞": 'Values must be finite. Only a `min` or `max` may be "inf".',
-    "\\": "LaTeX is not read: write sqrt(a) for \\sqrt{a} and (a)/(b) for \\frac{a}{b}.",
+    "\\": "LaTeX is not read: write sqrt(a) for \\sqrt{a} and (a)/(b) for \\frac{a}{b}. "
+    "Write solve(M, b) for M\\b.",
     "%": "Write mod(a, b) for a remainder, and leave out comments.",
     "#": "Leave out comments.",
-    "?:": "Write where(condition, a, b) to choose between values.",
-    ";": "Leave it out at the end, and separate arguments with commas.",
-    "@": "Write the expression alone, without @(x).",
+    "?": "Write where(condition, a, b) to choose between values.",
+    ";": "Leave it out at the end, separate arguments with commas, and write a matrix as [[a, b], [c, d]].",
     "∫": "Write the integrand alone, without ∫ and dx.",
     "°": "Angles are in radians: write 30*pi/180.",
     "½⅓⅔¼¾": "Write a fraction as (1/2).",
@@ -94,7 +94,7 @@ def tokenize(text: str) -> list[Token]:
     while index < len(text):
         match = _TOKEN.match(text, index)
         if match is None:
-            raise FormulaError(_stray(text[index], tokens[-1] if tokens else None), index + 1)
+            raise FormulaError(_stray(text[index]), index + 1)
         if match.lastgroup != "space":
             tokens.append(_token(match))
         index = match.end()
@@ -107,9 +107,7 @@ def _token(match: re.Match[str]) -> Token:
     return Token("symbol" if text in KEYWORDS else kind, text, match.start() + 1, match.end() + 1)
 
 
-def _stray(character: str, before: Token | None) -> str:
+def _stray(character: str) -> str:
     shown = f"'{character}'" if character.isprintable() else f"The character U+{ord(character):04X}"
     advice = next((advice for group, advice in _ADVICE.items() if character in group), "Remove it.")
-    if character == "[" and before and before.kind == "name" and before.text not in FUNCTIONS:
-        advice = _INDEXED
     return f"{shown} cannot be used here. {advice}"

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from solver.formula.arrays import Value, variables_in
+from solver.formula.expansion import Expansion
 from solver.formula.nodes import Node, variable
 from solver.formula.tables import DataTable
 
@@ -23,17 +25,20 @@ class Vocabulary:
     count: Callable[
         [list[Node], str, str], None
     ]  # charges formulas to the limits, as a named part of a field
-    names: dict[str, Node] = field(default_factory=dict)  # normalised, like the tables'
+    most_samples: int
+    work: Expansion = field(default_factory=Expansion)
+    names: dict[str, Value] = field(default_factory=dict)  # normalised, like the tables'
     tables: dict[str, DataTable] = field(default_factory=dict)
     free: dict[str, None] = field(default_factory=dict)  # variables that are constant along a solution
     samples: dict[str, Reading] = field(default_factory=dict)  # by their variables
     read: dict[tuple[Node, Node], Node] = field(default_factory=dict)  # what stands for each value and time
     known: Callable[[Node, Node], Node | None] = lambda value, time: None
-    conditions: list[Node] = field(default_factory=list)  # constant ones, by which `where` chose a branch
+    decisions: list[Node] = field(default_factory=list)  # numbers that chose a branch, an entry or a size
+    entry_advice: str = ""  # if the formula at hand has an x(1) that may be meant for x[1]
     pointer: str = ""  # of the formula at hand
 
-    def moves(self, node: Node) -> bool:
-        return any(name not in self.free and name not in self.samples for name in node.variables)
+    def moves(self, value: Value) -> bool:
+        return any(name not in self.free and name not in self.samples for name in variables_in(value))
 
     def sample(self, spelt: str, value: Node, time: Node, position: int | None = None) -> Node:
         if (value, time) not in self.read:

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.io import savemat
 
+from solver.formula.arrays import entry_names, grouped, split_name
+
 Columns = Mapping[str, Sequence[Any]]
 
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
@@ -40,11 +42,27 @@ def _cell(value: Any) -> Any:
 
 
 def mat_file(columns: Columns) -> bytes:
-    """One column vector for each column."""
-    names = matlab_names(columns)
+    """A column vector for each scalar, and a matrix of rows × size for each vector."""
+    arrays = joined(columns)
+    names = matlab_names(arrays)
     file = io.BytesIO()
-    savemat(file, {names[name]: np.array(columns[name], float) for name in columns}, oned_as="column")
+    savemat(file, {names[name]: values for name, values in arrays.items()}, oned_as="column")
     return file.getvalue()
+
+
+def joined(columns: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """Numbers or columns by name, with x[0], x[1]... as one array x, if no entry is missing. Their axes come last."""
+    arrays = {}
+    for name, group in grouped(columns).items():
+        shape = tuple(index + 1 for index in split_name(group[-1])[1])
+        values = np.array([columns[entry] for entry in group], float)
+        if group == entry_names(name, shape):
+            arrays[name] = (
+                np.moveaxis(values, 0, -1).reshape(values.shape[1:] + shape) if shape else values[0]
+            )
+        else:
+            arrays |= dict(zip(group, values, strict=True))
+    return arrays
 
 
 def matlab_names(names: Iterable[str]) -> dict[str, str]:

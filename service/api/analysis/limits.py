@@ -7,7 +7,8 @@ import numpy as np
 
 from solver.contracts import Vector
 from solver.errors import InvalidRequest
-from solver.formula import evaluate
+from solver.formula import Node, evaluate, number
+from solver.formula.arrays import entries
 from solver.trajectory import Solution
 
 Written = Mapping[str, Any]
@@ -19,7 +20,7 @@ class _Demand(NamedTuple):
 
     name: str
     side: str  # equals, min or max
-    value: Any
+    value: Node
     start: float
     end: float
 
@@ -48,8 +49,8 @@ def _declared(solution: Solution) -> Iterator[_Demand]:
     first, last = solution.knots[[0, -1]].tolist()
     for section in ("states", "controls", "functions"):
         for name, fields in (solution.written.get(section) or {}).items():
-            yield from (_Demand(name, *side, first, last) for side in _sides(fields))
-            yield from (_Demand(name, *side, last, last) for side in _sides(fields.get("final")))
+            yield from _demands(solution, name, fields, first, last)
+            yield from _demands(solution, name, fields.get("final"), last, last)
 
 
 def _constrained(solution: Solution) -> Iterator[_Demand]:
@@ -57,12 +58,30 @@ def _constrained(solution: Solution) -> Iterator[_Demand]:
     first, last = solution.knots[[0, -1]].tolist()
     for constraint in _listed(solution.written.get("constraints")):
         name = str(constraint.get("path", constraint.get("final"))).strip()
-        if name not in solution.table and name not in solution.definitions:
+        if not all(
+            entry in solution.table or entry in solution.definitions for entry in solution.entries([name])
+        ):
             continue
         at = last if "final" in constraint else constraint.get("at")
         times = (at, at) if at is not None else constraint.get("during", (first, last))
-        start, end = (float(_values(solution, time, solution.knots[:1])[0]) for time in times)
-        yield from (_Demand(name, *side, start, end) for side in _sides(constraint))
+        start, end = (
+            float(_values(solution, _nodes(solution, time)[0], solution.knots[:1])[0]) for time in times
+        )
+        yield from _demands(solution, name, constraint, start, end)
+
+
+def _demands(solution: Solution, name: str, demand: Any, start: float, end: float) -> Iterator[_Demand]:
+    """For a scalar, or for each entry of a vector."""
+    names = solution.entries([name])
+    if isinstance(demand, list):
+        for entry, item in zip(names, demand, strict=False):
+            yield from _demands(solution, entry, item, start, end)
+        return
+    for side, formula in _sides(demand):
+        items = np.array(formula, object).ravel() if isinstance(formula, list) else [formula]
+        nodes = [node for item in items for node in _nodes(solution, item)]
+        for entry, node in zip(names, nodes * len(names) if len(nodes) == 1 else nodes, strict=False):
+            yield _Demand(entry, side, node, start, end)
 
 
 def _sides(demand: Any) -> list[tuple[str, Any]]:
@@ -75,13 +94,19 @@ def _listed(items: Any) -> list[Written]:
     return [items] if isinstance(items, Mapping) else list(items or ())
 
 
-def _values(solution: Solution, formula: Any, places: Vector) -> Vector:
-    """NaN for what is no curve over the axis: "free", "inf", or a formula in other columns."""
-    known = {**solution.parameters, "tf": solution.knots[-1], solution.axis: places}
+def _nodes(solution: Solution, formula: Any) -> list[Node]:
+    """Those of a scalar or a vector formula. A word such as "free" or "inf" is NaN."""
     try:
-        node = solution.problem.scope.parse(formula, "")
+        return entries(solution.problem.scope.parse_any(formula, ""))
     except InvalidRequest:
-        return np.full(len(places), np.nan)
+        return [number(np.nan)]
+
+
+def _values(solution: Solution, node: Node, places: Vector) -> Vector:
+    """NaN for what is no curve over the axis, such as a formula in other columns."""
+    if node.op == "number":
+        return np.full(len(places), node.value)
+    known = {**solution.parameters, "tf": solution.knots[-1], solution.axis: places}
     return evaluate(node, dict.fromkeys(node.variables, np.nan) | known)
 
 

@@ -76,7 +76,8 @@ def _trajectory(job_id: str) -> tuple[Solution, Columns]:
     asked = inputs.query(SAMPLING)
     solution = Solution.of(*_solved(job_id, asked.get("scenario")))
     if "at" not in asked:
-        points = _within(asked.get("points", POINTS), solution.most_points(definitions=True))
+        most = solution.most_points(definitions=True)
+        points = _within(asked.get("points", max(2, min(POINTS, most))), most)
         return solution, _listed(solution.trajectory(points))
     if "points" in asked:
         raise bad_parameters({"at": "Give `at` or `points`, not both."})

@@ -1,5 +1,6 @@
 """The bodies of a job and of a study, within this service's limits."""
 
+from service.api.schemas.arrays import Entrywise
 from service.api.schemas.feedback import feedback_field
 from service.api.schemas.objects import Form, Part, Tagged, form
 from service.api.schemas.problems import problem_forms
@@ -87,7 +88,11 @@ def _solver(settings: Settings) -> Form:
         "Give `job` or `table`, on any mesh, or `parameters`, alone or with either.",
         job=Text("The id of one of your jobs.", least=1, most=64),
         table=Named("Columns, as in a solution.", Column(settings.max_segments + 1), most=MOST_ENTRIES),
-        parameters=Named("Values of the parameters that the search chooses.", Number(), most=MOST_ENTRIES),
+        parameters=Named(
+            "Values of the parameters that the search chooses.",
+            Entrywise(Number(), matrix=True),
+            most=MOST_ENTRIES,
+        ),
     )
     return form(
         "Solver",

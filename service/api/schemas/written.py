@@ -4,7 +4,8 @@ from typing import Any
 
 from marshmallow import ValidationError
 
-from service.api.schemas.objects import Either, Part, form
+from service.api.schemas.arrays import Entrywise
+from service.api.schemas.objects import Either, Form, Part, form
 from service.api.schemas.scenarios import scenario_fields
 from service.api.schemas.values import (
     Choice,
@@ -24,7 +25,7 @@ from solver.formula.tokens import AS_TABLE
 
 SHAPES = ("increasing", "decreasing", "convex", "concave")
 # Only to bound the work of checking: the solver has its own, lower limits and explains them.
-MOST_ENTRIES = 1000
+MOST_ENTRIES = 5000
 _LONGEST_NAME = 1000
 _AS_RANGE = 'Write a range as {"min": 0, "max": 1}.'
 
@@ -32,9 +33,11 @@ _AS_RANGE = 'Write a range as {"min": 0, "max": 1}.'
 class _Setting(Either):
     """A value that is fixed, or that the search chooses."""
 
-    def __init__(self, description: str, advice_on_list: str = _AS_RANGE, **options: bool) -> None:
+    def __init__(
+        self, description: str, advice_on_list: str = _AS_RANGE, limits: Form | None = None, **options: bool
+    ) -> None:
         self.advice_on_list = advice_on_list
-        limits = form("Range", "Either limit may be left out.", **_range("value"))
+        limits = limits or form("Range", "Either limit may be left out.", **_range("value"))
         expected = 'a number, a formula, "free" or a range'
         super().__init__(
             f'{description} Fixed, "free" or a range.'.strip(), Formula(), limits, expected, **options
@@ -71,13 +74,13 @@ class _Rows(Value):
             return None
         cells = item if self.grid and isinstance(item, list) else [item]
         for cell in cells:
-            if type(cell) not in (int, float):
+            if type(cell) not in (int, float) and not (cell is None and self.gaps):
                 raise ValidationError({row: [f"Row {row + 1} holds {shown(cell)}, where a number belongs."]})
-        return list(map(float, cells)) if cells is item else float(item)
+        return [None if cell is None else float(cell) for cell in cells] if cells is item else float(item)
 
     def json_schema(self, refer: Refer) -> JsonSchema:
         numbers = {"type": "array", "items": {"type": ["number", "null"] if self.gaps else "number"}}
-        grid = {"type": "array", "items": {"anyOf": [{"type": "number"}, numbers]}}
+        grid = {"type": "array", "items": {"anyOf": [numbers["items"], numbers]}}
         return {"anyOf": [grid if self.grid else numbers, {"type": "number"}]}
 
 
@@ -102,11 +105,13 @@ class _Measured(Either):
     def __init__(self) -> None:
         series = form(
             "MeasuredSeries",
-            values=_Rows("One for each time, with null for a missing one.", gaps=True),
+            values=_Rows(
+                "One for each time, with null for a missing one. For a vector, a row.", grid=True, gaps=True
+            ),
             scale=Choice("The scale on which misses are taken. Default: linear.", SCALES),
             sigma=_Sigma("The noise's standard deviation on that scale. A formula may hold free parameters."),
         )
-        super().__init__("", _Rows("", gaps=True), series, _Rows.expected, required=True)
+        super().__init__("", _Rows("", grid=True, gaps=True), series, _Rows.expected, required=True)
 
     def read(self, value: Any) -> Any:
         return self.plain.read(value) if isinstance(value, list) else super().read(value)
@@ -116,11 +121,20 @@ def _range(of: str) -> dict[str, Value]:
     return {"min": Formula(f"The least {of}."), "max": Formula(f"The greatest {of}.")}
 
 
-def _slope() -> Value:
-    return Part("", form("SlopeLimits", **_range("slope")))
+def _entrywise(matrix: bool = False, **fields: Value) -> dict[str, Value]:
+    return {name: Entrywise(field, matrix=matrix) for name, field in fields.items()}
 
 
-def _shared() -> dict[str, Value]:
+def _size(of: str) -> Value:
+    return Formula(
+        f"The number of entries, for a vector of {of}. Each other field is then a list or one value for all."
+    )
+
+
+def _shared(vectors: bool) -> dict[str, Value]:
+    def shaped(**fields: Value) -> dict[str, Value]:
+        return _entrywise(matrix=True, **fields) if vectors else fields
+
     table = form(
         "DataTable",
         "A function of one or two arguments. Beyond its ends it holds its end values.",
@@ -129,15 +143,16 @@ def _shared() -> dict[str, Value]:
         interpolation=Choice("Default: linear. `cubic` is the natural spline.", INTERPOLATIONS),
     )
     constraint = form(
-        "Constraint",
+        "ControlConstraint" if vectors else "Constraint",
         "It has `path`, `final` or `integral`; and `equals`, or `min`, `max` or both.",
-        path=Formula("Limited at every knot."),
-        final=Formula("Limited at the end. It may hold other values, such as x(0)."),
-        integral=Formula("An integrand, whose integral is limited."),
+        **shaped(
+            path=Formula("Limited at every knot."),
+            final=Formula("Limited at the end. It may hold other values, such as x(0)."),
+            integral=Formula("An integrand, whose integral is limited."),
+        ),
         at=Formula("With `path`: the only time at which it holds."),
         during=Pair("With `path` or `integral`: the part of the time.", Formula(), "[from, to]"),
-        equals=Formula(),
-        **_range("value"),
+        **shaped(equals=Formula(), **_range("value")),
     )
     output = form(
         "Output",
@@ -147,7 +162,8 @@ def _shared() -> dict[str, Value]:
         smallest=Formula("Its smallest value, between the knots too."),
         final=Formula("Its value at the end. It may hold other values, such as x(0)."),
     )
-    parameter = _Setting("", f"{AS_TABLE} {_AS_RANGE}", blank=False)
+    parameter = _parameter() if vectors else _Setting("", f"{AS_TABLE} {_AS_RANGE}", blank=False)
+    definition = Entrywise(Formula(), matrix=True) if vectors else Formula()
     return {
         "final_cost": Formula("Taken at the end. It may hold other values, such as x(0)."),
         "constraints": Several("", Part("", constraint, blank=False), most=MOST_ENTRIES),
@@ -160,9 +176,19 @@ def _shared() -> dict[str, Value]:
         "parameters": Named(
             "Named constants; the search chooses the free ones.", parameter, most=MOST_ENTRIES
         ),
-        "definitions": Named("Named formulas, which may use each other.", Formula(), most=MOST_ENTRIES),
+        "definitions": Named("Named formulas, which may use each other.", definition, most=MOST_ENTRIES),
         "tables": Named("Functions of data, by name.", Part("", table, blank=False), most=MOST_ENTRIES),
     }
+
+
+def _parameter() -> Value:
+    limits = form(
+        "FreeParameter",
+        "Either limit may be left out.",
+        size=Entrywise(Formula("The number of entries of a free vector, or [rows, columns] of a matrix.")),
+        **_entrywise(matrix=True, **_range("value")),
+    )
+    return Entrywise(_Setting("", limits=limits, blank=False), matrix=True, entry=Formula())
 
 
 def _variational() -> dict[str, Value]:
@@ -174,7 +200,7 @@ def _variational() -> dict[str, Value]:
         start_slope=_Setting("Its slope at the start, in a problem with second derivatives."),
         end_slope=_Setting("Its slope at the end."),
         **_range("value: a number or a formula in the variable"),
-        slope=_slope(),
+        slope=Part("", form("SlopeLimits", **_range("slope"))),
         shape=Several("None of them is strict.", Choice("", SHAPES), most=len(SHAPES)),
     )
     return {
@@ -182,7 +208,7 @@ def _variational() -> dict[str, Value]:
         "lagrangian": Formula("L(x, y, y', y''), whose integral is the objective.", required=True),
         "interval": Pair("The variable's ends.", _Setting("", blank=False), "[from, to]", required=True),
         "functions": Named("By name.", Part("", function, blank=False), most=MOST_ENTRIES, required=True),
-        **_shared(),
+        **_shared(vectors=False),
     }
 
 
@@ -192,7 +218,7 @@ def _time() -> Value:
         "A named time. A fixed one lies strictly between the start and the end; a free one may reach them.",
         name=Text("By which formulas use its time.", least=1, most=_LONGEST_NAME, required=True),
         at=_Setting("Its time.", required=True),
-        jumps=Named("States' new values, from those just before.", Formula(), most=MOST_ENTRIES),
+        jumps=Named("States' new values, from those just before.", Entrywise(Formula()), most=MOST_ENTRIES),
     )
     time = form(
         "Time",
@@ -206,19 +232,29 @@ def _time() -> Value:
 
 
 def _control() -> dict[str, Value]:
+    ends = form("EndRange", "Either limit may be left out.", **_entrywise(**_range("value")))
     state = form(
         "State",
-        initial=_Setting("Its value at the start.", required=True),
-        rate=Formula("Its derivative in t.", required=True),
-        final=_Setting("Its value at the end; free if left out."),
-        **_range("value"),
+        **_entrywise(
+            initial=_Setting("Its value at the start.", limits=ends, required=True),
+            rate=Formula("Its derivative in t.", required=True),
+            final=_Setting("Its value at the end; free if left out.", limits=ends),
+            **_range("value"),
+        ),
+        size=_size("states"),
     )
     control = form(
         "Control",
         "Every field is optional.",
-        **_range("value"),
-        values=Several("The only values that it may take.", Formula(), most=MOST_ENTRIES, blank=False),
-        slope=_slope(),
+        **_entrywise(**_range("value")),
+        values=Several(
+            "The only values that it may take. A vector may have a list for each entry.",
+            Entrywise(Formula()),
+            most=MOST_ENTRIES,
+            blank=False,
+        ),
+        slope=Part("", form("ControlSlopeLimits", **_entrywise(**_range("slope")))),
+        size=_size("controls"),
     )
     fields = {
         "time": _time(),
@@ -235,7 +271,7 @@ def _control() -> dict[str, Value]:
             _Measured(),
             most=MOST_ENTRIES,
         ),
-        **_shared(),
+        **_shared(vectors=True),
     }
     return fields | scenario_fields(fields, _Setting("The scenario's own final time."))
 

@@ -13,7 +13,7 @@ from solver.errors import InvalidRequest
 from solver.formula import Node, apply, literal, number, substitute, walk
 from solver.section import ABOVE, BELOW, KEYS, Section, span
 
-MOST_FREE = 500
+MOST_FREE = 2_000
 _MOST_NARROWED = 4  # free values in one demand; with more it is only a limit, which keeps reading quick
 
 
@@ -33,16 +33,19 @@ class Choices:
         self._orders: list[Order] = []
         parameters = problem.part("parameters")
         for name in filter(parameters.is_free, sorted(parameters.fields)):
-            self.read(parameters, name, name)
+            for entry in parameters.only(name).entries(problem.scope.shape(name), [name]):
+                self.read(entry, name, name + entry.subscript)
 
     def read(self, holder: Section, key: str, name: str) -> Node:
         """A value that is fixed, or else free under this name. One that is left out is free."""
         if holder.has(key) and not holder.is_free(key):
             return holder.value(key)
         if len(self._values) == MOST_FREE:
-            raise holder.refuse(key, f"At most {MOST_FREE} parameters, times and initial values can be free.")
+            raise holder.refuse(
+                key, f"At most {MOST_FREE:,} parameters, times and initial values can be free."
+            )
         limits, node = holder.part(key), holder.scope.choose(name)
-        label = limits.place.removeprefix("/problem/").replace("/", ".")
+        label = f"{holder.place}/{key}".removeprefix("/problem/").replace("/", ".") + holder.subscript
         bounds = limits.bounds(holder.scope.free)
         self._values[name] = FreeValue(name, -math.inf, math.inf, label, span(bounds))
         for side, bound in bounds.items():

@@ -1,30 +1,32 @@
 """A user's own optimal-control problem: states, controls and dynamics, written as formulas."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import pairwise
 from typing import Any
 
 from solver.contracts import ProblemType
 from solver.control.problems.choices import Order
+from solver.control.problems.declarations import Declarations, declarations
 from solver.control.problems.measurements import read_fit, with_fit_time
 from solver.control.problems.problem import TIME, Control, ControlProblem, Event, StateVariable
 from solver.control.problems.statement import Statement
-from solver.errors import InvalidRequest, pointer
 from solver.fields import in_range
-from solver.formula import check_name, variable
+from solver.formula import Node, limits, variable
+from solver.formula.arrays import grouped
 from solver.formula.names import listing
 from solver.outputs import read_outputs
-from solver.section import ABOVE, BELOW, Section, fixed_bound, span
+from solver.section import ABOVE, BELOW, KEYS, Section, fixed_bound, span
 
-MOST_STATES, MOST_CONTROLS = 50, 20
+MOST_CONSTRAINTS = 1_000
+MOST_CONSTRAINED = 5_000  # scalars, and entries of vectors
 MOST_EVENTS = 500
 MOST_LEVELS = 100  # in a control's `values`
 
 
 def parse(fields: Mapping[str, Any], keys: Mapping[str, str] | None = None) -> ControlProblem:
     """`keys` gives the fixed numbers at some pointers other keys than their paths."""
-    problem = _with_scope(with_fit_time(Section.unread(fields)), keys or {})
+    problem, declared = _with_scope(with_fit_time(Section.unread(fields)), keys or {})
     if not problem.has("running_cost") and not problem.has("fit"):
         detail = "Give a `running_cost`, a `final_cost` or a `fit`; a cost of 0 asks only for feasibility."
         problem.require("final_cost", detail)
@@ -33,8 +35,7 @@ def parse(fields: Mapping[str, Any], keys: Mapping[str, str] | None = None) -> C
     states = _states(problem.part("states"), statement)
     controls = _controls(problem.part("controls"), statement)
     events = _events(time.parts("events", MOST_EVENTS), statement, [state.name for state in states])
-    for constraint in problem.constraints():
-        statement.constrain(constraint, constraint.kind(("path", "final", "integral")))
+    _constrain(problem.constraints(MOST_CONSTRAINTS), statement)
     fit, fit_times = read_fit(problem, statement)
     running_cost = problem.formula("running_cost")
     final_cost = statement.at_end(problem.formula("final_cost", sampled=True))
@@ -57,52 +58,46 @@ def parse(fields: Mapping[str, Any], keys: Mapping[str, str] | None = None) -> C
         fit=fit,
         fit_times=fit_times,
         numbers=dict(problem.scope.numbers),
-        ties=statement.ties,
+        ties=statement.ties | declared.ties,
         outputs=read_outputs(problem, statement.start, statement.end),
     )
 
 
-def _with_scope(problem: Section, keys: Mapping[str, str]) -> Section:
+def _with_scope(problem: Section, keys: Mapping[str, str]) -> tuple[Section, Declarations]:
     time = problem.part("time")
     time.require("end", 'Give the final time: a number, "free", or a range such as {"min": 1, "max": 10}.')
     events = time.parts("events", MOST_EVENTS)
     for event in events:
         event.require("name", "Give the event a name, by which formulas can use its time.")
         event.require("at", 'Give its time: a number, "free", or a range such as {"min": 1, "max": 9}.')
-    return problem.with_scope(_variables(problem), TIME, (time, "end"), events, keys)
+    declared = declarations(problem, keys)
+    scoped = problem.with_scope(
+        declared.variables, TIME, (time, "end"), events, keys, declared.shapes, limits.CONTROL
+    )
+    return scoped, declared
 
 
-def _variables(problem: Section) -> dict[str, str]:
-    curve_fit = problem.has("fit") and not problem.part("controls").fields
-    if not (0 if curve_fit else 1) <= len(problem.part("states").fields) <= MOST_STATES:
-        example = '{"x": {"initial": 0, "rate": "u"}}'
-        detail = (
-            f"Give 1 to {MOST_STATES} states, such as {example}. Only a fit with no controls may have none."
-        )
-        raise problem.refuse("states", detail)
-    if len(problem.part("controls").fields) > MOST_CONTROLS:
-        raise problem.refuse("controls", f"Give at most {MOST_CONTROLS} controls.")
-    declared = {TIME: "/problem/time"}
-    for group in ("states", "controls"):
-        for name in sorted(problem.part(group).fields):
-            place = pointer("problem", group, name)
-            check_name(name, place)
-            if name in declared:
-                owner = "the time" if name == TIME else "a state"
-                raise InvalidRequest.at(place, f"'{name}' is already the name of {owner}. Choose another.")
-            declared[name] = place
-    return declared
+def _entries(group: Section, keys: Collection[str]) -> dict[str, Section]:
+    """Each scalar of the group, and each entry of its vectors, in the order of their names and then their indices."""
+    found = {}
+    for name in sorted(group.fields):
+        entries = group.part(name).entries(group.scope.shape(name), keys)
+        found |= {name + entry.subscript: entry for entry in entries}
+    return found
 
 
 def _states(group: Section, statement: Statement) -> tuple[StateVariable, ...]:
-    states = {name: group.part(name) for name in sorted(group.fields)}
-    initial = {}
-    for name, state in states.items():
+    for name in sorted(group.fields):
+        state = group.part(name)
         state.require(
             "initial", f'Give the value of {name} at the start, or "free" for the search to choose.'
         )
         state.require("rate", f"Give the formula for d{name}/dt.")
-        initial[name] = statement.initial(state, "initial", name, state.bounds(sampled=True))
+    states = _entries(group, ("initial", "rate", "final", "min", "max"))
+    initial = {
+        name: statement.initial(state, "initial", name, state.bounds(sampled=True))
+        for name, state in states.items()
+    }
     statement.begin_at(initial)
     for name, state in states.items():
         bounds = state.bounds()
@@ -112,7 +107,8 @@ def _states(group: Section, statement: Statement) -> tuple[StateVariable, ...]:
 
 
 def _controls(group: Section, statement: Statement) -> tuple[Control, ...]:
-    return tuple(_control(name, group.part(name), statement) for name in sorted(group.fields))
+    controls = _entries(group, ("min", "max", "slope"))
+    return tuple(_control(name, control, statement) for name, control in controls.items())
 
 
 def _control(name: str, control: Section, statement: Statement) -> Control:
@@ -152,6 +148,8 @@ def _levels(control: Section, lower: float, upper: float) -> tuple[float, ...]:
         raise control.refuse(
             "slope", "A control with `values` jumps between them, so it has no slope to limit."
         )
+    if control.entry and any(isinstance(item, list) for item in control.fields["values"]):
+        control = control.narrowed(control.entry, ["values"])
     listed = control.part("values")
     if not 2 <= len(listed.fields) <= MOST_LEVELS:
         raise control.refuse("values", f"Give 2 to {MOST_LEVELS} values, such as [0, 1].")
@@ -185,10 +183,38 @@ def _event(event: Section, statement: Statement, states: list[str]) -> Event:
         "Put a jump at the start into `initial`, and one at the end into the final formulas."
     )
     statement.within(time, name, event.refuse("at", detail), strict=True)
-    for state in jumps.fields:
-        if state not in states:
-            raise jumps.refuse(state, f"Only states can be given a jump. They are {listing(states)}.")
-    return Event(name, time, tuple((state, jumps.formula(state)) for state in sorted(jumps.fields)))
+    return Event(name, time, _jumps(jumps, states))
+
+
+def _jumps(jumps: Section, states: list[str]) -> tuple[tuple[str, Node], ...]:
+    """Each is of a state, of a whole vector, or of one entry such as x[1]."""
+    found: dict[str, Node] = {}
+    known = {*states, *grouped(states)} if jumps.fields else set()
+    for key in sorted(jumps.fields):
+        if key not in known:
+            raise jumps.refuse(key, f"Only states can be given a jump. They are {listing(states)}.")
+        for entry in jumps.only(key).entries(jumps.scope.shape(key), [key]):
+            if key + entry.subscript in found:
+                raise jumps.refuse(key, "This entry already has a jump, as part of its vector.")
+            found[key + entry.subscript] = entry.formula(key)
+    return tuple(found.items())
+
+
+def _constrain(constraints: list[Section], statement: Statement) -> None:
+    """A constraint on a vector holds for each entry."""
+    count = 0
+    for constraint in constraints:
+        kind = constraint.kind(("path", "final", "integral"))
+        shape = constraint.shape(kind, sampled=kind == "final")
+        if not math.prod(shape):
+            raise constraint.refuse(kind, "This vector is empty, so nothing would be constrained.")
+        if (count := count + math.prod(shape)) > MOST_CONSTRAINED:
+            detail = (
+                f"At most {MOST_CONSTRAINED:,} values can be constrained, counting each entry of a vector."
+            )
+            raise constraint.refuse(kind, detail)
+        for entry in constraint.entries(shape, (kind, *KEYS.values())):
+            statement.constrain(entry, kind)
 
 
 TYPE = ProblemType(

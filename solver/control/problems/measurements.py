@@ -1,5 +1,6 @@
 """Reading the measurements that a model is fitted to."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,6 +13,7 @@ from solver.control.problems.statement import Statement
 from solver.data import check_finite, check_length
 from solver.errors import InvalidRequest, pointer
 from solver.formula import evaluate, number
+from solver.formula.arrays import entry_names, split_name
 from solver.section import Section
 
 MOST_ROWS = 10_000
@@ -45,14 +47,15 @@ def read_fit(problem: Section, statement: Statement) -> tuple[tuple[Series, ...]
     if problem.sign() < 0:
         raise problem.refuse("goal", "A fit adds its misses to the objective, which must be minimised.")
     times, names = _times(fit), sorted(name for name in fit.fields if name != TIME)
+    names.sort(key=split_name)
     _check_within(times, fit.place + pointer(TIME), statement)
     if not names:
         raise problem.refuse(
             "fit", 'Give measurements beside the times, as in {"t": [1, 2], "x": [0.5, 0.3]}.'
         )
-    if len(names) * len(times) > MOST_MEASUREMENTS:
+    if sum(math.prod(fit.scope.shape(name)) for name in names) * len(times) > MOST_MEASUREMENTS:
         raise problem.refuse("fit", f"At most {MOST_MEASUREMENTS:,} measurements in all.")
-    found = tuple(_series(fit, name, times) for name in names)
+    found = tuple(series for name in names for series in _each_entry(fit, name, times))
     _check_unmixed(fit, found)
     return found, times
 
@@ -83,6 +86,39 @@ def _check_within(times: Sequence[float], place: str, statement: Statement) -> N
         detail = f"Row {row + 1} ({times[row]:.12g}) lies outside the {statement.horizon}."
         refusal = InvalidRequest.at(f"{place}/{row}", detail)
         statement.within(number(times[row]), f"the measurement at {times[row]:g}", refusal)
+
+
+def _each_entry(fit: Section, name: str, times: tuple[float, ...]) -> list[Series]:
+    """A vector's measurements have a row for each time, and are a series for each entry."""
+    if not (shape := fit.scope.shape(name)):
+        return [_series(fit, name, times)]
+    given, names = fit.fields[name], entry_names(name, shape)
+    if twice := [each for each in names if each in fit.fields]:
+        raise fit.refuse(twice[0], f"This entry is already measured, as part of {name}.")
+    detailed = isinstance(given, Mapping)
+    rows, place = (
+        (given.get("values") or [], f"{fit.place_of(name)}/values")
+        if detailed
+        else (given, fit.place_of(name))
+    )
+    check_length(rows, len(times), place, "times")
+    for row, values in enumerate(rows):
+        if not isinstance(values, list) or len(values) != len(names):
+            detail = (
+                f"Row {row + 1} needs {len(names)} values, one for each entry. Or measure one, as {names[0]}."
+            )
+            raise InvalidRequest.at(f"{place}/{row}", detail)
+    found = []
+    for entry, column in zip(names, zip(*rows, strict=True), strict=True):
+        fields = {entry: {**given, "values": column} if detailed else column}
+        try:
+            found.append(_series(replace(fit, fields=fields), entry, times))
+        except InvalidRequest as error:
+            faults = (
+                replace(f, pointer=f.pointer.replace(pointer(entry), pointer(name))) for f in error.faults
+            )
+            raise InvalidRequest(*faults) from None
+    return found
 
 
 def _series(fit: Section, name: str, times: tuple[float, ...]) -> Series:

@@ -36,7 +36,7 @@ class Statement:
     @property
     def ties(self) -> frozenset[str]:
         """The keys of the numbers on whose very values the reading has depended."""
-        return frozenset(self._ties | kinked(self.scope.conditions))
+        return frozenset(self._ties | kinked(self.scope.decisions))
 
     def coincide(self, first: Node, second: Node) -> bool:
         """Whether two values are equal. If so they are taken for one, which ties the fields that they came from."""
@@ -57,10 +57,15 @@ class Statement:
     def begin_at(self, initial: Mapping[str, Node]) -> None:
         """Lets a value at the start, such as x(0), be the initial value itself."""
         values = {**initial, self.axis: self.start}
+        fixed = {*values, *self.scope.free}
 
         def known(value: Node, time: Node) -> Node | None:
-            settled = value.variables <= {*values, *self.scope.free} and self.coincide(time, self.start)
-            return substitute(value, values) if settled else None
+            settled = value.variables <= fixed and self.coincide(time, self.start)
+            return (
+                substitute(value, {name: values[name] for name in value.variables if name in values})
+                if settled
+                else None
+            )
 
         self.scope.settle(known)
 
@@ -94,7 +99,7 @@ class Statement:
 
     def constrain(self, constraint: Section, kind: str) -> None:
         value, bounds = constraint.constraint(kind)
-        text = f"{kind} {str(constraint.fields[kind])[:_QUOTED]}"
+        text = f"{kind} {_entry_text(constraint, kind)}"
         if constraint.has("at") and (kind != "path" or constraint.has("during")):
             raise constraint.refuse("at", "`at` goes with a `path` formula, in the place of `during`.")
         if constraint.has("during") and kind == "final":
@@ -163,9 +168,10 @@ class Statement:
         time = self._time(constraint, "at")
 
         def then(node: Node, part: str) -> Node:
-            if node.variables <= set(self.scope.free):
+            if all(name in self.scope.free for name in node.variables):
                 return node
-            return self.scope.sample(f"{constraint.place}/{part}", node, time, f"{constraint.place}/at")
+            name = f"{constraint.place}/{part}{constraint.subscript}"
+            return self.scope.sample(name, node, time, f"{constraint.place}/at")
 
         sampled = {side: then(bound, KEYS[side]) for side, bound in bounds.items()}
         self.limit_final(then(value, "path"), text, constraint, sampled)
@@ -190,6 +196,14 @@ class Statement:
         for side, bound in bounds.items():
             shown = _quoted(bound.value if bound.op == "number" else written[side])
             yield side, bound, f"{text} {_WORDS[side]} {shown}"
+
+
+def _entry_text(constraint: Section, kind: str) -> str:
+    """Its formula, with the index if this is one entry of a vector formula."""
+    text = str(constraint.fields[kind])[:_QUOTED]
+    if not constraint.entry or kind in constraint.entry.listed:
+        return text
+    return (text if text.isidentifier() else f"({text})") + constraint.subscript
 
 
 def _quoted(value: object) -> str:

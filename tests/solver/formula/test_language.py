@@ -87,7 +87,7 @@ def test_value(text, value):
         ("∇y", 1, "Partial differential equations are out of scope"),
         ("x + y'''", 5, "control"),
         ("y_xx", 1, "Write y''"),
-        ("price[floor(x)]", 6, '"interpolation": "constant"'),
+        ("price[floor(x)]", 1, '"interpolation": "constant"'),
         ("interp1(x)", 1, "`tables`"),
         ("g(1 + x)", 1, "g*(...)"),
         ("y0", 1, "y(0)"),
@@ -181,8 +181,8 @@ def test_definitions_and_parameters_come_in_any_order():
         ({"or": 1}, {}, "parameters/or", "another name"),
         ({"a/b": 1}, {}, "parameters/a~1b", "letters"),
         ({"a": "x"}, {}, "parameters/a", "constant"),
-        ({f"p{i}": i for i in range(limits.PARAMETERS + 1)}, {}, "parameters", "At most"),
-        ({}, {f"d{i}": "x" for i in range(limits.DEFINITIONS + 1)}, "definitions", "At most"),
+        ({f"p{i}": i for i in range(limits.CURVES.parameters + 1)}, {}, "parameters", "At most"),
+        ({}, {f"d{i}": "x" for i in range(limits.CURVES.definitions + 1)}, "definitions", "At most"),
         ({}, {f"d{i:02}": "+x" * 2500 for i in range(6)}, "definitions/d05", "in all"),
     ],
 )
@@ -193,16 +193,19 @@ def test_bad_declarations(parameters, definitions, place, advice):
 
 
 def test_definitions_that_reuse_each_other_stay_small():
-    definitions = {"d0": "x", **{f"d{i}": f"(d{i - 1} + d{i - 1}) / 2" for i in range(1, limits.DEFINITIONS)}}
-    node = Scope(["x"], {}, definitions).parse(f"d{limits.DEFINITIONS - 1}", "/f")
-    assert len(walk([node])) == 2 * limits.DEFINITIONS
+    definitions = {
+        "d0": "x",
+        **{f"d{i}": f"(d{i - 1} + d{i - 1}) / 2" for i in range(1, limits.CURVES.definitions)},
+    }
+    node = Scope(["x"], {}, definitions).parse(f"d{limits.CURVES.definitions - 1}", "/f")
+    assert len(walk([node])) == 2 * limits.CURVES.definitions
     assert substitute(node, {"x": number(3)}) is number(3)
 
 
 def test_the_limits_themselves_are_usable():
     assert evaluate(scope().parse("abs(" * limits.DEPTH + "x" + ")" * limits.DEPTH, "/f"), POINT) == 0.5
-    long = Scope(["x"], {}, {"a": "+".join("x" * limits.OPERATIONS)})
-    assert evaluate(long.parse("a + x", "/f"), POINT) == (limits.OPERATIONS + 1) / 2
+    long = Scope(["x"], {}, {"a": "+".join("x" * limits.CURVES.operations)})
+    assert evaluate(long.parse("a + x", "/f"), POINT) == (limits.CURVES.operations + 1) / 2
     assert "operations" in refusal(long.parse, "a + x + x", "/f").detail
     assert "in all" in refusal(lambda: [long.parse("a", f"/f{i}") for i in range(11)]).detail
 
