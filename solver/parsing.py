@@ -9,7 +9,7 @@ import numpy as np
 
 from solver.contracts import Order, Problem, Reference, Request, Vector
 from solver.errors import NEEDS_CONTROLS, InvalidRequest, pointer
-from solver.formula import evaluate
+from solver.formula import Node, evaluate
 from solver.formula.arrays import described, entries, entry_names
 from solver.formula.names import listing
 from solver.registry import PROBLEMS, STRATEGY_NAMES, family_of, strategy_for
@@ -157,7 +157,7 @@ def _supplied(problem: Problem, exact: Document) -> Reference | None:
     objective = (
         problem.scope.constant(exact["objective"], "/exact/objective") if "objective" in exact else None
     )
-    formulas = {}
+    formulas: dict[str, Node] = {}
     for name, text in sorted(exact.get("solution", {}).items()):
         place = pointer("exact", "solution", name)
         shape = problem.scope.shape(name)

@@ -33,7 +33,7 @@ class Entry(NamedTuple):
     """Which entry of a vector or a matrix a section stands for."""
 
     shape: Shape
-    index: tuple[int, ...]
+    indices: tuple[int, ...]
     read: dict[tuple[str, bool, bool], Value]  # the formulas, which are read once for all the entries
     keys: Collection[str] = ()  # of the fields that have a value for each entry
     listed: Collection[str] = ()  # those of them that were given as lists
@@ -120,7 +120,7 @@ class Section:
 
     def _item(self, key: str, entry: Entry) -> Any:
         item, place = self.fields[key], self.place_of(key)
-        for axis, index in enumerate(entry.index):
+        for axis, index in enumerate(entry.indices):
             if not isinstance(item, list) or len(item) != entry.shape[axis]:
                 given = f"a list of {len(item)}" if isinstance(item, list) else "no list"
                 wanted = described(entry.shape[axis:])
@@ -135,12 +135,12 @@ class Section:
 
     def place_of(self, key: str) -> str:
         listed = self.entry and key in self.entry.listed
-        return self.place + pointer(key, *(self.entry.index if self.entry and listed else ()))
+        return self.place + pointer(key, *(self.entry.indices if self.entry and listed else ()))
 
     @property
     def subscript(self) -> str:
         """Such as [2] for an entry, and empty for a scalar."""
-        return f"[{','.join(map(str, self.entry.index))}]" if self.entry else ""
+        return f"[{','.join(map(str, self.entry.indices))}]" if self.entry else ""
 
     def parts(self, key: str, most: int) -> list[Section]:
         listed = self.part(key)
@@ -197,7 +197,7 @@ class Section:
         if not (self.entry and self._shared(key)):
             return self.scope.parse(self.fields[key], self.place_of(key), allowed, sampled)
         value = self._whole(self.entry, key, allowed, sampled)
-        return value if isinstance(value, Node) else value[self.entry.index]
+        return value if isinstance(value, Node) else value[self.entry.indices]
 
     def _whole(self, entry: Entry, key: str, allowed: Collection[str] | None, sampled: bool) -> Value:
         rules = (self.place_of(key), allowed is None, sampled)

@@ -7,7 +7,7 @@ from solver.formula.array_functions import ARRAY_FUNCTIONS
 from solver.formula.arrays import Value, array, named_entries, shape_of, variables_in
 from solver.formula.names import listing
 from solver.formula.nodes import Node, variable
-from solver.formula.tokens import NO_PDE, FormulaError
+from solver.formula.tokens import AS_TABLE, NO_PDE, FormulaError
 from solver.formula.vocabulary import Vocabulary
 
 
@@ -32,7 +32,10 @@ def at_a_time(words: Vocabulary, use: Use, arguments: Callable[[], tuple[list[Va
     if name in ARRAY_FUNCTIONS:
         advice += f" To use the function {name}, give your own {name} another name."
     if axis is None or use.value is variable(axis) or not words.moves(use.value):
-        raise FormulaError(f"'{name}' takes no argument: write {name} alone. {advice}", use.position)
+        detail = (
+            f"'{name}' takes no argument: write {name} alone. {advice} {AS_TABLE if len(shape) == 1 else ''}"
+        )
+        raise FormulaError(detail.strip(), use.position)
     times, spelt = arguments()
     if len(times) != 1 or not isinstance(time := times[0], Node):
         detail = f"{name} takes one value of {axis}. {advice if shape or name in ARRAY_FUNCTIONS else NO_PDE}"

@@ -121,8 +121,12 @@ def _range(of: str) -> dict[str, Value]:
     return {"min": Formula(f"The least {of}."), "max": Formula(f"The greatest {of}.")}
 
 
-def _entrywise(matrix: bool = False, **fields: Value) -> dict[str, Value]:
-    return {name: Entrywise(field, matrix=matrix) for name, field in fields.items()}
+def _entrywise(**fields: Value) -> dict[str, Value]:
+    return {name: Entrywise(field) for name, field in fields.items()}
+
+
+def _matrices(**fields: Value) -> dict[str, Value]:
+    return {name: Entrywise(field, matrix=True) for name, field in fields.items()}
 
 
 def _size(of: str) -> Value:
@@ -133,7 +137,7 @@ def _size(of: str) -> Value:
 
 def _shared(vectors: bool) -> dict[str, Value]:
     def shaped(**fields: Value) -> dict[str, Value]:
-        return _entrywise(matrix=True, **fields) if vectors else fields
+        return _matrices(**fields) if vectors else fields
 
     table = form(
         "DataTable",
@@ -186,7 +190,7 @@ def _parameter() -> Value:
         "FreeParameter",
         "Either limit may be left out.",
         size=Entrywise(Formula("The number of entries of a free vector, or [rows, columns] of a matrix.")),
-        **_entrywise(matrix=True, **_range("value")),
+        **_matrices(**_range("value")),
     )
     return Entrywise(_Setting("", limits=limits, blank=False), matrix=True, entry=Formula())
 

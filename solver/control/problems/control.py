@@ -79,7 +79,7 @@ def _with_scope(problem: Section, keys: Mapping[str, str]) -> tuple[Section, Dec
 
 def _entries(group: Section, keys: Collection[str]) -> dict[str, Section]:
     """Each scalar of the group, and each entry of its vectors, in the order of their names and then their indices."""
-    found = {}
+    found: dict[str, Section] = {}
     for name in sorted(group.fields):
         entries = group.part(name).entries(group.scope.shape(name), keys)
         found |= {name + entry.subscript: entry for entry in entries}

@@ -17,7 +17,9 @@ def ran(http, route, body):
 @pytest.mark.parametrize(
     ("change", "place", "words"),
     [
-        ({"parameters": {"price": [30, 25]}}, "parameters/price", "`tables`"),
+        ({"parameters": {"price": [30, 25]}, "running_cost": "price(t)"}, "running_cost", "`tables`"),
+        ({"parameters": {"A": [[[1]]]}}, "parameters/A/0/0", "too deep"),
+        ({"parameters": {"A": [1, None]}}, "parameters/A/1", "not null"),
         ({"parameters": {"price": TABLE}}, "parameters/price", "`tables`"),
         ({"time": {"end": [1, 2]}}, "time/end", '{"min": 0, "max": 1}'),
         ({"states": {"x": {"rate": "u"}}}, "states/x/initial", '"free"'),
