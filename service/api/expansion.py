@@ -15,6 +15,7 @@ from solver.formula.arrays import split_name
 from solver.formula.tokens import NAME, normalised
 
 MOST_AXES = 20
+MOST_SCENARIOS = 5_000  # that a study has to read, which takes some milliseconds for each
 _SEED = "solver.seed"
 _SCENARIOS = "problem.scenarios."
 _NAMED = (["problem", "parameters"], ["problem", "definitions"], ["problem", "tables"])
@@ -98,11 +99,13 @@ def expand(study: Mapping[str, Any], axes: list[Axis], most_jobs: int, most_byte
     origins = _origins(study)
     _check_size(origins, axes, most_jobs, most_bytes)
     _check_names_are_used(origins, axes)
-    return [
+    variants = [
         _variant(request, origin, tuple(zip(axes, indices, strict=True)))
         for origin, request in origins.items()
         for indices in product(*(range(len(axis.values)) for axis in axes))
     ]
+    _check_scenarios(variants)
+    return variants
 
 
 def _axes(vary: Mapping[str, Any], above: tuple[str, ...]) -> Iterator[Axis]:
@@ -115,13 +118,21 @@ def _axes(vary: Mapping[str, Any], above: tuple[str, ...]) -> Iterator[Axis]:
         yield Axis(".".join(keys), pointer("vary", *keys), values if isinstance(values, list) else [values])
 
 
+def _object(value: Any, key: str) -> dict[str, Any]:
+    """A part of a request that has not been checked yet; empty unless it is an object."""
+    found = value.get(key) if isinstance(value, dict) else None
+    return found if isinstance(found, dict) else {}
+
+
+def _scenarios_of(request: Any) -> dict[str, Any]:
+    return _object(_object(request, "problem"), "scenarios")
+
+
 def _in_scenario(axis: Axis, study: Mapping[str, Any]) -> Axis:
     """A misspelt scenario would be a valid new one, so an axis may only change those that a request has."""
     if not axis.name.startswith(_SCENARIOS):
         return axis
-    problems = (request.get("problem") for request in _origins(study).values())
-    groups = (problem.get("scenarios") for problem in problems if isinstance(problem, dict))
-    known = [name for group in groups if isinstance(group, dict) for name in group]
+    known = [name for request in _origins(study).values() for name in _scenarios_of(request)]
     found = [name for name in known if f"{axis.name}.".startswith(f"{_SCENARIOS}{name}.")]
     if not found:
         detail = "The request has no such scenario. To vary which there are, vary `problem.scenarios` whole."
@@ -152,6 +163,13 @@ def _check_size(origins: Mapping[str, Any], axes: list[Axis], most_jobs: int, mo
         )
 
 
+def _check_scenarios(variants: list[Variant]) -> None:
+    count = sum({variant.family: len(_scenarios_of(variant.document)) for variant in variants}.values())
+    if count > MOST_SCENARIOS:
+        detail = f"Its jobs have {count:,} scenarios in all, and a study holds {MOST_SCENARIOS:,}: split it."
+        raise InvalidRequest.at("", detail)
+
+
 def _check_names_are_used(origins: Mapping[str, Any], axes: list[Axis]) -> None:
     """A misspelt parameter would be a valid new one, and every job would solve the same problem."""
     named = [axis for axis in axes if len(axis.path) >= 3 and axis.path[:2] in _NAMED]
@@ -175,14 +193,9 @@ def _check_names_are_used(origins: Mapping[str, Any], axes: list[Axis]) -> None:
 
 def _check_not_replaced(axis: Axis, origins: Mapping[str, Any]) -> None:
     """Varying a parameter or a table would change nothing if every scenario gave its own."""
-
-    def part(value: Any, key: str) -> dict[str, Any]:
-        found = value.get(key) if isinstance(value, dict) else None
-        return found if isinstance(found, dict) else {}
-
     _, group, name = axis.path[:3]
-    cases = [part(part(request, "problem"), "scenarios") for request in origins.values()]
-    if all(cases) and all(name in part(scenario, group) for case in cases for scenario in case.values()):
+    cases = list(map(_scenarios_of, origins.values()))
+    if all(cases) and all(name in _object(scenario, group) for case in cases for scenario in case.values()):
         example = f"{_SCENARIOS}{next(iter(cases[0]))}.{group}.{name}"
         detail = (
             f"Every scenario replaces {shown(name)}, so varying it changes nothing. Vary {shown(example)}."

@@ -107,3 +107,9 @@ def test_outputs_reach_a_studys_table_and_a_comparison(http):
     assert [float(row[f"outputs.{ODD}"]) for row in rows] == pytest.approx([9 / 49, 1 / 4], rel=1e-4)
     comparison = http.get("/v1/comparisons", params={"jobs": study["jobs"][0]["id"]}).json()
     assert comparison["jobs"][0]["outputs"] == expected
+
+
+def test_a_study_with_too_many_scenarios_to_read_is_refused_at_once(api):
+    base = {"problem": PLANTS | {"scenarios": {f"s{k}": {} for k in range(200)}}}
+    answer = api.post("/v1/studies", json={"base": base, "vary": {"mesh.segments": list(range(2, 28))}})
+    assert "5,200 scenarios in all" in faults(answer)[""]
