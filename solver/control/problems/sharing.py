@@ -91,7 +91,7 @@ def named(scenario: str) -> str:
 def joined(members: Sequence[Member], combine: str, unused: Unused) -> ScenarioProblem:
     first = members[0].problem
     if first.controls:
-        check_times(members)
+        check_stackable(members)
     shared = _shared_free(members) | {value.name: value for value in unused.free}
     free, order, scenarios = list(shared.values()), {name: k for k, name in enumerate(shared)}, []
     for member in members:
@@ -121,10 +121,16 @@ def contents(problem: ControlProblem) -> dict[str, Any]:
     return {each.name: getattr(problem, each.name) for each in fields(problem) if each.init}
 
 
-def check_times(scenarios: Sequence[Member] | Sequence[Scenario]) -> None:
-    """Refuses scenarios that cannot have one table, since the order of their rows is not known."""
+def check_stackable(scenarios: Sequence[Member] | Sequence[Scenario]) -> None:
+    """Refuses scenarios that cannot have one table: their columns differ, or the order of their rows is not known."""
     first = scenarios[0]
     for scenario in scenarios[1:]:
+        if scenario.problem.columns != first.problem.columns:
+            detail = f"A vector has another size in {named(scenario.name)} than in {named(first.name)}."
+            place = pointer("problem", "scenarios", scenario.name)
+            raise InvalidRequest.at(
+                place, f"{detail} With controls, sizes must be the same in all scenarios."
+            )
         for (place, usual), (_, time) in zip(_times(first.problem), _times(scenario.problem), strict=True):
             fixed = time.op == usual.op == "number"
             if literal(time) is literal(usual) and time.variables.isdisjoint((*first.own, *scenario.own)):

@@ -20,7 +20,7 @@ from solver.control.problems.problem import (
     Sample,
     Scenario,
 )
-from solver.control.problems.sharing import ScenarioProblem, Stack, check_times, contents, named
+from solver.control.problems.sharing import ScenarioProblem, Stack, check_stackable, contents, named
 from solver.control.problems.twins import variable_names
 from solver.formula import Node, apply, literal, substitute, substitute_all, variable
 
@@ -39,7 +39,7 @@ def stacked(problem: ControlProblem) -> ControlProblem:
     """
     if not isinstance(problem, ScenarioProblem) or isinstance(problem, Stack):
         return problem
-    check_times(problem.scenarios)
+    check_stackable(problem.scenarios)
     start, end = _span([scenario.problem for scenario in problem.scenarios])
     problems = [_over(scenario.problem, start, end) for scenario in problem.scenarios]
     names, ties = variable_names(problem, problems)

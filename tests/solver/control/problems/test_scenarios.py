@@ -156,6 +156,17 @@ def test_the_stack_stops_each_scenario_at_its_own_end():
     assert sorted(time.value for time in stack.named_times) == [0, 1, 3]
 
 
+def test_vectors_and_matrices_are_replaced_whole_and_may_be_a_scenarios_own():
+    fields = gains(states={"x": state(0, "B @ u", size=2)}, controls={"u": {"size": 2}})
+    fields |= {"parameters": {"B": [[1, 0], [0, 1]], "aim": [1, 1]}, "running_cost": "dot(u, u)"}
+    fields["final_cost"] = "sum((x - aim)^2)"
+    fields["scenarios"] = {"a": {}, "b": {"parameters": {"B": [[0, 2], [1, 0]], "aim": {"size": 2}}}}
+    result = best(fields)  # b's own aim follows its state, so that 2u^2 + (u - 1)^2 is least at u = 1/3
+    assert result["scenarios"]["b"]["parameters"] == pytest.approx(
+        {"aim[0]": 2 / 3, "aim[1]": 1 / 3}, rel=1e-5
+    )
+
+
 def test_like_warnings_are_given_once():
     fields = gains(*range(1, 7), states={"x": state(0, "gain*u*lift(t*gain)")})
     fields["tables"] = {"lift": {"points": [0, 1.5], "values": [1, 1]}}
@@ -206,6 +217,7 @@ def test_a_scenarios_fault_points_into_it(fields, own, place, said):
             "controls/u",
             "The scenarios share",
         ),
+        (gains(1, 2, controls={"u": {}, "w": {"size": "gain"}}), "scenarios/g1", "A vector has another size"),
         (gains(1, 2, weights=(0, 0)), "scenarios", "Give at least one"),
         (gains(scenarios={"a\nb": {}}), "scenarios/a\nb", "A scenario's name"),
         (gains(*range(201)), "scenarios", "At most 200"),
