@@ -52,6 +52,7 @@ class Step(NamedTuple):
     score: Score
     sigma: float
     ended: bool  # this descent has converged or given up
+    dropped: bool = False  # it was left early, or began at the best optimum: its score is no evidence
 
 
 @dataclass
@@ -79,6 +80,7 @@ class Evidence:
     warnings: list[str] = field(default_factory=list)
     fields: dict[str, Any] = field(default_factory=dict)  # further fields of the result
     agreeing: int = 0  # descents that must reach the best value, or the result warns of a better one
+    better: Vector | None = None  # a candidate that beats the one examined, from which the search goes on
 
 
 @dataclass(frozen=True)
@@ -126,6 +128,7 @@ class Refinement:
     estimated_error: float | None  # relative
     met: bool
     reason: str = ""  # why the accuracy is not met, as a sentence, if no finer mesh follows
+    fields: dict[str, Any] = field(default_factory=dict)  # of the result, in place of those of the first mesh
 
 
 class Search(Protocol):

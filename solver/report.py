@@ -33,12 +33,19 @@ class Tally:
     descents: int = 0
     descending: bool = False
     endings: list[Score] = field(default_factory=list)
+    dropped: int = 0  # descents that were left early, and so have no ending
     refinements: int = 0
+    follow_ups: int = 0  # of better candidates that checks met
     stop_reason: str | None = None
+
+    @property
+    def ended(self) -> int:
+        return len(self.endings) + self.dropped
 
     def search_again(self) -> None:
         """Forget the optima, which rested on integration that proved too coarse."""
         self.endings, self.descending, self.stop_reason = [], False, None
+        self.dropped = 0
         self.refinements += 1
 
 
@@ -122,6 +129,7 @@ def result_of(
         checks |= more.checks
         warnings += more.warnings
     if request.mesh.accuracy is not None:
+        fields |= refinement.fields if refinement else {}
         fields["mesh"] = _mesh(request, verdict, refinement)
         warnings += _accuracy_warnings(request, fields["mesh"], refinement)
     checks["summary"] = [*checks.get("summary", ()), *_summary(checks)]
@@ -189,6 +197,7 @@ def _restarts(request: Request, tally: Tally, verdict: Verdict, refined: bool) -
     others = optima[1:] if reached else optima
     return {
         "runs": len(tally.endings),
+        "dropped": tally.dropped,
         "reached_best": optima[0][1] if reached else 0,
         "other_optima": [
             {"objective": sign * cost, "count": count} for cost, count in others[:_OPTIMA_LISTED]
@@ -234,6 +243,9 @@ def _summary(checks: dict[str, Any]) -> list[str]:
         rivals = "others ended at worse values" if restarts["other_optima"] else "no other optimum was found"
         if restarts["reached_best"] < restarts["runs"] and not restarts["other_optima"]:
             rivals = "the others found nothing feasible"
+        if restarts["dropped"]:
+            rivals = rivals.replace("no other optimum", "no better optimum")
+            rivals += f"; {restarts['dropped']} more were dropped early or began at this one"
         sentences.append(
             f"{restarts['reached_best']} of {restarts['runs']} descents reached this value and {rivals}. "
             "That is evidence on whether it is the global optimum, not proof."

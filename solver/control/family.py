@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.contracts import Evidence, Family, Vector, Verdict, Work
 from solver.control.evidence import accuracy
-from solver.control.evidence.mesh_error import check_zigzags, mesh_error
+from solver.control.evidence.mesh_error import check_zigzags, compared, follow_up, mesh_error
 from solver.control.evidence.perturbation import perturb
 from solver.control.explain.feedback import request as feedback
 from solver.control.model.candidate import Candidate
@@ -111,7 +111,9 @@ class ControlModel(Discretisation):
                 evidence.warnings.append(f"{gain}, so a better solution may exist.")
             if self.mesh.accuracy is None:
                 check_zigzags(self, optimum)
-                error = evidence.checks["mesh_error"] = mesh_error(self, optimum, cost)
+                other = compared(self, optimum, cost)
+                evidence.better = follow_up(self, cost, other)
+                error = evidence.checks["mesh_error"] = mesh_error(self, cost, other)
                 if (error["estimate"] or 0) > COARSE * (abs(cost) + 1e-4 * self.cost_size(optimum)):
                     evidence.warnings.append(
                         f"The mesh's own error is about {error['estimate']:.2g}. "

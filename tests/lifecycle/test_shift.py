@@ -129,7 +129,7 @@ def test_a_long_job_has_one_turn_before_the_next_new_job(place, caplog):
 
 @on_sqlite
 def test_a_verification_that_overruns_ends_the_job(place, slow_verification, monkeypatch):
-    monkeypatch.setattr("solver.driver.LEAST_VERIFY_SECONDS", 0.1)
+    monkeypatch.setattr("solver.conclusion.LEAST_VERIFY_SECONDS", 0.1)
     overrun = after_shift(adjusted(place, max_seconds=0.05), submit(place, SLOW))
     assert (overrun.status, overrun.error["code"], overrun.result) == ("failed", "unverified", None)
     cancelled = submit(place, SLOW)
@@ -143,7 +143,7 @@ def test_a_verification_that_overruns_ends_the_job(place, slow_verification, mon
 @on_sqlite
 def test_checks_that_overrun_are_dropped_and_the_result_says_so(place, monkeypatch):
     monkeypatch.setattr(CurveModel, "examine", lambda *_: (None for _ in iter(int, 1)))
-    monkeypatch.setattr("solver.driver.CHECK_GRACE_SECONDS", 0.05)
+    monkeypatch.setattr("solver.conclusion.CHECK_GRACE_SECONDS", 0.05)
     done = after_shift(adjusted(place, max_seconds=0.2), submit(place, SHORT))
     assert done.status == "succeeded"
     assert "perturbation" not in done.result["checks"]

@@ -30,7 +30,6 @@ def test_every_field_of_a_released_result_still_comes_back(service, name):
     releases = [json.loads(path.read_text()) for path in RELEASES.glob("*.fields.json")]
     released = {field for release in releases for field in release.get(name, ())}
     assert "result.objective" in released
-    released.discard("result.checks.search.method")  # until the control search reports it again
     assert released - fields_in_answer(service.solve(REQUESTS[name])) == set()
 
 

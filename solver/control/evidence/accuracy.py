@@ -13,17 +13,20 @@ import numpy as np
 from solver.contracts import Model, Refinement, Score, Vector
 from solver.control.evidence.indicators import Hamiltonian, breaches
 from solver.control.evidence.mesh_error import check_zigzags
+from solver.control.local import listed, shooting
+from solver.control.local.agreement import corrected
+from solver.control.local.continuation import solve
+from solver.control.local.meshing import pinned
+from solver.control.local.optimum import Answer, Optimum
+from solver.control.local.schedule import FINISHING, Schedule
 from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
 from solver.control.model.collocation.grid import divided
-from solver.control.model.collocation.settings import Freedom
+from solver.control.model.collocation.settings import COLD, WARM, Freedom
 from solver.control.model.discrete import Discretisation
 from solver.control.model.meter import sliced
 from solver.control.problems.problem import summands
 from solver.control.problems.timing import Timing
-from solver.control.search import listed, shooting
-from solver.control.search.descent import FINISHING, Descent, Goal
-from solver.control.search.finishing import pinned
 from solver.formula import evaluate_all
 from solver.request import Options
 
@@ -45,30 +48,26 @@ _ZERO = 1e-3  # an optimum below this share of the cost's terms is judged agains
 @dataclass
 class _Round:
     candidate: Candidate
-    cost: float
+    cost: float  # by the simulation
     error: float  # relative
     breach: float
     knots: Vector  # for the next round, as shares of the whole time
 
 
 def refine(model: Discretisation, optima: Sequence[Vector], options: Options) -> Iterator[Refinement | None]:
-    refiner = _Refiner(model, options)
+    refiner = _Refiner(model)
     refinements = refiner.run([Candidate.of(vector) for vector in optima])
     while (found := (yield from sliced(next, refinements, None))) is not None:
         yield found
 
 
 class _Refiner:
-    def __init__(self, model: Discretisation, options: Options) -> None:
+    def __init__(self, model: Discretisation) -> None:
         assert model.mesh.accuracy is not None
-        self._model, self._accuracy, self._random = (
-            model,
-            model.mesh.accuracy,
-            np.random.default_rng(options.seed),
-        )
+        self._model, self._accuracy = model, model.mesh.accuracy
         self._freedom, self._evaluations = Freedom(between=True), model.meter.evaluations
         tolerance = min(1e-2 * self._accuracy, FINISHING.tolerance)
-        self._goal = Goal(
+        self._schedule = Schedule(
             max(tolerance, 1e-11), float(np.clip(self._accuracy, 1e-8, 1e-5)), 0.03 * self._accuracy, 300, 4
         )
         model.meter.effort = 0.0
@@ -151,20 +150,21 @@ class _Refiner:
         if met and not score.feasible:
             met, reason = False, _UNCONFIRMED
         spent, self._evaluations = model.meter.evaluations - self._evaluations, model.meter.evaluations
-        return Refinement(cast(Model, model), found.vector(), score, 1, spent, error, met, reason)
+        fields = listed.relaxed_field(model, best.cost, score) if model.problem.listed else {}
+        return Refinement(cast(Model, model), found.vector(), score, 1, spent, error, met, reason, fields)
 
-    def _rounded(self, relaxed: Candidate, last: bool) -> tuple[Candidate, Score]:
+    def _rounded(self, relaxed: Candidate, last: bool) -> Answer:
         """The switching times become variables, and the mesh is halved while that brings the relaxed optimum nearer."""
         model, target = self._model, self._model.assess(relaxed, relaxed=True).cost
         best = listed.settled(model, listed.rounded(model, relaxed), Freedom(knots=True, between=True))
         while last and 2 * relaxed.jumps.size < _MOST_SEGMENTS and model.meter.effort < _EFFORT / 2:
-            if best[1].feasible and best[1].cost - target <= self._accuracy * abs(target):
+            if best.score.feasible and best.score.cost - target <= self._accuracy * abs(target):
                 break
             relaxed = model.remeshed(relaxed, 0, _cut(relaxed, np.full(relaxed.jumps.size, 2)))
             found = listed.settled(model, listed.rounded(model, relaxed), Freedom(knots=True, between=True))
-            if best[1].feasible and not found[1].cost - target < 0.7 * (best[1].cost - target):
+            if best.score.feasible and not found.score.cost - target < 0.7 * (best.score.cost - target):
                 break
-            best = found if found[1].beats(best[1]) else best
+            best = found if found.score.beats(best.score) else best
         return best
 
     def _first_knots(self, start: Candidate) -> Vector:
@@ -187,18 +187,17 @@ class _Refiner:
             fine = self._descend(rows, _cut(rows, np.where(_rough(rows), _ROUGH_PIECES, 2)))
             if fine is None:
                 return None
-            fine.correct()
-            return self._judged(coarse, fine)
+            return self._judged(coarse, corrected(self._model, fine))
 
-    def _descend(self, start: Candidate, knots: Vector) -> Descent | None:
+    def _descend(self, start: Candidate, knots: Vector) -> Optimum | None:
         moved = self._model.remeshed(start, 0, knots)
-        for warm in (True, False):
-            descent = Descent(self._model, moved, self._freedom, warm)
-            if descent.reach(self._goal):
-                return pinned(self._model, descent, self._freedom, self._goal)
+        for barrier in (WARM, COLD):
+            found = solve(self._model, moved, self._schedule._replace(barrier=barrier), self._freedom)
+            if found.feasible:
+                return pinned(self._model, found, self._schedule, self._freedom)
         return None
 
-    def _judged(self, coarse: Descent, fine: Descent) -> _Round:
+    def _judged(self, coarse: Optimum, fine: Optimum) -> _Round:
         model, rows = self._model, coarse.candidate
         size, owner = self._size(fine.candidate, fine.cost), _owners(rows, fine.candidate)
         gains = Hamiltonian(model, coarse).gains(fine.candidate) / 2

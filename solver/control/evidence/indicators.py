@@ -1,8 +1,9 @@
-"""Where a mesh is too coarse, by the Hamiltonian at a descent's collocation points, and by simulation between them."""
+"""Where a mesh is too coarse, by the Hamiltonian at an optimum's collocation points, and by simulation between them."""
 
 import numpy as np
 
 from solver.contracts import Vector
+from solver.control.local.optimum import Optimum
 from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
 from solver.control.model.collocation.grid import divided
@@ -10,7 +11,6 @@ from solver.control.model.discrete import Discretisation
 from solver.control.model.sizes import control_bounds
 from solver.control.problems.problem import TIME
 from solver.control.problems.timing import MIDDLE
-from solver.control.search.descent import Descent
 from solver.formula import evaluate, evaluate_all
 
 _STEPS = np.concatenate(
@@ -22,17 +22,17 @@ _SAMPLES = 8  # in each interval of collocation
 class Hamiltonian:
     """With the states and the costates of an optimum held, what other controls would add to the cost at each point."""
 
-    def __init__(self, model: Discretisation, descent: Descent) -> None:
-        self._problem, self._candidate, collocation = model.problem, descent.candidate, descent.collocation
-        point = descent.solution.point
+    def __init__(self, model: Discretisation, optimum: Optimum) -> None:
+        self._problem, self._candidate, collocation = model.problem, optimum.candidate, optimum.collocation
+        point = optimum.solution.point
         self._grid, self._values = (
             collocation.grid,
             {name: value.at(point) for name, value in collocation.inputs.items()},
         )
-        self._formulas, self._weights = collocation.exact_integrands, collocation.costates(descent.solution)
+        self._formulas, self._weights = collocation.exact_integrands, collocation.costates(optimum.solution)
         self._own = self._with({})
         self._scales = [
-            descent.solution.scaling.symbols[u.symbols].max(initial=0) for u in collocation.controls
+            optimum.solution.scaling.symbols[u.symbols].max(initial=0) for u in collocation.controls
         ]
 
     def gains(self, other: Candidate) -> Vector:
@@ -74,16 +74,16 @@ class Hamiltonian:
         )
 
 
-def breaches(model: Discretisation, descent: Descent) -> Vector:
+def breaches(model: Discretisation, optimum: Optimum) -> Vector:
     """For each interval of collocation, the most by which a path limit is broken in it, as a share of its size."""
-    problem, found, cuts = model.problem, descent.candidate, descent.cuts
+    problem, found, cuts = model.problem, optimum.candidate, optimum.cuts
     worst = np.zeros(cuts.size - 1)
     if not problem.path_limits:
         return worst
     positions = divided(found, cuts, np.full(worst.size, _SAMPLES))
     positions = (positions[1:] + positions[:-1]) / 2
     places = np.interp(positions, cuts, np.arange(cuts.size))
-    states = model.simulator.states_at(descent.dense, places, 1e-10)
+    states = model.simulator.states_at(optimum.dense, places, 1e-10)
     columns = (*states.T, *meshes.controls_at(found, positions).T, *found.free)
     values = dict(
         zip((*problem.state_names, *problem.control_names, *problem.free_names), columns, strict=True)

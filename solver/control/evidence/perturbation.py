@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from solver.contracts import Vector
+from solver.control.local.shooting import Shooting
 from solver.control.model.candidate import Candidate
 from solver.control.model.discrete import Discretisation
 from solver.control.model.simulation.simulator import batch_of
-from solver.control.search.shooting import Shooting
 
 _TRIALS = 24
 _DIRECTIONS = 24  # that span the changes; more variables than this move in groups

@@ -42,6 +42,11 @@ class Discretisation:
         self._observers: dict[bytes, Observer] = {}
         self._programmes: dict[tuple[object, ...], Collocation] = {}
 
+    @property
+    def freedom(self) -> Freedom:
+        """Knots that the request leaves free are variables, unless `mesh.accuracy` places them."""
+        return Freedom(knots=self.mesh.free and self.mesh.accuracy is None)
+
     def precision(self, candidate: Candidate, tolerance: float | None = None) -> Precision:
         """By default that of the last word: large units need more digits to meet an absolute tolerance."""
         needed = np.clip(0.01 * self.tolerance / self.sizes.limits.max(initial=1.0), 1e-13, 1e-11)

@@ -7,15 +7,16 @@ import numpy as np
 
 from solver.checkpoint import nested, part
 from solver.cma import restart_offspring
-from solver.contracts import UNDEFINED, Evidence, Score, State, Strategy
+from solver.contracts import UNDEFINED, Evidence, Score, State, Strategy, Vector
+from solver.control.local.shooting import projected
 from solver.control.model.candidate import Candidate
 from solver.control.model.discrete import Discretisation
+from solver.control.model.genome import Genome
 from solver.control.problems.problem import ControlProblem
 from solver.control.search.evolution import Evolution, Spread
-from solver.control.search.genome import Genome
-from solver.control.search.resumable import AGREEING, Resumable, score_from
-from solver.control.search.shooting import projected
+from solver.control.search.resumable import Resumable, score_from
 from solver.control.search.starts import Starts
+from solver.control.search.stopping import AGREEING
 from solver.kernels.rng import seeded
 from solver.optima import distinct_optima
 from solver.request import Mesh, Options
@@ -30,10 +31,12 @@ _COUNTS = ("number", "warm", "generations", "effort", "total_effort", "projected
 
 class Cma:
     name = "cma"
+    dropped = False
 
     def __init__(self, model: Discretisation, options: Options) -> None:
         self.model, self._options = model, options
         self._counts = dict.fromkeys(_COUNTS, 0.0)
+        self.meter = model.meter
         self.score = UNDEFINED
 
     @property
@@ -44,13 +47,13 @@ class Cma:
     def _first_sigma(self) -> float:
         return min(self._options.sigma or (0.01 if self._counts["warm"] else 0.3), 1.0)
 
-    def begin(self, number: int, start: Candidate | None) -> None:
+    def begin(self, number: int, start: Vector | None) -> None:
         self._counts |= {"number": number, "warm": start is not None, "generations": 0, "effort": 0.0}
         if start is None:
             random = np.random.default_rng([self._options.seed, number])
-            start = Starts(self.model, self.model.mesh.segments, self._options, random, None).drawn()
+            start = Starts(self.model, self.model.mesh.segments, random).simulated().vector()
         self.champion, self.score = start, UNDEFINED
-        self._open(start)
+        self._open(Candidate.of(start))
 
     def generation(self) -> bool:
         counts, model, evolution = self._counts, self.model, self._evolution
@@ -66,30 +69,34 @@ class Cma:
                 found, score = projected(model, found, 2.0)
                 counts["projected"] += score.feasible
             if score.beats(self.score) or not math.isfinite(self.score.cost):
-                self.champion, self.score = found, score
+                self.champion, self.score = found.vector(), score
         counts["effort"] += model.meter.effort
         counts["total_effort"] += model.meter.effort
         return ended
 
     def enough(self, endings: Sequence[Score]) -> bool:
-        optima = distinct_optima(endings, self.model.resolution(self.champion))
+        optima = distinct_optima(endings, self.model.resolution(Candidate.of(self.champion)))
         settled = bool(optima) and optima[0][1] >= AGREEING and len(endings) >= 4 * len(optima)
         return settled or len(endings) >= _MOST_DESCENTS or self._counts["total_effort"] > _TOTAL_EFFORT
 
     def remarks(self) -> Evidence:
-        return Evidence({"search": {"projected": bool(self._counts["projected"])}}, agreeing=AGREEING)
+        search = {"method": "CMA-ES on the simulation", "projected": bool(self._counts["projected"])}
+        restarts = self._options.restarts
+        return Evidence(
+            {"search": search}, agreeing=AGREEING if restarts is None else min(AGREEING, restarts + 1)
+        )
 
     def save(self) -> State:
         own = {
             "counts": np.array([self._counts[name] for name in _COUNTS], float),
             "score": np.array(self.score),
         }
-        own |= {"start": self._start.vector(), "champion": self.champion.vector()}
+        own |= {"start": self._start.vector(), "champion": self.champion}
         return own | nested("evolution", self._evolution.save())
 
     def load(self, state: State) -> None:
         self._counts = dict(zip(_COUNTS, state["counts"].tolist(), strict=True))
-        self.champion, self.score = Candidate.of(state["champion"]), score_from(state["score"])
+        self.champion, self.score = state["champion"], score_from(state["score"])
         self._open(Candidate.of(state["start"]))
         self._evolution.load(part("evolution", state))
 

@@ -7,8 +7,8 @@ import numpy as np
 from solver import cma as es
 from solver.checkpoint import nested, part
 from solver.contracts import State, Vector
+from solver.control.model.genome import Genome
 from solver.control.model.simulation.simulator import Precision
-from solver.control.search.genome import Genome
 from solver.formula import switches
 from solver.kernels.rng import Rng
 
@@ -67,14 +67,6 @@ class Evolution:
         if costs[winner] < (np.inf if limits.size else self.outcome[-1]):
             self.best, self.outcome = vectors[winner], outcomes[winner]
         genome.model.meter.spend(1e-9 * (4 * outcomes.size + vectors.size * (25 + 1.5 * len(cma.root))))
-
-    def run(self, generations: float, effort: float) -> Vector:
-        meter = self._genome.model.meter
-        most = meter.effort + effort
-        while generations > 0 and not self.ended and meter.effort < most:
-            self.generation()
-            generations -= 1
-        return self.best
 
     def save(self) -> State:
         own = {"best": self.best, "outcome": self.outcome, "rng": self._rng}

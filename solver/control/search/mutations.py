@@ -5,17 +5,16 @@ Gaussian steps rarely make such a change, so these mutations make it directly.
 """
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
-from solver.contracts import Vector
 from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
 from solver.control.model.discrete import Discretisation
+from solver.control.model.genome import Genome
 from solver.control.model.simulation.simulator import ROUGH
 from solver.control.model.sizes import control_bounds, free_bounds
-from solver.control.search.genome import Genome
+from solver.control.search.starts import time_origins
 
 _OFFSPRING = 30
 _FAR = 0.15  # of a variable's scale: a lesser change would only lead back
@@ -35,44 +34,6 @@ def hop(model: Discretisation, parent: Candidate, random: np.random.Generator) -
     simulated = genome.candidate(vectors[winner], ROUGH)
     near = (np.abs(simulated.states) <= 10 * np.abs(parent.states).max(axis=0) + 1e-300).all()
     return simulated if near else mutants[winner]
-
-
-def switch_shifts(model: Discretisation, parent: Candidate, random: np.random.Generator) -> list[Candidate]:
-    """Copies in which one switch from bound to bound comes a segment earlier or later, in random order."""
-    (lower, upper), controls, mutants = control_bounds(model.problem), parent.controls, []
-    sides = np.sign(controls - (lower + upper) / 2) * (
-        np.minimum(controls - lower, upper - controls) < 1e-3 * (upper - lower)
-    )
-    for k, side in enumerate(np.nan_to_num(sides * np.isfinite(upper - lower)).T):
-        rows = np.flatnonzero(side)
-        for before, after in pairwise(rows):
-            if side[before] != side[after] and after - before <= 3:
-                for source, changed in ((before, slice(before, after + 1)), (after, slice(before, after))):
-                    mutant = controls.copy()
-                    mutant[changed, k] = controls[source, k]
-                    mutants.append(replace(parent, controls=meshes.tidied(parent, mutant)))
-    return [mutants[i] for i in random.permutation(len(mutants))]
-
-
-def realigned(model: Discretisation, parent: Candidate, way: int) -> Candidate | None:
-    """With a free end such that a later (1) or earlier (-1) knot lies on a step in time on which one lies now.
-
-    Each such alignment is a local optimum, since the control can then step there too.
-    """
-    problem, times, span = model.problem, parent.times, np.ptp(parent.times)
-    breaks = problem.timing.breaks(float(times[0]), float(times[-1]))
-    rows = meshes.nearest(times, breaks)
-    rows = rows[(np.abs(times[rows] - breaks) < 1e-4 * span) & (rows > 1) & (rows < times.size - 2)]
-    if not rows.size or not problem.end.name or len(problem.named_times) > 2:
-        return None
-    times = times[0] + (times - times[0]) * rows[-1] / (rows[-1] + way)
-    free = np.where(np.array(problem.free_names) == problem.end.name, times[-1], parent.free)
-    if (free != free.clip(*free_bounds(problem))).any():
-        return None
-    places = np.interp(times, parent.times, np.arange(times.size)).round().astype(int)
-    return replace(
-        parent, times=times, free=free, states=parent.states[places], controls=parent.controls[places]
-    )
 
 
 def _distant(
@@ -129,9 +90,7 @@ def _move_arc(model: Discretisation, parent: Candidate, random: np.random.Genera
 def _rescale(model: Discretisation, parent: Candidate, random: np.random.Generator) -> Candidate:
     """Some free values change by a factor. A time counts from the start."""
     problem = model.problem
-    origin: Vector = np.array(
-        [parent.times[0] * any(t.name == name for t in problem.named_times) for name in problem.free_names]
-    )
+    origin = time_origins(model)
     changed = np.arange(origin.size) == random.integers(origin.size)
     changed |= random.random(origin.size) < 0.3
     factors = np.exp(random.normal(0, 10 ** random.uniform(-1.2, 0), origin.size) * changed)

@@ -6,24 +6,22 @@ from typing import Protocol
 import numpy as np
 
 from solver.contracts import Evidence, Score, State, Step, Vector, Work
-from solver.control.model.candidate import Candidate
-from solver.control.model.discrete import Discretisation
-from solver.control.model.meter import sliced
+from solver.control.model.meter import Meter, sliced
 
-AGREEING = 3  # descents from different starts, below which the result warns
 _EFFORT_BETWEEN_SAVES = 0.05
 
 
 class Method(Protocol):
     name: str
-    model: Discretisation
-    champion: Candidate  # of the descent at hand, on the requested mesh
+    meter: Meter
+    champion: Vector  # of the descent at hand
     score: Score
+    dropped: bool  # the descent that has just ended says nothing of where starts lead
 
     @property
     def sigma(self) -> float: ...
 
-    def begin(self, number: int, start: Candidate | None) -> None: ...
+    def begin(self, number: int, start: Vector | None) -> None: ...
 
     def generation(self) -> bool:
         """Returns whether the descent has ended."""
@@ -48,7 +46,7 @@ class Resumable:
     def begin(self, number: int, start: Vector | None) -> None:
         self.close()
         with np.errstate(all="ignore"):
-            self._method.begin(number, None if start is None else Candidate.of(start))
+            self._method.begin(number, start)
 
     def advance(self, generations: int, target: float) -> Step:
         if self._work is None:
@@ -62,10 +60,11 @@ class Resumable:
         return Step(0, 0, self._method.score, self._method.sigma, False)
 
     def best(self) -> Vector:
-        return self._method.champion.vector()
+        return self._method.champion.copy()
 
     def enough(self, endings: Sequence[Score]) -> bool:
-        return self._method.enough(endings)
+        with np.errstate(all="ignore"):
+            return self._method.enough(endings)
 
     def remarks(self) -> Evidence:
         return self._method.remarks()
@@ -83,7 +82,7 @@ class Resumable:
 
 
 def _generations(method: Method, most: int, target: float) -> Step:
-    meter, done, ended, effort = method.model.meter, 0, False, 0.0
+    meter, done, ended, effort = method.meter, 0, False, 0.0
     evaluations = meter.evaluations
     # Undefined candidates are part of the search, and rank last.
     with np.errstate(all="ignore"):
@@ -92,7 +91,7 @@ def _generations(method: Method, most: int, target: float) -> Step:
             ended, done, effort = method.generation(), done + 1, effort + meter.effort
             if method.score.feasible and method.score.cost <= target:
                 break
-    return Step(done, meter.evaluations - evaluations, method.score, method.sigma, ended)
+    return Step(done, meter.evaluations - evaluations, method.score, method.sigma, ended, method.dropped)
 
 
 def score_from(numbers: Vector) -> Score:

@@ -14,22 +14,28 @@ from scipy.sparse import csc_array, csr_array
 
 from solver.contracts import Vector
 from solver.control.model.collocation.programme import DATUM, OUTPUT, VARIABLE, Affine, Block, Programme
+from solver.control.model.collocation.settings import Scaling
 from solver.control.model.collocation.symbolic import element
 
 Indices = NDArray[np.int64]
 
 
 class Assembly:
-    """The functions take `x`, each symbol's distance from an origin in its own scale, and `parameters`."""
+    """The functions take `x`, each symbol's distance from an origin in its own scale, and `parameters`.
+
+    The programme's `offsets` are among the parameters, so the functions serve every programme of the same `shape`.
+    """
 
     def __init__(self, programme: Programme) -> None:
         self.own = np.flatnonzero(programme.kinds != OUTPUT)
         size, count = self.own.size, sum(len(each.value) for each in programme.constraints)
-        x, p = ca.MX.sym("x", size), ca.MX.sym("p", 2 * size + count + 1)
-        origin, scale, cost_scale, row_scale = ca.vertsplit(p, [0, size, 2 * size, 2 * size + 1, p.numel()])
-        formulas = _Formulas(programme, origin + scale * x)
-        objective = _Rows([programme.objective], programme, formulas)
-        constraints = _Rows([each.value for each in programme.constraints], programme, formulas)
+        inputs = sum(block.points * len(block.inputs) for block in programme.blocks)
+        edges = np.cumsum([0, size, size, 1, count, inputs, 1, count]).tolist()
+        x, p = ca.MX.sym("x", size), ca.MX.sym("p", edges[-1])
+        origin, scale, cost_scale, row_scale, input_offsets, cost_offset, row_offsets = ca.vertsplit(p, edges)
+        formulas = _Formulas(programme, origin + scale * x, input_offsets)
+        objective = _Rows([programme.objective], programme, formulas, cost_offset)
+        constraints = _Rows([each.value for each in programme.constraints], programme, formulas, row_offsets)
         cost_weight, row_weights = ca.MX.sym("lam_f"), ca.MX.sym("lam_g", count)
         hessian = formulas.hessian(
             objective.weights(cost_weight * cost_scale) + constraints.weights(row_weights * row_scale)
@@ -46,9 +52,10 @@ class Assembly:
         self.entries = constraints.jacobian.rows.size + hessian.rows.size
         self.operations = sum(each.operations for each in formulas.blocks)
 
-    def parameters(self, origin: Vector, scales: Vector, cost_scale: float, row_scales: Vector) -> Vector:
+    def parameters(self, origin: Vector, scaling: Scaling, offsets: Vector) -> Vector:
         """The objective and the constraints are divided by their scales."""
-        return np.concatenate([origin[self.own], scales[self.own], [1 / cost_scale], 1 / row_scales])
+        scales = (scaling.symbols[self.own], [1 / scaling.objective], 1 / scaling.rows)
+        return np.concatenate([origin[self.own], *scales, offsets])
 
 
 class _Terms(NamedTuple):
@@ -110,10 +117,10 @@ class _Mapped:
 class _Formulas:
     """All the blocks. `slopes` are those of their inputs, by the variables."""
 
-    def __init__(self, programme: Programme, point: ca.MX) -> None:
+    def __init__(self, programme: Programme, point: ca.MX, offsets: ca.MX) -> None:
         self.point, parts, places, firsts = point, [], [], [0]
         for block in programme.blocks:
-            inputs = [*block.varying.values(), *block.given.values()]
+            inputs = block.inputs
             parts += inputs
             places += [firsts[-1] + k + len(inputs) * np.arange(block.points) for k in range(len(inputs))]
             firsts.append(firsts[-1] + len(inputs) * block.points)
@@ -122,7 +129,7 @@ class _Formulas:
         self.blocks: list[_Mapped] = []
         self.outputs = 0
         for block, values, first in zip(
-            programme.blocks, ca.vertsplit(linear.at(point), firsts), firsts, strict=False
+            programme.blocks, ca.vertsplit(linear.at(point, offsets), firsts), firsts, strict=False
         ):
             self.blocks.append(_Mapped(block, values, first, self.outputs))
             self.outputs = self.blocks[-1].outputs.stop
@@ -139,7 +146,9 @@ class _Formulas:
 class _Rows:
     """The objective or the constraints. They evaluate only the blocks that they use."""
 
-    def __init__(self, parts: Sequence[Affine], programme: Programme, formulas: _Formulas) -> None:
+    def __init__(
+        self, parts: Sequence[Affine], programme: Programme, formulas: _Formulas, offsets: ca.MX
+    ) -> None:
         linear, count = _Linear(parts, programme), sum(map(len, parts))
         rows, outputs, _, weights = linear.outputs
         uses = csr_array((weights, (outputs, rows)), (formulas.outputs, count))
@@ -148,7 +157,7 @@ class _Rows:
         ]
         values = [each.value if each in used else ca.MX.zeros(each.value.numel()) for each in formulas.blocks]
         self._uses = _constant(csc_array((uses.data, uses.indices, uses.indptr), uses.shape[::-1]))
-        self.value = ca.mac(self._uses, ca.vertcat(ca.MX(0, 1), *values), linear.at(formulas.point))
+        self.value = ca.mac(self._uses, ca.vertcat(ca.MX(0, 1), *values), linear.at(formulas.point, offsets))
         left, right = _joined([each.jacobian_places for each in used])
         chained = _products(uses, left, formulas.slopes, right)
         direct = linear.slopes._replace(sources=linear.slopes.sources + left.size)
@@ -170,8 +179,6 @@ class _Linear:
         parts, kinds = [Affine.of([]), *parts], programme.kinds
         widths = np.repeat([part.symbols.shape[1] for part in parts], [len(part) for part in parts])
         places = np.arange(widths.size) if places is None else places
-        self._offset = np.zeros(widths.size)
-        self._offset[places] = np.concatenate([part.offset for part in parts])
         symbols, weights = (
             np.concatenate([getattr(part, name).ravel() for part in parts]) for name in ("symbols", "weights")
         )
@@ -182,10 +189,10 @@ class _Linear:
         self.slopes, self.outputs = terms.among(kind == VARIABLE), terms.among(kind == OUTPUT)
         self._own = terms.among((kind == VARIABLE) | (kind == DATUM))
 
-    def at(self, point: ca.MX) -> ca.MX:
+    def at(self, point: ca.MX, offsets: ca.MX) -> ca.MX:
         """Without the outputs."""
-        matrix = csc_array((self._own.weights, self._own[:2]), (self._offset.size, point.numel()))
-        return ca.mac(_constant(matrix), point, ca.MX(ca.DM(self._offset.tolist())))
+        matrix = csc_array((self._own.weights, self._own[:2]), (offsets.numel(), point.numel()))
+        return ca.mac(_constant(matrix), point, offsets)
 
 
 def _products(left: csr_array, left_rows: Indices, right: csr_array, right_rows: Indices) -> _Terms:

@@ -4,7 +4,8 @@ The formulas' inputs are affine in the variables, and the objective and the cons
 and the formulas' outputs. So a formula is differentiated once, whatever the mesh.
 """
 
-from collections.abc import Mapping, Sequence
+import hashlib
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -102,6 +103,10 @@ class Block(NamedTuple):
     points: int
     first: int
 
+    @property
+    def inputs(self) -> list[Affine]:
+        return [*self.varying.values(), *self.given.values()]
+
 
 class Constraint(NamedTuple):
     value: Affine
@@ -169,3 +174,17 @@ class Programme:
 
     def minimise(self, terms: Affine) -> None:
         self.objective += terms.sums(1)
+
+    def offsets(self) -> Vector:
+        """The constant terms: of the blocks' inputs, point by point, then of the objective and the constraints."""
+        inputs = (np.array([each.offset for each in block.inputs]).T.ravel() for block in self.blocks)
+        return np.concatenate([*inputs, self.objective.offset, *(c.value.offset for c in self.constraints)])
+
+    def shape(self) -> Hashable:
+        """Everything but the offsets and the bounds, which hold the problem's constants."""
+        parts = [each for block in self.blocks for each in block.inputs]
+        parts += [self.objective, *(constraint.value for constraint in self.constraints)]
+        digest = hashlib.blake2b(self.kinds.tobytes())
+        for part in parts:
+            digest.update(b"%d %d" % part.symbols.shape + part.symbols.tobytes() + part.weights.tobytes())
+        return digest.digest(), *((b.formulas, tuple(b.varying), tuple(b.given)) for b in self.blocks)

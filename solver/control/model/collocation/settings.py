@@ -39,3 +39,4 @@ class Solution(NamedTuple):
     converged: bool
     multipliers: tuple[Vector, Vector]  # of the bounds and the constraints, without scaling
     scaling: Scaling
+    confined: bool = False  # it lies on the edge of its trust region

@@ -19,6 +19,9 @@ from solver.formula.operations import COMPARISONS
 SHARPNESS = "#sharpness"  # the width of a table's corners
 SPLIT, KINK, JUMP, STAIRS, TABLE = "split", "kink", "jump", "stairs", "table"
 _ORDERINGS = ("<", "<=", ">", ">=")
+_REGULARISER = (
+    1e-4  # so small a term under a root only keeps it from 0, and leaves a kink that IPOPT overshoots
+)
 _HALF, _TINY = number(0.5), number(1e-30)
 
 
@@ -160,11 +163,13 @@ def _rounded_root(square: Node, width: Node) -> Node:
 
 
 def _is_sum_of_squares(node: Node) -> bool:
+    if node.op == "number":
+        return 0 < node.value <= _REGULARISER
     if node.op == "+":
         return all(map(_is_sum_of_squares, node.args))
     if node.op in ("*", "/") and any(arg.op == "number" for arg in node.args):
-        return any(map(_is_sum_of_squares, node.args))
-    return (node.op == "^" and node.args[1] is number(2)) or (node.op == "*" and node.args[0] is node.args[1])
+        return any(_is_sum_of_squares(arg) for arg in node.args if arg.op != "number")
+    return (node.op == "^" and node.args[1].value == 2) or (node.op == "*" and node.args[0] is node.args[1])
 
 
 def _needs_positive(node: Node) -> bool:

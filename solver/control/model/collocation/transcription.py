@@ -14,6 +14,7 @@ from solver.control.model.collocation.grid import POINTS, SLOPES, Grid
 from solver.control.model.collocation.programme import DATUM, Affine, Programme, stacked
 from solver.control.model.collocation.settings import Freedom
 from solver.control.model.collocation.smoothing import crossed_kinks
+from solver.control.model.poles import kept_signs
 from solver.control.problems.algebra import ZERO, rebuilt, times
 from solver.control.problems.angles import wrapped
 from solver.control.problems.problem import TIME, ControlProblem, Limit
@@ -22,6 +23,11 @@ from solver.formula import Node, substitute, variable
 
 _LENGTH = variable("#length")
 _PUSH_COST = times(variable("#price"), times(variable("#push"), variable("#push")))
+_RANGES = {
+    -1: (-np.inf, 0.0),
+    0: (-np.inf, np.inf),
+    1: (0.0, np.inf),
+}  # of a state, by the sign that it keeps
 _NARROWEST_FREE = 1e-6  # a segment between free knots, as a share of the mean
 
 
@@ -82,7 +88,9 @@ class Transcription:
         ] = False
         new = np.ones(self.grid.positions.size, bool)
         new[self.grid.row_nodes[1:][shared]] = False
-        return [self.programme.symbols(int(new.sum()))[new.cumsum() - 1] for _ in self.problem.states]
+        signs = kept_signs(self.problem)
+        ranges = (_RANGES[signs.get(name, 0)] for name in self.problem.state_names)
+        return [self.programme.symbols(int(new.sum()), *each)[new.cumsum() - 1] for each in ranges]
 
     def _controls(self) -> list[Affine]:
         """At each row."""

@@ -54,10 +54,11 @@ def test_a_bound_that_only_keeps_a_value_from_zero_leaves_its_guess_in_the_middl
     assert drawn_free(parse(fields), None) == pytest.approx([0.5], abs=0.1)
 
 
-@pytest.mark.parametrize(("restarts", "warned"), [(0, True), (1, True), (2, False)])
-def test_fewer_than_three_agreeing_descents_give_a_warning(restarts, warned):
-    warnings = solved(mover(), {"segments": 20}, restarts=restarts)["warnings"]
-    assert any("better optimum may exist" in warning for warning in warnings) == warned
+@pytest.mark.parametrize("restarts", [0, 1, 2])
+def test_as_few_descents_as_were_asked_for_give_no_warning_if_they_agree(restarts):
+    result = solved(mover(running_cost="u^2 + cos(x)"), {"segments": 20}, restarts=restarts)
+    assert not any("better optimum may exist" in warning for warning in result["warnings"])
+    assert not result["checks"]["convex"]
 
 
 def test_a_step_at_a_fixed_time_stays_there_when_the_end_is_free():

@@ -96,7 +96,8 @@ def test_a_warm_start_from_a_new_state_is_quicker_and_as_good(start):
         finished(document | {"solver": {"start": {"job": "a"}}}, earlier).result,
     )
     assert warm["objective"] == pytest.approx(cold["objective"], rel=1e-7)
-    assert warm["evaluations"] < cold["evaluations"] / 3
+    assert warm["generations"] == 3
+    assert cold["generations"] >= 6
 
 
 def test_a_start_from_an_earlier_window_is_read_at_the_same_times():

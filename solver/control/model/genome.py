@@ -18,7 +18,9 @@ _NARROWEST = 1e-6  # a free segment, as a share of the widest
 class Genome:
     """The values of the controls, row by row; the relative widths of the segments if they are free; the free values."""
 
-    def __init__(self, model: Discretisation, rows: Candidate, relaxed: bool = True) -> None:
+    def __init__(
+        self, model: Discretisation, rows: Candidate, relaxed: bool = True, free_knots: bool = False
+    ) -> None:
         """Unless `relaxed`, a control with a list of values takes the nearest of them."""
         self.model, self.rows, self._relaxed, problem = model, rows, relaxed, model.problem
         self.observer, self._spans = model.observer(rows), meshes.Spans.of(rows)
@@ -28,15 +30,15 @@ class Genome:
         )
         self._places = places.reshape(rows.controls.shape)
         self.row_of, self.control_of = np.divmod(self._owned, max(width, 1))
-        free_knots = model.mesh.free and model.mesh.accuracy is None and rows.jumps.size > 1
-        self._loose = np.flatnonzero(~rows.jumps & free_knots)
-        self._edges = np.cumsum([self._owned.size, self._loose.size])
+        free_knots = (free_knots or model.freedom.knots) and rows.jumps.size > 1
+        self.loose = np.flatnonzero(~rows.jumps & free_knots)
+        self._edges = np.cumsum([self._owned.size, self.loose.size])
         bounds = zip(control_bounds(problem), (_NARROWEST, 1.0), free_bounds(problem), strict=True)
         self.lower, self.upper = (self._joined(*each) for each in bounds)
         self.size = self.lower.size
 
     def encode(self, candidate: Candidate) -> Vector:
-        widths = np.diff(candidate.times)[self._loose]
+        widths = np.diff(candidate.times)[self.loose]
         parts = [
             candidate.controls.ravel()[self._owned],
             0.75 * widths / widths.max(initial=0),
@@ -76,10 +78,14 @@ class Genome:
         )
         return Batch(times, controls, free, meshes.initial_states(problem, free)[:, None])
 
-    def outcomes(self, vectors: Vector, precision: Precision) -> Vector:
+    def simulated(self, vectors: Vector, precision: Precision) -> tuple[Batch, Vector]:
+        """The candidates, and the states and integrals with which they arrive at each row."""
         batch = self.batch(vectors)
         self.model.meter.spend(1e-4 + 5e-8 * batch.times.size * len(self.model.problem.formulas))
-        return self.observer.outcomes(batch, self.model.simulator.batch(self.rows, batch, precision))
+        return batch, self.model.simulator.batch(self.rows, batch, precision)
+
+    def outcomes(self, vectors: Vector, precision: Precision) -> Vector:
+        return self.observer.outcomes(*self.simulated(vectors, precision))
 
     def candidate(self, vector: Vector, precision: Precision) -> Candidate:
         """With the states of a simulation."""
@@ -89,11 +95,11 @@ class Genome:
         )
 
     def _joined(self, controls: Vector, width: float, free: Vector) -> Vector:
-        return np.concatenate([controls[self.control_of], np.full(self._loose.size, width), free])
+        return np.concatenate([controls[self.control_of], np.full(self.loose.size, width), free])
 
     def _shares(self, widths: Vector) -> Vector:
         lengths = np.zeros((len(widths), self.rows.times.size))
-        lengths[:, self._loose + 1] = widths
+        lengths[:, self.loose + 1] = widths
         reached = lengths.cumsum(axis=1)
         first, last = (
             reached[:, self.rows.marks[self._spans.left]],

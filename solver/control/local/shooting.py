@@ -3,25 +3,24 @@
 Collocation sees a jump of the dynamics only rounded off. The simulation locates it, and slides along it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.optimize import minimize
 
-from solver.contracts import UNDEFINED, Score, Vector
+from solver.contracts import UNDEFINED, Vector
+from solver.control.local.mechanisms import enabled
+from solver.control.local.neighbours import improved
+from solver.control.local.optimum import Answer
 from solver.control.model.candidate import Candidate
 from solver.control.model.discrete import Discretisation
-from solver.control.problems.problem import unbounded
-from solver.control.search.evolution import Evolution, Spread
-from solver.control.search.genome import Genome
-from solver.kernels.rng import seeded
+from solver.control.model.genome import Genome
 
-MOST_VARIABLES = 250
-_RUNAWAY = 1e4  # times the cost before a polish
+_MOST_VARIABLES = 250
 _STEP, _LEAST_STEP = 1e-6, 1e-11  # of a difference quotient, in the variable's scale
-# Of a state's size, between one run from the start and the segments: if these meet, and if they do not.
-_DRIFT, _MENDABLE = 1e-4, 1e-2
+_POLISH_STEPS = (_STEP, 1e-3)  # the longer one looks across a crease
 
 
 class _Done(Exception):
@@ -31,7 +30,7 @@ class _Done(Exception):
 class Shooting:
     """Near one candidate. A change is in the variables' scales."""
 
-    def __init__(self, model: Discretisation, parent: Candidate) -> None:
+    def __init__(self, model: Discretisation, parent: Candidate, step: float = _STEP) -> None:
         self.model, self.genome = model, Genome(model, parent, relaxed=False)
         self.precision, self.origin = model.precision(parent), self.genome.encode(parent)
         listed = np.array([bool(c.values) for c in model.problem.controls], bool)[self.genome.control_of]
@@ -43,7 +42,7 @@ class Shooting:
             (edge - self.origin) / self.scales * 1.0 for edge in (self.genome.lower, self.genome.upper)
         )
         self.lower[~self.movable] = self.upper[~self.movable] = 0
-        self.equality, self.step = self.genome.observer.equality, _STEP
+        self.equality, self.step = self.genome.observer.equality, step
 
     def vectors(self, changes: Vector) -> Vector:
         return (self.origin + self.scales * changes).clip(self.genome.lower, self.genome.upper)
@@ -99,7 +98,7 @@ class _Scaled:
         # A limit that nothing moves is either met or beyond help.
         moved = slopes[:-1].any(axis=1)
         self._rows = {
-            "eq": observer.equality & moved,
+            "eq": _independent(slopes[:-1] / self._norms[:-1, None], observer.equality & moved),
             "ineq": ~observer.equality & (moved | (first[:-1] < 0)),
         }
         self.miss = observer.excess(first / self._norms)[moved].max(initial=0)
@@ -151,66 +150,41 @@ class _Scaled:
         return self._seen[sloped][1]
 
 
-def projected(
-    model: Discretisation, candidate: Candidate, effort: float = 0.5, usual: float = np.inf
-) -> tuple[Candidate, Score]:
-    """The nearest candidate that meets the limits, if this one does not and one can be found.
+def _independent(slopes: Vector, rows: np.ndarray) -> np.ndarray:
+    """Those of the rows that are linearly independent. More equalities than variables make SLSQP corrupt the heap."""
+    places, kept = np.flatnonzero(rows), np.zeros(rows.size, bool)
+    if places.size:
+        triangle, order = qr(slopes[places].T, mode="r", pivoting=True)
+        pivots = np.abs(np.diag(triangle))
+        kept[places[order[: pivots.size]]] = pivots > 1e-9 * pivots[0]
+    return kept
 
-    `usual` is the cost of the candidate that led to this one.
-    """
-    score = model.assess(candidate)
-    if score.feasible or not np.isfinite(score.cost):
-        return candidate, score
-    if not model.observer(candidate).owners.size:
-        # Only near a singularity do two runs of the same controls part ways.
-        if score.cost < -_RUNAWAY * abs(usual) and score.violation > 1e-3 * np.abs(candidate.states).max():
-            raise unbounded(model.problem, "it grows as the controls drive the system towards a singularity")
-        return candidate, score
+
+def projected(model: Discretisation, candidate: Candidate, effort: float = 0.5) -> Answer:
+    """The nearest candidate that meets the limits, if this one does not and one can be found."""
+    answer = Answer(candidate, score := model.assess(candidate))
+    if score.feasible or not np.isfinite(score.cost) or not model.observer(candidate).owners.size:
+        return answer
     shooting = Shooting(model, candidate)
-    if not 0 < shooting.movable.sum() <= 4 * MOST_VARIABLES:
-        return candidate, score
+    if not 0 < shooting.movable.sum() <= 4 * _MOST_VARIABLES:
+        return answer
     moved = shooting.nearest(effort)
-    return _better((candidate, score), (moved, model.assess(moved)))
+    return Answer(moved, its) if (its := model.assess(moved)).beats(score) else answer
 
 
-def confirmed(model: Discretisation, candidate: Candidate) -> tuple[Candidate, Score]:
-    """With the states of one run from the start, moved onto the limits, unless that run drifts off or misses them."""
-    whole = model.simulated(candidate)
-    sizes = np.maximum(np.abs(candidate.states).max(axis=0), model.simulator.floors[: whole.states.shape[1]])
-    drift = (np.abs(whole.states - candidate.states) / sizes).max()
-    if drift <= _DRIFT or (drift <= _MENDABLE and not model.assess(candidate).feasible):
-        whole, score = projected(model, whole)
-        if score.feasible:
-            return whole, score
-    return candidate, model.assess(candidate)
+def polished(model: Discretisation, start: Answer, effort: float) -> Answer:
+    """The answer descended on the simulation. SLSQP stalls on creases, so it starts afresh for as long as it gains."""
+    began = model.meter.effort
+    simulated = model.simulated(start.candidate)
+    if not np.isfinite(simulated.states).all() or not enabled("polish"):
+        return start
+    variables = Shooting(model, simulated).movable.sum()
+    if not 0 < variables <= _MOST_VARIABLES or variables * (model.meter.effort - began) > 3 * effort:
+        return start
 
+    def descended(best: Answer) -> Iterator[Answer]:
+        for step in _POLISH_STEPS:
+            shooting = Shooting(model, simulated if best is start else best.candidate, step)
+            yield projected(model, shooting.descended(0.4 * effort), 0.1 * effort)
 
-def polished(
-    model: Discretisation, start: Candidate, random: np.random.Generator, effort: float
-) -> tuple[Candidate, Score]:
-    """SLSQP, then CMA-ES with small steps for the creases on which that stalls, then SLSQP again."""
-    best = start, model.assess(start)
-    began, current = model.meter.effort, model.simulated(start)
-    if not np.isfinite(current.states).all():
-        return best
-    variables = Shooting(model, current).movable.sum()
-    if not 0 < variables <= MOST_VARIABLES or variables * (model.meter.effort - began) > 3 * effort:
-        return best
-    current, score = projected(
-        model, Shooting(model, current).descended(0.4 * effort), 0.1 * effort, best[1].cost
-    )
-    current, _ = best = _better(best, (current, score))
-    genome = Genome(model, current, relaxed=False)
-    spread, rng = Spread(0.02 * genome.scales(current, 0.1), 1e-6), seeded(int(random.integers(2**52)))
-    precision = model.precision(current, 1e-8)
-    evolved = genome.candidate(
-        Evolution(genome, genome.encode(current), spread, precision, rng).run(np.inf, 0.3 * effort), precision
-    )
-    if not np.isfinite(evolved.states).all():
-        return best
-    best = _better(best, projected(model, model.simulated(evolved), 0.05 * effort, best[1].cost))
-    return _better(best, projected(model, Shooting(model, evolved).descended(0.2 * effort), 0.1 * effort))
-
-
-def _better(one: tuple[Candidate, Score], other: tuple[Candidate, Score]) -> tuple[Candidate, Score]:
-    return other if other[1].beats(one[1]) else one
+    return improved(start, descended, model.meter, effort)

@@ -1,0 +1,213 @@
+"""The landscape of a problem whose starts are descended by collocation.
+
+A descent scouts on a coarse mesh, is ranked on the requested one, and is then finished. It ends as soon as it has
+converged to an optimum that is known, and is dropped as soon as it cannot beat the best.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from solver.checkpoint import nested, part
+from solver.contracts import UNDEFINED, Evidence, Score, State, Vector
+from solver.control.local import listed
+from solver.control.local.continuation import solve
+from solver.control.local.finishing import answered, finished, refuted
+from solver.control.local.mechanisms import enabled
+from solver.control.local.meshing import on_mesh, refined
+from solver.control.local.optimum import Answer, Optimum, Stop
+from solver.control.local.schedule import RANKING
+from solver.control.local.shooting import polished
+from solver.control.model import meshes
+from solver.control.model.candidate import Candidate
+from solver.control.model.discrete import Discretisation
+from solver.control.problems.convexity import is_convex
+from solver.control.problems.problem import unbounded
+from solver.control.search.archive import Archive, Ending, Status
+from solver.control.search.places import DIFFERENT, distance, place
+from solver.control.search.proposals import Proposals, Start
+from solver.control.search.scouting import COARSE, Scouting
+from solver.control.search.starts import Starts
+from solver.control.search.stopping import Patience
+from solver.request import Options
+
+_UNCONFIRMED = 3e-5  # of the cost, by which the simulation may fall short of collocation without a warning
+_RUNAWAY = 1e4  # times the largest cost of any trial control
+_POLISH_EFFORT = 0.3
+_FINE_TURN, _POLISH_TURN = (
+    4,
+    9,
+)  # while nothing is feasible, every so many starts get a finer mesh, or a polish
+_SEARCHED = "an evolution strategy, then collocation and IPOPT"
+_CONVEX = "collocation and IPOPT, once, since the problem is convex"
+
+
+class Collocated:
+    patience = Patience()
+
+    def __init__(self, model: Discretisation, options: Options) -> None:
+        self._model = model
+        self._proposals = Proposals(model, options)
+        self._scouting = Scouting(model)
+        self._relaxed = math.inf  # the least cost without the lists of values
+        self._promised = math.inf  # the least cost by collocation that a simulation should have borne out
+        self.meter = model.meter
+        self.convex = enabled("convexity") and not model.freedom.knots and is_convex(model.problem)
+
+    @property
+    def fineness(self) -> int:
+        return self._model.fineness
+
+    def guess(self) -> Vector:
+        return Starts(self._model, self._model.mesh.segments, np.random.default_rng(0)).straight().vector()
+
+    def resolution(self, vector: Vector) -> float:
+        return self._model.resolution(Candidate.of(vector))
+
+    def has_leads(self, archive: Archive) -> bool:
+        return self._proposals.has_leads(archive)
+
+    def given(self, vector: Vector) -> Start:
+        start, segments = Candidate.of(vector), self._model.mesh.segments
+        if not np.isfinite(start.states).all():
+            straight = Candidate.of(self.guess())
+            start = replace(
+                start, states=meshes.interpolated(straight.states, meshes.positions_in(straight.times, start))
+            )
+        return Start(start, segments, RANKING)
+
+    def propose(self, archive: Archive, random: np.random.Generator) -> Start:
+        # What a coarse mesh cannot meet, the requested one may.
+        stuck = not archive.solved and len(archive.endings) % _FINE_TURN == _FINE_TURN - 1
+        segments = min(self._model.mesh.segments, 8 * COARSE) if stuck else self._scouting.segments
+        rugged = archive.solved and archive.optima(0.0) > 1
+        return self._proposals.next(archive, segments, rugged, random)
+
+    def descend(self, start: Start, archive: Archive, random: np.random.Generator) -> Ending:
+        if not archive.endings:
+            self._scouting = Scouting(self._model)
+        status, answer = self._descent(start, archive, random)
+        self._proposals.ended(start, failed=status in (Status.FAILED, Status.DIVERGED))
+        origin = place(start.candidate)
+        earlier = (ending.origin for ending in archive.endings if ending.independent)
+        new = start.kind != "hops" and all(
+            distance(self._model, origin, other) >= DIFFERENT for other in earlier
+        )
+        return Ending(status, answer.score, answer.candidate.vector(), origin, place(answer.candidate), new)
+
+    def _descent(self, start: Start, archive: Archive, random: np.random.Generator) -> tuple[Status, Answer]:
+        model, scouting, segments = self._model, self._scouting, start.segments
+        best = archive.best.score if archive.best and archive.solved else UNDEFINED
+        ceiling = scouting.ceiling(segments, best.cost, 3 * abs(best.cost))
+        schedule = start.schedule._replace(intervals=scouting.intervals, ceiling=ceiling)
+        scout = optimum = on_mesh(model, start.candidate, segments, schedule)
+        if scout.feasible and (foreseen := self._foreseen(scout, segments, best)):
+            return foreseen
+        if scout.feasible and segments != model.mesh.segments:
+            optimum = refined(model, scout, model.mesh.segments, RANKING)
+        elif scout.feasible and schedule.tolerance > RANKING.tolerance:
+            optimum = solve(model, scout, RANKING, model.freedom)
+        if not optimum.feasible:
+            return self._failure(optimum, start, archive)
+        margin = (1e-3 if meshes.times_move(model.problem) else 1e-4) * optimum.scale
+        if optimum.cost > best.cost + margin and not optimum.blurs_a_jump:
+            status, answer = _outranked(optimum, best, on_requested=not model.problem.listed)
+        else:
+            answer = self._answer(finished(model, optimum), archive, random)
+            status = Status.FINISHED if answer.score.feasible else Status.FAILED
+        # With listed values or a jump, another descent through the same optimum may end otherwise.
+        if not model.problem.listed and (answer.score.feasible or not optimum.blurs_a_jump):
+            scouting.add(segments, scout, answer.score.cost if answer.score.feasible else math.inf)
+        if answer.score.feasible and answer.score.beats(best) and segments != model.mesh.segments:
+            scouting.learn(scout, optimum)
+        return status, answer
+
+    def _foreseen(self, scout: Optimum, segments: int, best: Score) -> tuple[Status, Answer] | None:
+        """The ending of a scout that has converged to a known optimum, or lies too far behind."""
+        known = self._scouting.known(segments, scout)
+        if known == math.inf:
+            return Status.FAILED, Answer(scout.candidate, UNDEFINED)
+        if known is not None:
+            return Status.FINISHED, Answer(scout.candidate, best._replace(cost=known))
+        if scout.cost > self._scouting.ceiling(segments, best.cost, min(abs(scout.cost), scout.scale)):
+            return _outranked(scout, best, on_requested=segments == self._model.mesh.segments)
+        return None
+
+    def _failure(self, end: Optimum, start: Start, archive: Archive) -> tuple[Status, Answer]:
+        """Raises `Unsolvable` if the start meets the limits, far better than any trial control, at a singularity."""
+        model = self._model
+        runaway = start.promise < -_RUNAWAY * model.sizes.largest_cost and not model.rough_miss(
+            start.candidate
+        )
+        if runaway and not archive.solved:
+            raise unbounded(model.problem, "it grows as the controls drive the system towards a singularity")
+        answer = self._nearest_miss(end.candidate, start.candidate, archive)
+        if answer.score.feasible:
+            return Status.FINISHED, answer
+        return Status.DIVERGED if runaway or end.status == Stop.POLE else Status.FAILED, answer
+
+    def _answer(self, optimum: Optimum, archive: Archive, random: np.random.Generator) -> Answer:
+        model = self._model
+        if model.problem.listed:
+            relaxed = model.assess(optimum.candidate, relaxed=True)
+            self._relaxed = min(self._relaxed, relaxed.cost if relaxed.feasible else math.inf)
+            start = listed.another(model, optimum.candidate, random) if archive.endings else optimum.candidate
+            return listed.switched(model, listed.rounded(model, start), random)
+        answer = answered(model, optimum)
+        if not optimum.blurs_a_jump and not refuted(model, answer.score):
+            self._promised = min(self._promised, optimum.cost + 1e-5 * optimum.scale)
+        return answer
+
+    def _nearest_miss(self, end: Candidate, start: Candidate, archive: Archive) -> Answer:
+        """Until something is feasible, the nearest miss is kept, and now and then descended on the simulation."""
+        model, nearest = self._model, Answer(start, UNDEFINED)
+        if archive.solved:
+            return nearest
+        least = archive.best.score.violation if archive.best else math.inf
+        for each in (end, start):
+            if (np.diff(each.times) >= 0).all() and np.isfinite(each.vector()).all():
+                moved = model.remeshed(each, model.mesh.segments)
+                if model.rough_miss(moved) < 0.9 * min(least, nearest.score.violation):
+                    found = model.simulated(moved)
+                    nearest = Answer(found, model.assess(found))
+        if nearest.score.feasible and len(archive.endings) < 2:
+            return nearest._replace(score=UNDEFINED)  # feasible by chance, while a descent may yet succeed
+        if nearest.score.feasible or len(archive.endings) % _POLISH_TURN == _POLISH_TURN - 1:
+            if archive.best and archive.best.score.beats(nearest.score):
+                nearest = Answer(Candidate.of(archive.best.vector), archive.best.score)
+            return polished(model, nearest, _POLISH_EFFORT)
+        return (
+            nearest if np.isfinite(nearest.score.violation) else Answer(Candidate.of(self.guess()), UNDEFINED)
+        )
+
+    def remarks(self, archive: Archive) -> Evidence:
+        best, sign = archive.best.score if archive.best else UNDEFINED, self._model.problem.sign
+        method = _CONVEX if self.convex and len(archive.endings) == 1 else _SEARCHED
+        evidence = Evidence({"search": {"method": method, "local_solver": "ipopt"}})
+        evidence.fields = listed.relaxed_field(self._model, self._relaxed, best)
+        reached = best.cost if best.feasible else math.inf
+        if reached > self._promised + _UNCONFIRMED * abs(self._promised):
+            doubt = (
+                "A better optimum may exist." if best.feasible else "The problem may be only just feasible."
+            )
+            evidence.warnings.append(
+                f"Collocation met the constraints at an objective of {sign * self._promised:.6g}, "
+                f"but no simulation confirmed that. {doubt}"
+            )
+        return evidence
+
+    def save(self) -> State:
+        state = {"costs": np.array([self._relaxed, self._promised])}
+        return state | nested("proposals", self._proposals.save()) | nested("scouting", self._scouting.save())
+
+    def load(self, state: State) -> None:
+        self._relaxed, self._promised = state["costs"].tolist()
+        self._proposals.load(part("proposals", state))
+        self._scouting.load(part("scouting", state))
+
+
+def _outranked(optimum: Optimum, best: Score, on_requested: bool) -> tuple[Status, Answer]:
+    """A worse optimum counts as finished only if it has converged on the requested mesh."""
+    status = Status.FINISHED if on_requested and optimum.status == Stop.CONVERGED else Status.DROPPED
+    return status, Answer(optimum.candidate, best._replace(cost=optimum.cost))
