@@ -101,18 +101,16 @@ class ControlModel(Discretisation):
         return 1e-12 * float(np.median(np.abs(np.nan_to_num(values))))
 
     def _examine(self, optimum: Candidate, seed: int) -> Evidence:
-        self.meter.effort, cost, evidence = 0.0, self.assess(optimum).cost, Evidence()
+        self.meter.effort, cost = 0.0, self.assess(optimum).cost
         if not np.isfinite(cost):
-            return evidence
+            return Evidence()
         with np.errstate(all="ignore"):
-            probe = evidence.checks["perturbation"] = perturb(self, optimum, seed)
-            if probe["improved"]:
-                gain = f"A small change improves the objective by {probe['largest_gain']:.2g}"
-                evidence.warnings.append(f"{gain}, so a better solution may exist.")
+            evidence = perturb(self, optimum, seed)
             if self.mesh.accuracy is None:
                 check_zigzags(self, optimum)
                 other = compared(self, optimum, cost)
-                evidence.better = follow_up(self, cost, other)
+                if (better := follow_up(self, cost, other)) is not None:
+                    evidence.better = better
                 error = evidence.checks["mesh_error"] = mesh_error(self, cost, other)
                 if (error["estimate"] or 0) > COARSE * (abs(cost) + 1e-4 * self.cost_size(optimum)):
                     evidence.warnings.append(

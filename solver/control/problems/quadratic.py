@@ -86,7 +86,8 @@ def _form(products: Sequence[Product], shapes: Mapping[Node, Shape]) -> Vector |
     with np.errstate(all="ignore"):
         for weight, *factors in products:
             rows, columns = ([places[term] for term in linear[factor]] for factor in factors)
-            form[np.ix_(rows, columns)] += weight * np.outer(*(list(linear[f].values()) for f in factors))
+            left, right = (list(linear[factor].values()) for factor in factors)
+            form[np.ix_(rows, columns)] += weight * np.outer(left, right)
         form = form + form.T
     return form if np.isfinite(form).all() else None
 
