@@ -1,5 +1,6 @@
 from contextlib import suppress
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -167,4 +168,5 @@ def test_a_request_names_its_files_from_its_own_folder(tmp_path):
 )
 def test_a_damaged_file_is_read_or_refused_cleanly(text, place, cut, patch, use):
     with suppress(SheetError):
-        assert all(read(text[:place] + patch + text[place + cut :], use).values())
+        numbers = read(text[:place] + patch + text[place + cut :], use)
+        assert np.isfinite(numbers).all() if use == "array" else all(numbers.values())

@@ -1,7 +1,8 @@
-"""Python's, NumPy's and pandas's values as JSON."""
+"""The values of Python, NumPy, pandas and SymPy as JSON."""
 
 import math
 import os
+import sys
 from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Real
@@ -21,7 +22,7 @@ def plain(value: Any, path: Path = ()) -> Any:
         raise _refusal(path, f"fields are nested more than {DEFAULT_DEPTH} deep")
     value = _built_in(value, path)
     if isinstance(value, Mapping):
-        return {str(key): plain(item, (*path, str(key))) for key, item in value.items()}
+        return {_key(key): plain(item, (*path, _key(key))) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [plain(item, (*path, index)) for index, item in enumerate(value)]
     if value is None or isinstance(value, str | int):
@@ -33,7 +34,27 @@ def plain(value: Any, path: Path = ()) -> Any:
     return json_number(float(value))
 
 
+def _is_symbolic(value: Any) -> bool:
+    """SymPy is never imported for a caller who has not imported it."""
+    sympy = sys.modules.get("sympy")
+    return sympy is not None and isinstance(value, sympy.Basic | sympy.MatrixBase | sympy.NDimArray)
+
+
+def _key(key: Any) -> str:
+    """The key x(t), as SymPy's users write a state, is its name x."""
+    return str(key.func if _is_symbolic(key) and getattr(key, "is_Function", False) else key)
+
+
 def _built_in(value: Any, path: Path) -> Any:
+    if _is_symbolic(value):
+        from extremal.symbolic import NoFormula, written
+
+        try:
+            return written(value)
+        except NoFormula as error:
+            raise _refusal(path, str(error)) from None
+    if hasattr(value, "toarray"):  # one of SciPy's sparse matrices
+        return value.toarray().tolist()
     if isinstance(value, Job):
         return {"job": value.id} if path[-1:] != ("job",) else value.id
     if isinstance(value, Trajectory):
@@ -41,6 +62,8 @@ def _built_in(value: Any, path: Path) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if hasattr(value, "reset_index") and hasattr(value, "columns"):  # a DataFrame
+        if path[-2:-1] == ("parameters",):
+            return value.to_numpy().tolist()
         return dict((value.reset_index() if value.index.name else value).items())
     if getattr(getattr(value, "dtype", None), "kind", None) in ("m", "M"):
         raise _refusal(

@@ -1,17 +1,19 @@
 """A request read from a file, with the CSV files that it names. Only numbers ever reach the service."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from extremal.entries import entry_name, grouped
 from extremal.errors import Refused
 from extremal.files.decoding import DocumentError
 from extremal.files.documents import Source, format_of
 from extremal.files.rows import SheetError
-from extremal.files.uses import Json, read_csv
+from extremal.files.titles import Json
+from extremal.files.uses import read_csv
 from extremal.text import safe
 
-_OPTIONS = ("file", "columns", "decimal")
+_EXTENSIONS = (".csv", ".tsv", ".txt", ".dat")
 
 
 def read_request(data: bytes, name: str) -> tuple[Json, Source]:
@@ -65,11 +67,30 @@ def _varied(values: Any, path: tuple[str, ...], problem: Any, folder: Path) -> A
     return [_filled(one, path, problem, folder) for one in (values if isinstance(values, list) else [values])]
 
 
+def _use_at(path: tuple[str, ...]) -> str | None:
+    """What a file is for, if one may stand at this path of a job's request."""
+    match path:
+        case ("solver", "start", "table"):
+            return "start"
+        case ("problem", "fit") | ("problem", "scenarios", _, "fit"):
+            return "fit"
+        case ("problem", "tables", _) | ("problem", "scenarios", _, "tables", _):
+            return "table"
+        case (
+            ("problem", "parameters", _)
+            | ("problem", "scenarios", _, "parameters", _)
+            | ("feedback", "trials", _, "parameters", _)
+            | ("solver", "start", "parameters", _)
+        ):
+            return "array"
+    return None
+
+
 def _filled(value: Any, path: tuple[str, ...], problem: Any, folder: Path) -> Any:
-    use = {("problem", "fit"): "fit", ("solver", "start", "table"): "start"}.get(path)
-    if path[:-1] == ("problem", "tables"):
-        use = "table"
-    reference = {"file": value} if isinstance(value, str) else value
+    use = _use_at(path)
+    # A parameter's text is a formula, unless it ends as a file's name does.
+    is_name = isinstance(value, str) and (use != "array" or value.lower().endswith(_EXTENSIONS))
+    reference = {"file": value} if is_name else value
     if use and isinstance(reference, dict) and isinstance(reference.get("file"), str):
         return _numbers(reference, use, path[-1], problem if isinstance(problem, dict) else {}, folder)
     if use or not isinstance(value, dict):
@@ -77,20 +98,61 @@ def _filled(value: Any, path: tuple[str, ...], problem: Any, folder: Path) -> An
     return {key: _filled(item, (*path, key), problem, folder) for key, item in value.items()}
 
 
-def _numbers(reference: Json, use: str, name: str, problem: Json, folder: Path) -> Json:
-    path, columns = folder / Path(reference["file"]).expanduser(), reference.get("columns")
-    titles: Any = columns.values() if isinstance(columns, dict) else columns
-    if columns is not None and not (
-        isinstance(columns, list | dict) and all(type(title) in (str, int) for title in titles)
-    ):
-        raise Refused(f"{safe(path)}: `columns` must list titles or positions, or give one for each name.")
+def _numbers(reference: Json, use: str, name: str, problem: Json, folder: Path) -> Any:
+    path = folder / Path(reference["file"]).expanduser()
+    known = ("columns", "decimal", "size" if use == "array" else "where")
+    options = {key: reference[key] for key in known if key in reference}
+    rest = {key: value for key, value in reference.items() if key != "file" and key not in known}
     try:
-        numbers = read_csv(
-            contents(path), use, problem, name=name, columns=columns, decimal=reference.get("decimal")
-        )
+        numbers = read_csv(contents(path), use, problem, name=name, **_checked(options))
+        if use == "array" and rest:
+            raise SheetError(f"`{min(rest)}` is not an option here; there are {', '.join(known)}")
+        return _with_settings(numbers, rest, use) if rest else numbers
     except SheetError as error:
         raise Refused(f"{safe(path)}{',' if error.line else ':'} {safe(error)}.") from None
-    rest = {key: value for key, value in reference.items() if key not in _OPTIONS}
-    if both := rest.keys() & numbers.keys():
-        raise Refused(f"{safe(path)} gives `{safe(min(both))}`, and so does the request: keep one.")
-    return numbers | rest
+
+
+def _checked(options: Json) -> Json:
+    columns, where = options.get("columns"), options.get("where") or {}
+    if isinstance(columns, dict):
+        columns = {name: title for pair in columns.items() for name, title in _one_by_one(*pair)}
+    titles = list(columns.values()) if isinstance(columns, dict) else columns
+    if columns is not None and not (isinstance(titles, list) and set(map(type, titles)) <= {str, int}):
+        raise SheetError("`columns` must list titles or positions, or give one for each name")
+    if not isinstance(where, dict) or not set(map(type, where.values())) <= {str, int, float}:
+        raise SheetError('`where` must give a column\'s title and a value, as in {"dose": 10}')
+    return options | {"columns": columns}
+
+
+def _one_by_one(name: str, titles: Any) -> Iterator[tuple[str, Any]]:
+    """`columns` may give a vector a list of columns, and a series its `values` and its `sigma`."""
+    parts = (
+        titles if isinstance(titles, dict) and titles.keys() <= {"values", "sigma"} else {"values": titles}
+    )
+    for part, given in parts.items():
+        suffix = "" if part == "values" else f".{part}"
+        if isinstance(given, list):
+            yield from ((entry_name(name, (index,)) + suffix, title) for index, title in enumerate(given))
+        else:
+            yield name + suffix, given
+
+
+def _with_settings(numbers: Json, rest: Json, use: str) -> Json:
+    """What the request writes beside the file's name, such as a table's interpolation or a series' scale."""
+    joined, entries = dict(numbers), grouped(numbers)
+    for name, settings in rest.items():
+        if use != "fit" or not isinstance(settings, dict) or "values" in settings:
+            joined = _merged(joined, {name: settings})
+            continue
+        if name not in numbers and name not in entries:
+            raise SheetError(f"the request has settings for {name}, but no column holds it")
+        for entry in entries.get(name, [name]):
+            series = joined[entry] if isinstance(joined[entry], dict) else {"values": joined[entry]}
+            joined[entry] = _merged(series, settings)
+    return joined
+
+
+def _merged(from_file: Json, written: Json) -> Json:
+    if both := from_file.keys() & written.keys():
+        raise SheetError(f"it gives `{min(both)}`, and so does the request: keep one")
+    return from_file | written

@@ -11,8 +11,8 @@ from extremal.files.cells import is_number
 from extremal.files.decoding import DocumentError, decode
 
 MOST_CELLS = 500_000  # a few seconds' work, and more than a request can hold
-MOST_COLUMNS = 500
-TOO_LARGE = f"it has over {MOST_CELLS:,} cells or {MOST_COLUMNS} columns: save only those that are needed"
+MOST_COLUMNS = 2_000  # the states, controls and definitions of the largest export
+TOO_LARGE = f"it has over {MOST_CELLS:,} cells or {MOST_COLUMNS:,} columns: save only those that are needed"
 _SAMPLED_LINES = 200
 # A comma comes after those that a file with decimal commas uses.
 _DELIMITERS = "\t;|,"

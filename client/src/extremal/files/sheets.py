@@ -1,15 +1,15 @@
 """A CSV file as spreadsheets save it: which rows are data, what the columns are called, and their numbers."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import dropwhile
 from typing import Self
 
 from extremal.files.cells import decimal_marks, is_missing, looks_numeric, number_in
 from extremal.files.rows import MOST_CELLS, MOST_COLUMNS, TOO_LARGE, Row, SheetError, rows_of
 
-__all__ = ["Sheet", "SheetError"]
+__all__ = ["Sheet", "SheetError", "without_empty_columns", "without_title"]
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Sheet:
         every_row, delimiter = rows_of(data)
         rows = [row for row in every_row if not row.commented]
         if delimiter == " ":
-            rows = _without_title(rows)
+            rows = without_title(rows)
         first = _first_data_row(rows)
         headers = _headers(rows[:first], rows[first], every_row)
         if (
@@ -37,7 +37,7 @@ class Sheet:
             cause = "one name stands above two columns: if the commas are decimal, add a column and use semicolons"
             raise SheetError(f"{cause}; if not, name each column", rows[first - 1].line)
         _check_widths(headers, rows[first:], delimiter)
-        kept = _without_empty_columns(headers, rows[first:])
+        kept = without_empty_columns(headers, rows[first:])
         return cls(kept[: len(headers)], kept[len(headers) :], delimiter)
 
     @property
@@ -46,6 +46,13 @@ class Sheet:
 
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.rows]
+
+    def without(self, columns: Collection[int]) -> Self:
+        def cut(rows: list[Row]) -> list[Row]:
+            kept = [column for column in range(self.width) if column not in columns]
+            return [Row(row.line, [row.cells[column] for column in kept]) for row in rows]
+
+        return replace(self, headers=cut(self.headers), rows=cut(self.rows))
 
     def title(self, column: int) -> str:
         return (self.headers[0].cells[column] if self.headers else "") or f"column {column + 1}"
@@ -90,7 +97,7 @@ class Sheet:
         raise SheetError(f'"{cell[:60]}" in {self.title(column)} is not a number: {advice}', row.line)
 
 
-def _without_title(rows: list[Row]) -> list[Row]:
+def without_title(rows: list[Row]) -> list[Row]:
     """Where spaces part the cells, a sentence above the table would pass for a row of many columns."""
 
     def is_sentence(row: Row) -> bool:
@@ -142,7 +149,7 @@ def _check_widths(headers: Sequence[Row], rows: Sequence[Row], delimiter: str) -
             raise SheetError(f"{row.filled} values, but {width} columns: put commas between them", row.line)
 
 
-def _without_empty_columns(headers: Sequence[Row], rows: Sequence[Row]) -> list[Row]:
+def without_empty_columns(headers: Sequence[Row], rows: Sequence[Row]) -> list[Row]:
     """The unnamed column of row numbers that pandas and R write goes too."""
     used = {column for row in (*headers[-1:], *rows) for column, cell in enumerate(row.cells) if cell}
     numbering = [[str(number) for number in range(first, first + len(rows))] for first in (0, 1)]
