@@ -57,7 +57,7 @@ def read_numbers() -> Response:
         value = read_csv(content, use, problem, **asked)
     except SheetError as error:
         fault = {"pointer": f"/{error.option or 'content'}", "detail": str(error)}
-        choices = _choices(content, use, problem) if error.option == "columns" else {}
+        choices = _choices(content, use, problem) if error.option == "columns" and use != "array" else {}
         raise Refusal(422, f"The file cannot be used: {error}.", errors=[fault], **choices) from None
     return json_answer({"value": value})
 

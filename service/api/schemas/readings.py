@@ -7,8 +7,10 @@ from marshmallow import fields
 
 from extremal.files.uses import USES
 from service.api.schemas.answers import Answer, mapping, text
+from service.api.schemas.arrays import Entrywise
 from service.api.schemas.objects import form
-from service.api.schemas.values import Choice, JsonSchema, Refer, Text, Unchecked, Value
+from service.api.schemas.values import Choice, JsonSchema, Refer, Text, Unchecked, Value, Whole
+from solver.formula.limits import SIDE
 
 _MOST_TITLES = 100
 
@@ -44,17 +46,21 @@ class Titles(Value):
 
 CSV_READING = form(
     "CsvReading",
-    use=Choice("For `solver.start.table`, `problem.fit` or one of `problem.tables`.", USES, required=True),
+    use=Choice(
+        "For a starting table, a `fit`, one of `tables`, or a vector or a matrix.", USES, required=True
+    ),
     content=Bytes(required=True),
     problem=Unchecked("Only its names are read, to match the columns' titles."),
-    name=Text("The table's name.", most=200),
+    name=Text("The table's or the parameter's name.", most=200),
     columns=Titles("Which columns to use. Numbers count them from 1."),
     decimal=Choice("The decimal mark, where the numbers leave it in doubt.", ".,"),
+    where=Unchecked("Keeps the rows in which each of these columns has this value."),
+    size=Entrywise(Whole("An array's length, or its rows and columns, if the file leaves a doubt.", 1, SIDE)),
 )
 
 
 class CsvNumbers(Answer):
-    value = mapping("As the request takes it.")
+    value = fields.Raw(required=True, metadata={"description": "As the request takes it."})
 
 
 class RequestText(Answer):

@@ -113,14 +113,12 @@ def _numbers(reference: Json, use: str, name: str, problem: Json, folder: Path) 
 
 
 def _checked(options: Json) -> Json:
-    columns, where = options.get("columns"), options.get("where") or {}
+    columns = options.get("columns")
     if isinstance(columns, dict):
         columns = {name: title for pair in columns.items() for name, title in _one_by_one(*pair)}
     titles = list(columns.values()) if isinstance(columns, dict) else columns
     if columns is not None and not (isinstance(titles, list) and set(map(type, titles)) <= {str, int}):
         raise SheetError("`columns` must list titles or positions, or give one for each name")
-    if not isinstance(where, dict) or not set(map(type, where.values())) <= {str, int, float}:
-        raise SheetError('`where` must give a column\'s title and a value, as in {"dose": 10}')
     return options | {"columns": columns}
 
 

@@ -59,6 +59,8 @@ def read_csv(
 
 def _rows_where(sheet: Sheet, where: Mapping[str, Any]) -> Sheet:
     """The rows of one experiment, from a file of several."""
+    if not isinstance(where, Mapping) or not set(map(type, where.values())) <= {str, int, float}:
+        raise SheetError('`where` must give a title and a value, as in {"dose": 10}', option="where")
     for title, wanted in where.items():
         column = column_called(sheet, title, "where")
         mark = sheet.decimal_mark([column]) if not isinstance(wanted, str) else "."
