@@ -113,7 +113,8 @@ class Solution:
         used = {name for node in self.definitions.values() for name in node.variables}
         slopes = [name for name in used - self.table.keys() if name.endswith("'")]
         columns = self.through(points, every_knot_twice=bool(slopes))
-        return columns | self._defined(columns, slopes)
+        shown = {name: column for name, column in columns.items() if not _is_hidden(name)}
+        return shown | self._defined(columns, slopes)
 
     def resampled(self, count: int) -> Columns:
         """The table's own columns at `count` even points and no others. At a jump, the value after it."""
@@ -142,7 +143,7 @@ class Solution:
         doubled = plain[jumps]
         return {
             name: np.insert(columns[name], doubled, columns[name][doubled - (name in self._held)])
-            for name in (self.axis, *self.states, *self.controls)
+            for name in (self.axis, *self.states, *self.controls, *filter(_is_hidden, columns))
         }
 
     @cached_property
@@ -177,7 +178,7 @@ class Solution:
         moving = [name for name in self.table if name not in self._held]
         if sample := family_of(self.problem).sample:
             sampled = sample(self.problem, self.mesh, self._stored, places)
-            columns |= {name: sampled[name] for name in moving}
+            columns |= {name: sampled[name] for name in (*moving, *filter(_is_hidden, sampled))}
         else:
             shares = self._shares(places, segments)
             for name in moving:
@@ -223,6 +224,11 @@ class Solution:
             + s**2 * self.table[name][arcs + 1]
             for name in ("x", "y")
         }
+
+
+def _is_hidden(column: str) -> bool:
+    """Whether it is a delayed value, which only definitions read."""
+    return column.startswith("#echo")
 
 
 def _before_jump(places: Vector) -> NDArray[np.bool_]:

@@ -39,7 +39,7 @@ class Reader:
     """Reads the fields of one problem against its `words`, within its limits."""
 
     def __init__(self, axis: str | None, room: limits.Room) -> None:
-        self.words = Vocabulary(axis, self.count, room.samples)
+        self.words = Vocabulary(axis, self.count, room.samples, room.delays)
         self._room = room
         self._symbols = _Allowance(room.symbols, "numbers, names, operators and brackets")
         self._operations = _Allowance(room.total_operations, "operations, with their definitions,")

@@ -19,7 +19,8 @@ class Room(NamedTuple):
     parameters: int
     definitions: int
     samples: int  # distinct values at a time, such as x(25)
+    delays: int = 0  # distinct delayed values, such as x(t - 2)
 
 
 CURVES = Room(25_000, 5_000, 50_000, parameters=1_000, definitions=500, samples=1_000)
-CONTROL = Room(250_000, 500_000, 1_000_000, parameters=4_000, definitions=4_000, samples=5_000)
+CONTROL = Room(250_000, 500_000, 1_000_000, parameters=4_000, definitions=4_000, samples=5_000, delays=2_000)

@@ -37,7 +37,9 @@ _FOREIGN = {
         ("sind", "cosd", "tand", "deg2rad", "radians"), "Angles are in radians: write sin(a*pi/180)."
     ),
     **dict.fromkeys(("interp", "interp1", "interp2", "interp1d", "lookup", "spline"), AS_TABLE),
-    **dict.fromkeys(("delay", "delayed", "history"), "Delays are out of scope."),
+    **dict.fromkeys(
+        ("delay", "delayed", "history"), "In a control problem, write x(t - 2) for x as it was 2 earlier."
+    ),
     **dict.fromkeys(("laplacian", "laplace", "nabla", "del2", "grad", "div"), NO_PDE),
     **dict.fromkeys(("sat", "saturate"), "Write clip(a, low, high)."),
     "round": "Write floor(a + 0.5) to round.",

@@ -1,13 +1,15 @@
 """Names where they are used: read at a time, as in x(25), and held to what the formula may depend on."""
 
+import re
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from solver.formula.array_functions import ARRAY_FUNCTIONS
 from solver.formula.arrays import Value, array, named_entries, shape_of, variables_in
+from solver.formula.earlier import earlier
 from solver.formula.names import listing
 from solver.formula.nodes import Node, variable
-from solver.formula.tokens import AS_TABLE, NO_PDE, FormulaError
+from solver.formula.tokens import AS_TABLE, NO_PDE, FormulaError, normalised
 from solver.formula.vocabulary import Vocabulary
 
 
@@ -53,11 +55,12 @@ def _reading(words: Vocabulary, use: Use, spelt: str, time: Node) -> Node:
     """A scalar, or one entry of a vector, at another time than the present."""
     name, node, axis = use.name, use.value, words.axis
     assert isinstance(node, Node)
+    if axis in time.variables:
+        declared = normalised(re.split(r"[\[']", name)[0].strip())
+        return earlier(words, declared, node, spelt, time, use.position)
     if not words.moves(node):
         return node
-    if axis in time.variables:
-        detail = f"Delays are out of scope: {name} can be read only at {axis} or at a set time. {use.advice}"
-    elif not time.variables <= words.free.keys():
+    if not time.variables <= words.free.keys():
         detail = f"In {name}(...), give a value of {axis} made of numbers and parameters. {use.advice}"
     elif any(each in words.samples for each in node.variables):
         detail = f"'{name}' already holds a value at another time: write its parts at their own times."

@@ -20,13 +20,14 @@ from solver.formula.arrays import (
     shape_of,
     split_name,
 )
+from solver.formula.earlier import LOOP_ADVICE, is_delayed_loop
 from solver.formula.fields import Formula, Reader, finite, fitted, refusing
 from solver.formula.functions import FUNCTIONS
 from solver.formula.names import check_name
 from solver.formula.nodes import Node, named, number, substitute_all, variable
 from solver.formula.tables import DataTable
 from solver.formula.tokens import Token, normalised
-from solver.formula.vocabulary import Reading
+from solver.formula.vocabulary import Delay, Reading
 
 Setting = Formula | Mapping[str, Any]  # a range stands for a value that the search chooses
 END = "tf"
@@ -101,6 +102,11 @@ class Scope:
         return self._words.samples
 
     @property
+    def delays(self) -> list[Delay]:
+        """The delayed values that formulas have named so far."""
+        return list(self._words.delays.values())
+
+    @property
     def decisions(self) -> list[Node]:
         """The numbers that have chosen a branch of `where`, an index or a size, and so have left the formulas."""
         return self._words.decisions
@@ -138,10 +144,14 @@ class Scope:
         for name, node in settled.items():
             self._words.read[self._words.samples.pop(name)[:2]] = node
         if settled:
-            roots = list(dict.fromkeys(node for value in self._names.values() for node in entries(value)))
-            new = dict(zip(roots, substitute_all(roots, settled), strict=True))
-            for name, value in self._names.items():
-                self._names[name] = array((new[node] for node in entries(value)), shape_of(value))
+            self.replace(settled)
+
+    def replace(self, formulas: Mapping[str, Node]) -> None:
+        """Put these formulas for their variables in all the definitions."""
+        roots = list(dict.fromkeys(node for value in self._names.values() for node in entries(value)))
+        new = dict(zip(roots, substitute_all(roots, formulas), strict=True))
+        for name, value in self._names.items():
+            self._names[name] = array((new[node] for node in entries(value)), shape_of(value))
 
     def parse(
         self, formula: Formula, pointer: str, allowed: Collection[str] | None = None, sampled: bool = False
@@ -228,12 +238,13 @@ class Scope:
 
     def _define(self, formulas: dict[str, Formula]) -> None:
         texts = {
-            name: self._reader.texts(formula, self._pointers[name]) for name, formula in formulas.items()
+            name: list(self._reader.texts(formula, self._pointers[name]))
+            for name, formula in formulas.items()
         }
         uses = {name: _mentions(texts[name], formulas) for name in formulas}
         # Every name is there from the start, so that a misspelling of any of them can be recognised.
         self._names.update(dict.fromkeys(formulas, number(math.nan)))
-        for name in self._in_order(uses):
+        for name in self._in_order(uses, texts):
             self._names[name] = self._defined(self._roles.get(name), formulas[name], self._pointers[name])
 
     def _defined(self, role: str | None, formula: Formula, pointer: str) -> Value:
@@ -257,7 +268,7 @@ class Scope:
             self._words.work.spend(math.prod(shape))
         return array(map(make, entry_names(name, shape)), shape)
 
-    def _in_order(self, uses: dict[str, dict[str, int]]) -> list[str]:
+    def _in_order(self, uses: dict[str, dict[str, int]], texts: Mapping[str, list[list[Token]]]) -> list[str]:
         try:
             return list(graphlib.TopologicalSorter(uses).static_order())
         except graphlib.CycleError as error:
@@ -266,6 +277,9 @@ class Scope:
             detail = f"Circular definition: {' -> '.join(shown)}. Write one of them without the others."
             if len(cycle) == 2:
                 detail = f"Circular definition: '{cycle[0]}' uses itself. Give the new value another name."
+            looping = (tokens for name in cycle for tokens in texts[name])
+            if self._room.delays and is_delayed_loop(cycle, looping, self._words.axis):
+                detail = f"Circular definition: {' -> '.join(shown)}. {LOOP_ADVICE}"
             raise InvalidRequest.at(self._pointers[cycle[0]], detail, uses[cycle[0]][cycle[1]]) from None
 
 

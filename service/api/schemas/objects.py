@@ -33,11 +33,12 @@ _HOMES = {
     **dict.fromkeys(["base", "vary", "jobs"], "to a study: post it to /v1/studies"),
     "problem": "to a job's request, at its top level",
     "events": "inside 'time'",
+    "history": "directly inside a 'problem' of type control",
     "jumps": "inside an event, in 'time.events'",
 }
 # Fields for which the nearest name would state another problem, as `final_cost` for `final_time`.
 _ADVICE = {
-    **dict.fromkeys(["delay", "delays", "history", "lag"], "Delays are out of scope."),
+    **dict.fromkeys(["delay", "delays", "lag"], "In a control problem, write a delay as in x(t - 2)."),
     **dict.fromkeys(["tf", "final_time", "horizon", "duration"], "The final time is `end`, inside 'time'."),
     **dict.fromkeys(["guess", "initial_guess"], "No guess is needed. To give one, use 'solver.start'."),
     "initial_cost": "Write it in 'final_cost', where x(0) is a value at the time 0.",

@@ -268,6 +268,12 @@ def _control() -> dict[str, Value]:
             most=MOST_ENTRIES,
         ),
         "controls": Named("By name.", Part("", control, blank=False), most=MOST_ENTRIES),
+        "history": Named(
+            "For delays such as u(t - 2): the values of states, controls and definitions before the start, as "
+            "formulas in t. A state holds its initial value by default.",
+            Entrywise(Formula(), matrix=True),
+            most=MOST_ENTRIES,
+        ),
         "running_cost": Formula("Integrated over time."),
         "fit": Named(
             "`t`, and measurements of states or definitions, with null for a missing one. "

@@ -8,6 +8,7 @@ from typing import Any
 from solver.contracts import ProblemType
 from solver.control.problems.choices import Order
 from solver.control.problems.declarations import Declarations, declarations
+from solver.control.problems.delays import demand_lags, with_delays
 from solver.control.problems.measurements import read_fit, with_fit_time
 from solver.control.problems.problem import TIME, Control, ControlProblem, Event, StateVariable
 from solver.control.problems.statement import Statement
@@ -39,8 +40,9 @@ def parse(fields: Mapping[str, Any], keys: Mapping[str, str] | None = None) -> C
     fit, fit_times = read_fit(problem, statement)
     running_cost = problem.formula("running_cost")
     final_cost = statement.at_end(problem.formula("final_cost", sampled=True))
+    demand_lags(problem, statement)
     free, samples = statement.close(final_cost)
-    return ControlProblem(
+    stated = ControlProblem(
         problem.scope,
         problem.sign(),
         statement.start,
@@ -61,6 +63,7 @@ def parse(fields: Mapping[str, Any], keys: Mapping[str, str] | None = None) -> C
         ties=statement.ties | declared.ties,
         outputs=read_outputs(problem, statement.start, statement.end),
     )
+    return with_delays(stated, problem)
 
 
 def _with_scope(problem: Section, keys: Mapping[str, str]) -> tuple[Section, Declarations]:

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from solver.contracts import Order, Reference, Vector
+from solver.control.problems.algebra import plus
 from solver.control.problems.angles import period
 from solver.control.problems.constants import NumberedTimes
 from solver.control.problems.guards import TIME
@@ -223,7 +224,7 @@ class ControlProblem:
     def columns(self) -> tuple[str, ...]:
         if not self.states:
             return tuple(series.name for series in self.fit)
-        return self.state_names + self.control_names
+        return (*(state.name for state in self.states if not state.echo), *self.control_names)
 
     @property
     def chosen(self) -> tuple[str, ...]:
@@ -251,6 +252,7 @@ class ControlProblem:
             *jumps,
             *(sample.value for sample in self.samples),
             *fitted,
+            *(part for echo in self.echoes.values() for part in (echo.source, echo.lag)),
         ]
 
     @cached_property
@@ -269,7 +271,8 @@ class ControlProblem:
 
     @cached_property
     def timing(self) -> Timing:
-        return Timing(self.integrands, self.named_times)
+        onsets = (plus(self.start, echo.lag) for echo in self.echoes.values())  # where histories end
+        return Timing(self.integrands, [*self.named_times, *onsets])
 
     @cached_property
     def periods(self) -> list[float]:
@@ -320,7 +323,7 @@ class ControlProblem:
 
     def present(self, table: Table) -> Table:
         """A table of the time, the states and the controls, as users see it."""
-        return table
+        return {name: table[name] for name in (TIME, *self.columns)} if self.echoes else table
 
     def fitted_curves(self, times: Vector, free: Mapping[str, float]) -> Table:
         """The table of a curve fit, which has no states: the times and the fitted definitions."""
@@ -354,7 +357,8 @@ class ControlProblem:
         values, knots = self.free_values(table), table[TIME]
         for sample in self.samples:
             row = np.abs(knots - evaluate_all([sample.time], values)[0]).argmin()
-            point = {name: column[row] for name, column in table.items()}
+            point = dict.fromkeys(self.state_names, math.nan)  # a stored table has no echoes
+            point |= {name: column[row] for name, column in table.items()}
             values[sample.name] = float(evaluate_all([sample.value], point | values)[0])
         return values
 

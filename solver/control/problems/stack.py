@@ -5,8 +5,8 @@ state that they share from becoming many equal constraints, whose multipliers wo
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import fields, is_dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from solver.control.problems.algebra import ZERO
@@ -20,9 +20,10 @@ from solver.control.problems.problem import (
     Sample,
     Scenario,
 )
+from solver.control.problems.renaming import substituted, with_formulas
 from solver.control.problems.sharing import ScenarioProblem, Stack, check_stackable, contents, named
 from solver.control.problems.twins import variable_names
-from solver.formula import Node, apply, literal, substitute, substitute_all, variable
+from solver.formula import Node, apply, literal, substitute, variable
 
 Item = TypeVar("Item")
 
@@ -95,7 +96,7 @@ def _over(problem: ControlProblem, start: Node, end: Node) -> ControlProblem:
         final_cost=at_last(problem.final_cost),
         integrals=tuple(replace(each, integrand=gated(each.integrand)) for each in problem.integrals),
         path_limits=tuple(replace(each, during=each.during or (first, last)) for each in problem.path_limits),
-        final_limits=_with_formulas(problem.final_limits, at_last),
+        final_limits=with_formulas(problem.final_limits, at_last),
         samples=(*problem.samples, Sample("#first row", now, first), Sample("#last row", now, last)),
     )
 
@@ -119,21 +120,7 @@ def _in_names(problem: ControlProblem, names: Mapping[str, str], known: dict[obj
 
 
 def _substituted(part: Any, names: Mapping[str, str]) -> Any:
-    roots: list[Node] = []
-    _with_formulas(part, roots.append)
-    replacements = {old: variable(new) for old, new in names.items() if old != new}
-    return _with_formulas(part, dict(zip(roots, substitute_all(roots, replacements), strict=True)).get)
-
-
-def _with_formulas(part: Any, change: Callable[[Node], Node | None]) -> Any:
-    """A copy of a value, a tuple or a dataclass, with every formula in it changed."""
-    if isinstance(part, Node):
-        return change(part) or part
-    if isinstance(part, tuple) and not (part and isinstance(part[0], int | float)):
-        return tuple(_with_formulas(item, change) for item in part)
-    if is_dataclass(part) and not isinstance(part, type):
-        return replace(part, **{f.name: _with_formulas(getattr(part, f.name), change) for f in fields(part)})
-    return part
+    return substituted(part, {old: variable(new) for old, new in names.items() if old != new})
 
 
 def _limits(scenarios: Sequence[Scenario], limits: Sequence[Sequence[Limit]]) -> tuple[Limit, ...]:

@@ -31,10 +31,11 @@ def variable_names(
     }
     formulas = [_formulas(problem) for problem in problems]
     pinned = _under_equalities(problems[0], formulas[0])
-    for group in _groups(problems[0].state_names, formulas):
+    # A delay of 0 needs no echo, so a scenario may lack some of the others' states.
+    for group in _groups(list({state: None for own in formulas for state in own}), formulas):
         firsts: dict[object, tuple[str, list[Node]]] = {}
         for k, (scenario, own) in enumerate(names.items()):
-            nodes = [node for state in group for node in formulas[k][state]]
+            nodes = [node for state in group for node in formulas[k].get(state, ())]
             inputs = frozenset(own.get(name, name) for node in nodes for name in node.variables)
             shape = tuple(map(literal, nodes) if group[0] in pinned else nodes)
             prefix, twins = firsts.setdefault((shape, inputs), (f"{scenario}." if k else "", nodes))
@@ -59,6 +60,8 @@ def _under_equalities(problem: ControlProblem, formulas: Mapping[str, list[Node]
 def _formulas(problem: ControlProblem) -> dict[str, list[Node]]:
     """All that decides each state's motion."""
     found = {state.name: [state.initial, state.rate] for state in problem.states}
+    for place, echo in problem.echoes.items():
+        found[problem.state_names[place]] += [echo.source, echo.lag]
     for event in problem.events:
         for state, value in event.jumps:
             found[state] += [event.time, value]

@@ -20,6 +20,7 @@ _BUDGET = 200e6  # operations, about ten seconds: a request is waiting
 def sample(problem: ControlProblem, mesh: Mesh, table: Table, times: Vector) -> Table:
     """The presented columns at rising `times` within the table's. A jump's time twice gives its two sides.
 
+    The echoes, which definitions may read, follow under their hidden names.
     Raises `Unsolvable` if the simulation fails or would take too long.
     """
     if not problem.states:
@@ -27,7 +28,10 @@ def sample(problem: ControlProblem, mesh: Mesh, table: Table, times: Vector) -> 
     table = problem.internal(table)
     constant = mesh.interpolation in (None, "constant")
     held = np.array([constant or control.held or bool(control.values) for control in problem.controls], bool)
-    return problem.present(internal_sample(problem, table, problem.free_values(table), held, times))
+    # The echoes are simulated. Until then their sources stand in for them, which gives their first values and sizes.
+    echoes = {problem.state_names[place]: table[echo.source.name] for place, echo in problem.echoes.items()}
+    found = internal_sample(problem, {**table, **echoes}, problem.free_values(table), held, times)
+    return {**problem.present(found), **{name: found[name] for name in echoes}}
 
 
 def internal_sample(

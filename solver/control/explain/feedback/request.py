@@ -73,6 +73,11 @@ def _refusal(problem: ControlProblem, fields: Fields) -> str | None:
         return NEEDS_CONTROLS
     if not problem.controls:
         return "This problem has no controls, so feedback has nothing to act with."
+    if problem.echoes:
+        return (
+            "Feedback is not designed for a problem with delays, whose state includes its whole past. "
+            "Write the controller as a definition with free gains instead, and let the search tune those."
+        )
     if listed := [each.name for each in problem.controls if each.values]:
         return (
             f"{listed[0]} takes only its listed `values`, but feedback corrects a control by any amount. "
