@@ -25,8 +25,9 @@ from solver.control.model.collocation.grid import divided
 from solver.control.model.collocation.settings import COLD, WARM, Freedom
 from solver.control.model.discrete import Discretisation
 from solver.control.model.meter import sliced
+from solver.control.problems.echoes import turning_times
 from solver.control.problems.problem import summands
-from solver.control.problems.timing import Timing
+from solver.control.problems.timing import Timing, with_breaks
 from solver.formula import evaluate_all
 from solver.request import Options
 
@@ -171,6 +172,9 @@ class _Refiner:
         """The controls may jump where the problem does."""
         problem, times = self._model.problem, np.unique(start.times)
         breaks = Timing(problem.formulas, problem.named_times).breaks(times[0], times[-1])
+        if problem.echoes:
+            known = np.unique([times[0], *breaks[breaks < times[-1]], *start.times[start.marks]])
+            breaks = with_breaks(known, turning_times(problem, times[0], times[-1]))[0]
         breaks = np.union1d(breaks[breaks < times[-1] - 1e-9 * np.ptp(times)], start.times[start.marks])
         knots = times
         if breaks.size < _MOST_SEGMENTS / 4:

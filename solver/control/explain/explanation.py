@@ -6,7 +6,7 @@ from solver.contracts import Evidence, Request, Result, Verdict, Work
 from solver.control.explain.course import Course, sizes_of
 from solver.control.explain.feedback.design import designed
 from solver.control.explain.resolution import resolved
-from solver.control.explain.sensitivities import LISTED, Explained, explained, result_fields
+from solver.control.explain.sensitivities import DELAYED, LISTED, Explained, explained, result_fields
 from solver.control.model.candidate import Candidate
 from solver.control.model.discrete import Discretisation
 from solver.control.model.meter import Meter, sliced
@@ -35,8 +35,8 @@ def _explanation(
     model: Discretisation, candidate: Candidate, verdict: Verdict, request: Request
 ) -> Work[Evidence]:
     problem = model.problem
-    if problem.listed:
-        found = Explained.refused(problem, LISTED)
+    if problem.listed or problem.echoes:
+        found = Explained.refused(problem, LISTED if problem.listed else DELAYED)
     else:
         courses = [_course(model, candidate)]
         found = yield from explained(problem, courses, candidate.free, request.mesh, verdict.resolution)

@@ -20,6 +20,7 @@ from solver.sensitivity.conditions import INEQUALITY
 from solver.sensitivity.envelope import Slopes, optimal_slopes
 
 LISTED = "A control takes only listed values, so the optimum changes in steps, and has no slopes."
+DELAYED = "These are not computed for a problem with delays. A study that varies the number shows its effect."
 _SLIDING = (
     "The solution stays on a surface where a rate jumps, as under dry friction or in a dry tank, "
     "so that its response to a small change is not linear."

@@ -75,6 +75,8 @@ class Discretisation:
             Collocation,  # CasADi is for solver processes only
         )
 
+        if self.problem.echoes:  # the past is read with fixed weights
+            freedom = freedom._replace(knots=False)
         moving = meshes.times_move(self.problem)
         times = b"" if freedom.knots else (meshes.Spans.of(rows).share if moving else rows.times).tobytes()
         times = rows.times.tobytes() if freedom.pinned else times

@@ -64,12 +64,7 @@ class Timing:
 
     def pieces(self, knots: Vector) -> tuple[Vector, np.ndarray]:
         """The knots with the breaks between them, and the place of each knot among those."""
-        breaks = self.breaks(float(knots[0]), float(knots[-1]))
-        breaks = breaks[(knots[0] < breaks) & (breaks < knots[-1])]
-        after, apart = np.searchsorted(knots, breaks), separation(knots[0], knots[-1])
-        inside = np.minimum(knots[after] - breaks, breaks - knots[after - 1]) > apart
-        times = np.insert(knots, after[inside], breaks[inside])
-        return times, np.arange(knots.size) + np.searchsorted(after[inside], np.arange(knots.size), "right")
+        return with_breaks(knots, self.breaks(float(knots[0]), float(knots[-1])))
 
     def _at_named_time(self, node: Node, values: Mapping[Node, float]) -> Node | None:
         """The node read at `MIDDLE`, if it compares the time with a named one."""
@@ -94,6 +89,15 @@ class Timing:
         found = np.union1d(found, pulse_flanks(self._formulas, TIME, low, high))
         found = found[(low < found) & (found < high)]
         return found[np.diff(found, prepend=-np.inf) > separation(low, high)]
+
+
+def with_breaks(knots: Vector, breaks: Vector) -> tuple[Vector, np.ndarray]:
+    """The knots with those of the rising breaks that lie between them, and the place of each knot among those."""
+    breaks = breaks[(knots[0] < breaks) & (breaks < knots[-1])]
+    after, apart = np.searchsorted(knots, breaks), separation(knots[0], knots[-1])
+    inside = np.minimum(knots[after] - breaks, breaks - knots[after - 1]) > apart
+    times = np.insert(knots, after[inside], breaks[inside])
+    return times, np.arange(knots.size) + np.searchsorted(after[inside], np.arange(knots.size), "right")
 
 
 def separation(start: float, end: float) -> float:

@@ -19,7 +19,7 @@ from solver.formula import Node, evaluate_all
 
 
 class Defects(NamedTuple):
-    """What a simulation of each interval arrives at, less what collocation does."""
+    """What a simulation of each interval arrives at, less what collocation does. With delays, only the size."""
 
     states: Vector
     integrals: Vector  # the running cost's comes first
@@ -47,6 +47,9 @@ class Collocation(Transcription):
         for symbols, values in given:
             if symbols.symbols.size:
                 point[symbols.places] = values
+        for k in self.problem.echoes:
+            places = self.states[k][self.grid.point_nodes].places
+            point[places] = self.recalled[self.problem.state_names[k]].at(point)
         return point
 
     def sizes(self, point: Vector, floors: Floors) -> Vector:
@@ -120,6 +123,8 @@ class Collocation(Transcription):
         if self.smooth_integrands != self.exact_integrands:
             rest = found - (self._quadrature(point, self.exact_integrands) - parts)
             found = np.where(np.abs(rest) < np.abs(found), rest, found)  # a stiff state forgets that part
+        for recall in self.recalls.values():
+            found[:, :count] = recall.blamed(found[:, :count])
         return Defects(found[:, :count], found[:, count:], np.abs(parts[:, count:]).sum(axis=0))
 
     def shifted(

@@ -5,7 +5,9 @@ import numpy as np
 from solver.contracts import Vector
 from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
+from solver.control.problems.echoes import returns
 from solver.control.problems.problem import ControlProblem
+from solver.control.problems.timing import with_breaks
 
 POINTS = np.array([(4 - np.sqrt(6)) / 10, (4 + np.sqrt(6)) / 10, 1.0])
 WEIGHTS = np.array([(16 - np.sqrt(6)) / 36, (16 + np.sqrt(6)) / 36, 1 / 9])
@@ -16,11 +18,15 @@ SLOPES = (_POWERS * POINTS[:, None] ** (_POWERS - 1.0)) @ np.linalg.inv(
 )
 _LOCAL_ORDER = 5  # the error of all the intervals that replace one falls as this power of their number
 _MOST_PIECES = 8
+_MOST_RETURNS = 200  # of jumps, after a delay; beyond these, intervals are cut where their errors ask for it
 
 
 def first_cuts(problem: ControlProblem, rows: Candidate, least: int) -> Vector:
-    """The positions at which intervals end: the rows, the breaks in time, and enough more to make `least`."""
+    """The positions at which intervals end: the rows, the breaks in time, their returns, and more to make `least`."""
     times, places = problem.timing.pieces(rows.times)
+    if problem.echoes:
+        times, kept = with_breaks(times, returns(problem, times, _MOST_RETURNS))
+        places = kept[places]
     segment = (np.searchsorted(places, np.arange(times.size), "right") - 1).clip(max=rows.jumps.size - 1)
     cuts = segment + (times - rows.times[segment]) / np.where(rows.jumps, 1, np.diff(rows.times))[segment]
     cuts[places] = np.arange(places.size)

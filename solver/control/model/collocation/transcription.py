@@ -12,12 +12,14 @@ from solver.control.model.collocation.drains import continued
 from solver.control.model.collocation.edges import Edges
 from solver.control.model.collocation.grid import POINTS, SLOPES, Grid
 from solver.control.model.collocation.programme import DATUM, Affine, Programme, stacked
+from solver.control.model.collocation.recall import Recall
 from solver.control.model.collocation.settings import Freedom
 from solver.control.model.collocation.smoothing import crossed_kinks
 from solver.control.model.poles import kept_signs
 from solver.control.problems.algebra import ZERO, rebuilt, times
 from solver.control.problems.angles import wrapped
-from solver.control.problems.problem import TIME, ControlProblem, Limit
+from solver.control.problems.echoes import fixed_lags
+from solver.control.problems.problem import TIME, ControlProblem, Echo, Limit
 from solver.control.problems.timing import MIDDLE
 from solver.formula import Node, substitute, variable
 
@@ -53,6 +55,7 @@ class Transcription:
         self.rate_rows: list[int] = []  # places among the constraints
         self.total_rows: list[int] = []
         self.pushes: list[tuple[Affine, Affine]] = []  # each state's, with their price
+        self.recalls = {lag: Recall.of(rows, self.grid, lag) for lag in fixed_lags(problem).tolist()}
         self._start()
         self._path_limits()
         self._finish()
@@ -211,6 +214,9 @@ class Transcription:
         interval, point = np.divmod(np.arange(grid.point_nodes.size), POINTS.size)
         for name, shift in zip(problem.state_names, self.shifts, strict=True):
             inputs[name] -= shift[interval] * (point == POINTS.size - 1)
+        self.recalled = {
+            problem.state_names[k]: self._recalled(echo, inputs) for k, echo in problem.echoes.items()
+        }
         formulas = self._frozen([times(_LENGTH, each) for each in problem.integrands], self.freedom.pinned)
         smooth, self.inputs = self.edges.prepared(formulas, inputs | self.free, corrected=True)
         # The objective's gradient need not wait for the rates.
@@ -224,6 +230,8 @@ class Transcription:
             slope = nodes[grid.first_nodes[interval]] * SLOPES[point, 0]
             for k in range(POINTS.size):
                 slope += inputs[name][POINTS.size * interval + k] * SLOPES[point, k + 1]
+            if name in self.recalled:  # an echo does not move: it equals what it repeats
+                slope, rate = inputs[name], self.recalled[name]
             self.rate_rows.append(len(self.programme.constraints))
             if self.freedom.loose:
                 push, price = (
@@ -240,6 +248,14 @@ class Transcription:
         for k, (total, integrand) in enumerate(zip(self.totals, self.integrands[count + 1 :], strict=True)):
             self.total_rows.append(len(self.programme.constraints))
             self.programme.require((integrand * grid.weights).sums(1) + self.total_shifts[k] - total)
+
+    def _recalled(self, echo: Echo, points: dict[str, Affine]) -> Affine:
+        """At each collocation point, the echo's source a lag earlier."""
+        problem, recall, name = self.problem, self.recalls[echo.lag.value], echo.source.name
+        if name in problem.control_names:
+            k = problem.control_names.index(name)
+            return recall.control(self.controls[k], self.rows.held[k])
+        return recall.state(self.states[problem.state_names.index(name)], points[name])
 
     def _jump(self) -> None:
         for event in (event for event in self.problem.events if event.jumps):

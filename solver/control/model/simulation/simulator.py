@@ -85,6 +85,8 @@ class Simulator:
         arrived = self.arrivals(dense, precision, rows[:-1])[:, : sizes.size]
         gaps = candidate.states[1:] - arrived[rows][1:]
         segment, share = meshes.split(places, len(gaps))
+        # An echo starts nothing, so only the run tells its value.
+        gaps[:, list(self.problem.echoes)] = 0.0
         usable = (np.abs(gaps) <= 0.3 * sizes + 1e-300).all(axis=1)[segment] & ~rows
         states = np.where(usable[:, None], arrived + share[:, None] * gaps[segment], dense.states)
         return states[np.searchsorted(places, positions)]

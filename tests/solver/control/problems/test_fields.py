@@ -44,7 +44,6 @@ def ranges(problem):
         ({"states": {"x": state({"min": 2}, "u", max=1)}}, "states/x/initial", "outside the bounds"),
         ({"states": {"x": state("x(tf)", "u")}}, "states/x/initial", "`final` constraint"),
         ({"states": {"x": state(0, "u", final="x >= 1")}}, "states/x/final", "as a range"),
-        ({"states": {"x": state(0, "u - x(t - 1)")}}, "states/x/rate", "Delays are out of scope"),
         ({"states": {"x": {"initial": 0}}}, "states/x/rate", "dx/dt"),
         ({"states": {"x": state(0, "w")}}, "states/x/rate", "Unknown name 'w'"),
         ({"states": {"x": state(0, "u", final=2, max=1)}}, "states/x/final", "outside the bounds"),
