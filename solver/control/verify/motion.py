@@ -22,6 +22,7 @@ from solver.formula import Node, apply, substitute_all, variable, walk
 
 _BEGIN, _END, _ELAPSED = "#begin", "#end", "#elapsed"
 _CALL = 40  # the work of one evaluation beside its formulas, in operations
+_RECALL = 150  # the same for reading the past
 _BAND = 1000  # times a guard's rounding: about the error of the states that it is made of
 _MOST_SCALAR = 200  # operations, up to which NumPy is not worth trying
 _STAGES = 12  # that the implicit method evaluates at once
@@ -69,8 +70,10 @@ class Motion:
         }
         self._course, self._velocities = _course(linear)
         self._velocities |= dict(zip(states, rates, strict=False))
-        self._slopes = [f"#slope {name}" for name in echoes]
-        self._velocities |= dict(zip(echoes, map(variable, self._slopes), strict=True))
+        # One more input for each echo tells some formulas its slope, and others its rounding.
+        self._extras = {name: variable(f"#beside {name}") for name in echoes}
+        self._velocities |= self._extras
+        self._call = _CALL + _RECALL * bool(echoes) + len(echoes)
         self._rate_nodes, self._guard_nodes = rates, [guard.value for guard in self.guards]
         self._rates = self._compiled(rates)
         self._values = self._compiled(self._guard_nodes) if self.guards else self._rates
@@ -115,7 +118,7 @@ class Motion:
 
     def charge(self, evaluations: int) -> None:
         """For calls of `rates`, which are too quick to count themselves."""
-        self.operations += evaluations * (self._rates.size + _CALL)
+        self.operations += evaluations * (self._rates.size + self._call)
 
     def rounding(self, time: float, state: list[float]) -> Vector:
         """Of each rate. It matters where terms cancel, since no step size resolves what is left of them."""
@@ -129,12 +132,13 @@ class Motion:
 
     def _rounding(self, time: float, state: list[float]) -> Vector:
         self.operations += self._roundings.size + self._roundings.fixed_size + 4 * _CALL
+        state = state + self.past.roundings(time) if self.past else state
         bounds = np.array(self._bound(self._roundings)(self._modes, time, state))
         return np.where(np.isfinite(bounds), bounds, 0.0) * math.ulp(1)
 
     def margins(self, time: float, state: list[float]) -> list[float]:
         """Negative for each guard whose mode no longer holds."""
-        self.operations += self._values.size + _CALL + 5 * self._count
+        self.operations += self._values.size + self._call + 5 * self._count
         margins = []
         for value, mode, slack in zip(self._guard_values(time, state), self._modes, self._slack, strict=True):
             margin = mode * value + slack if mode else -abs(value)
@@ -209,7 +213,7 @@ class Motion:
     @cached_property
     def _rows(self) -> Formulas:
         speeds = derivatives(self._guard_nodes, self._velocities)
-        return self._compiled([*self._rate_nodes, *speeds], more=self._slopes)
+        return self._compiled([*self._rate_nodes, *speeds], extras=True)
 
     @cached_property
     def _many(self) -> Formulas:
@@ -222,11 +226,14 @@ class Motion:
 
     @cached_property
     def _roundings(self) -> Formulas:
-        return self._compiled(rounding_bounds([*self._rate_nodes, *self._guard_nodes]))
+        return self._compiled(
+            rounding_bounds([*self._rate_nodes, *self._guard_nodes], self._extras), extras=True
+        )
 
-    def _compiled(self, outputs: Sequence[Node], times: int = 1, more: Sequence[str] = ()) -> Formulas:
-        """In the form that is quicker for this many times at once. `more` inputs follow the states."""
+    def _compiled(self, outputs: Sequence[Node], times: int = 1, extras: bool = False) -> Formulas:
+        """In the form that is quicker for this many times at once. The echoes' `extras` follow the states."""
         outputs = substitute_all(outputs, self._course)
+        more = [extra.name for extra in self._extras.values()] if extras else []
         inputs = (self._fixed, [guard.mode for guard in self.guards], _ELAPSED, [*self._states, *more])
         if (operations := sum(bool(node.args) for node in walk(outputs))) > _MOST_SCALAR:
             arrays = ArrayFormulas(balanced(outputs), *inputs)

@@ -42,6 +42,11 @@ class _Series(NamedTuple):
     def slope(self, time: float) -> Vector:
         return chebyshev.chebval(self._place(time), chebyshev.chebder(self.terms)) * (2 / self.length)
 
+    def rounding(self, now: float) -> Vector:
+        """That of the sum, and what the rounding of the time `now` does to it."""
+        swing = np.abs(self.terms).sum(axis=0)
+        return _DEGREE * (np.abs(self.first) + swing) + swing * now / self.length
+
     def _place(self, time: float) -> float:
         return min(max(2 * (time - self.begin) / self.length - 1, -1.0), 1.0)
 
@@ -167,10 +172,17 @@ class Past:
 
     def slopes(self, time: float) -> list[float]:
         """Of the echoes."""
+        return self._read(time, _Series.slope)
+
+    def roundings(self, time: float) -> list[float]:
+        """Of the echoes, in units of the last place of 1."""
+        return self._read(time, lambda series, then: series.rounding(self._offset + time))
+
+    def _read(self, time: float, reading: Callable[[_Series, float], Vector]) -> list[float]:
         found = [0.0] * self._sources.size
         for reader in self._readers:
             then = self._offset + time - reader.lag
-            values = self._series(reader, then).slope(then).tolist()
+            values = reading(self._series(reader, then), then).tolist()
             for k, _ in reader.echoes:
                 found[k] = values[k]
         return found

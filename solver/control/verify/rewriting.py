@@ -1,7 +1,7 @@
 """Formulas made from the problem's own, for its simulation."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from solver.control.problems.algebra import ONE, ZERO, plus, times
 from solver.control.problems.guards import KINKS, TIME
@@ -39,14 +39,14 @@ def _restricted(node: Node) -> tuple[Node, ...]:
     return () if node.op in _TOTAL or whole_power else node.args[node.op == "/" :]
 
 
-def rounding_bounds(roots: Sequence[Node]) -> list[Node]:
-    """Of each root, to first order and in units of the last place of 1."""
+def rounding_bounds(roots: Sequence[Node], given: Mapping[str, Node]) -> list[Node]:
+    """Of each root, to first order and in units of the last place of 1. Those of some variables are `given`."""
     bounds: dict[Node, Node] = {}
     for node in walk(roots):
         if node.op == "where":
             bounds[node] = apply("where", node.args[0], bounds[node.args[1]], bounds[node.args[2]])
             continue
-        bounds[node] = apply("abs", node) if node.variables else ZERO
+        bounds[node] = given.get(node.name) or (apply("abs", node) if node.variables else ZERO)
         for place, arg in enumerate(node.args):
             if bounds[arg] is not ZERO:
                 steepness = ONE if node.op in ("+", "-", "neg") else apply("abs", partial(node, place))
