@@ -52,7 +52,7 @@ class Hamiltonian:
         """
         problem, total = self._problem, np.zeros(self._own.size)
         limited = {name for limit in problem.path_limits for name in limit.excess.variables}
-        limited |= {echo.source.name for echo in problem.echoes.values()}  # most of its effect comes later
+        limited |= {source.name for source in problem.repeated.values()}  # most of its effect comes later
         for control, scale, lower, upper in zip(
             problem.controls, self._scales, *control_bounds(problem), strict=True
         ):

@@ -4,14 +4,17 @@ At 0 such dynamics are infinitely stiff, and just beyond it undefined, so no ste
 draws trajectories together: changing it below some level puts no state out by more than that level.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from types import MappingProxyType
 
 from solver.control.problems.algebra import ONE, ZERO, derivatives, plus, rebuilt, times
-from solver.formula import Node, apply, literal, variable, walk
+from solver.formula import Node, apply, literal, number, substitute, variable, walk
 
 # Shares of a level's size. Below the first it has run dry. By the second a pump may overdraw it, as any limit.
 DRY, OVERDRAFT = 1e-11, 1e-6
 _DRY, _OVERDRAFT, _ROOT = variable("#dry"), variable("#overdraft"), variable("#root")
+_DELAYED = number(-1e-300)  # stands for the pull of a root that only repeats a drain
+_NONE: Mapping[str, Node] = MappingProxyType({})
 
 
 def settings(states: Sequence[str]) -> list[str]:
@@ -19,10 +22,13 @@ def settings(states: Sequence[str]) -> list[str]:
     return [*map(_size, states), _DRY.name, _OVERDRAFT.name]
 
 
-def pulls(rates: Sequence[Node], states: Sequence[str]) -> dict[Node, Node]:
+def pulls(
+    rates: Sequence[Node], states: Sequence[str], repeated: Mapping[str, Node] = _NONE
+) -> dict[Node, Node]:
     """For each root of a level or a difference in pressure, what one unit of it adds to its own argument's rate.
 
     One that does not act on it in proportion, as in a denominator, counts as filling, so that it is kept exact.
+    The root of a delayed level drains if that of the level itself may. `repeated` gives the echoes' sources.
     """
     found, own = {}, dict(zip(states, rates, strict=True))
     for root in walk(rates):
@@ -33,17 +39,25 @@ def pulls(rates: Sequence[Node], states: Sequence[str]) -> dict[Node, Node]:
             speed = derivatives(root.args[:1], dict(zip(levels, marked, strict=True)))
             (pull,) = derivatives(speed, {_ROOT.name: ONE})
             found[root] = ONE if literal(pull) is ZERO or _ROOT.name in pull.variables else pull
+    for root in (root for root in found if not root.variables.isdisjoint(repeated)):
+        present = found.get(substitute(root, repeated), ONE)
+        if present.variables or present.value < 0:
+            found[root] = _DELAYED
     return found
 
 
-def shut_off(integrands: Sequence[Node], states: Sequence[str]) -> list[Node]:
+def shut_off(
+    integrands: Sequence[Node], states: Sequence[str], repeated: Mapping[str, Node] = _NONE
+) -> list[Node]:
     """For a simulation: the root of a dry level is 0, unless it fills that level. The states' rates come first.
 
     The motion then slides along the dry level, and passes on exactly what flows in.
     """
     shut = {}
-    for root, pull in pulls(integrands[: len(states)], states).items():
+    for root, pull in pulls(integrands[: len(states)], states, repeated).items():
         level, reach = root.args[0], _reach(root.args[0], states)
+        if pull is _DELAYED:  # a dry level rests on its own threshold, so its echo needs a higher one
+            reach = times(number(2), _reach(substitute(level, repeated), states))
         closed = apply("and", apply("<", level, times(_DRY, reach)), apply("<=", pull, ZERO))
         flow = times(apply(root.op, apply("max", level, ZERO), *root.args[1:]), apply("not", closed))
         undefined_if_overdrawn = apply("*", ZERO, apply("sqrt", plus(level, times(_OVERDRAFT, reach))))

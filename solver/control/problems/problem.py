@@ -216,6 +216,11 @@ class ControlProblem:
         """The delayed values, by their places among the states."""
         return {place: state.echo for place, state in enumerate(self.states) if state.echo}
 
+    @cached_property
+    def repeated(self) -> dict[str, Node]:
+        """The source of each echo, by the echo's name."""
+        return {state.name: state.echo.source for state in self.states if state.echo}
+
     @property
     def unknowns(self) -> tuple[str, ...]:
         return self.control_names

@@ -1,7 +1,7 @@
 """The dynamics on one piece of time, with the side of each surface that the state is on or slides along."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -48,12 +48,12 @@ class Motion:
         states: Sequence[str],
         controls: Sequence[str],
         held: Sequence[bool],
-        echoes: Sequence[str] = (),
+        echoes: Mapping[str, Node],
     ) -> None:
-        """The `echoes` are the states that are read from `past`, which must then be set."""
+        """`echoes` gives the source of each state that is read from `past`, which must then be set."""
         self.past: Past | None = None
         linear = [name for name, kept in zip(controls, held, strict=True) if not kept]
-        rates, self.guards = guarded(branched(shut_off(frozen, states)), [*states, TIME, *linear])
+        rates, self.guards = guarded(branched(shut_off(frozen, states, echoes)), [*states, TIME, *linear])
         self._states = [*states, *(f"#total {i}" for i in range(len(rates) - len(states)))]
         self._fixed = [_BEGIN, _END, MIDDLE, *controls, *(f"#last {name}" for name in controls)]
         self._fixed += settings(states)

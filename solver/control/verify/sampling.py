@@ -29,7 +29,7 @@ def sample(problem: ControlProblem, mesh: Mesh, table: Table, times: Vector) -> 
     constant = mesh.interpolation in (None, "constant")
     held = np.array([constant or control.held or bool(control.values) for control in problem.controls], bool)
     # The echoes are simulated. Until then their sources stand in for them, which gives their first values and sizes.
-    echoes = {problem.state_names[place]: table[echo.source.name] for place, echo in problem.echoes.items()}
+    echoes = {name: table[source.name] for name, source in problem.repeated.items()}
     found = internal_sample(problem, {**table, **echoes}, problem.free_values(table), held, times)
     return {**problem.present(found), **{name: found[name] for name in echoes}}
 

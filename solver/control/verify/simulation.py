@@ -42,11 +42,10 @@ class Dynamics:
         self.problem, self.free, self.times, self._controls, self._held = problem, free, times, controls, held
         # With numbers for the free values, a step or a pulse at a free time is one in time alone.
         integrands = substitute_all(problem.integrands, {name: number(value) for name, value in free.items()})
-        echoes = [problem.state_names[place] for place in problem.echoes]
-        if echoes:
-            lagged = zip(echoes, problem.echoes.values(), lags_of(problem, free), strict=True)
+        if echoes := problem.repeated:
+            lagged = zip(echoes.items(), lags_of(problem, free), strict=True)
             integrands = substitute_all(
-                integrands, {name: echo.source for name, echo, lag in lagged if not lag}
+                integrands, {name: source for (name, source), lag in lagged if not lag}
             )
         timing = problem.timing if integrands == problem.integrands else Timing(integrands, ())
         self._breaks = timing.breaks(float(times[0]), float(times[-1]))

@@ -25,7 +25,7 @@ class Drains(NamedTuple):
 @lru_cache(maxsize=4)  # a job transcribes its problem many times
 def continued(problem: ControlProblem) -> Drains:
     found, states = Drains({}, []), problem.state_names
-    for root, pull in pulls([state.rate for state in problem.states], states).items():
+    for root, pull in pulls([state.rate for state in problem.states], states, problem.repeated).items():
         kinks = (f for f in _factors(root.args[0]) if f.op == "abs" and f.variables.intersection(states))
         inside = {kink: kink.args[0] for kink in kinks}
         (level,), power = rebuilt(root.args[:1], inside), 0.5 if root.op == "sqrt" else root.args[1].value

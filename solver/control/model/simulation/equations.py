@@ -51,7 +51,9 @@ class Equations:
         recalled = {names[place]: variable(_recalled(k)) for k, place in enumerate(problem.echoes)}
         self.recalled = [value.name for value in recalled.values()]
         changing = [*names, *self.recalled, TIME, *(problem.control_names if linear else ())]
-        rates = substitute_all(shut_off(problem.timing.frozen(problem.integrands), names), recalled)
+        rates = substitute_all(
+            shut_off(problem.timing.frozen(problem.integrands), names, problem.repeated), recalled
+        )
         rates, self.guards = guarded(rates, changing)
         events = [dict(event.jumps) for event in problem.events if event.jumps]
         groups = [

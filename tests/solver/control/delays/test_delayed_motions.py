@@ -90,8 +90,8 @@ MOTIONS = {
     ),
     "a delayed outflow of a tank that runs dry": (
         3,
-        {"x": state(0, "sqrt(h(t - 1))"), "h": state(0.25, "-sqrt(h)")},
-        {"history": {"h": 0}},
+        {"x": state(0, "flow(t - 1)"), "h": state(0.25, "-flow")},
+        {"definitions": {"flow": "sqrt(h)"}, "history": {"flow": 0}},
         0.25,
     ),
     "a vector": (
