@@ -11,6 +11,7 @@ from solver.control.evidence import accuracy
 from solver.control.evidence.mesh_error import check_zigzags, compared, follow_up, mesh_error
 from solver.control.evidence.perturbation import perturb
 from solver.control.explain.feedback import request as feedback
+from solver.control.model import seams
 from solver.control.model.candidate import Candidate
 from solver.control.model.discrete import Discretisation
 from solver.control.model.meshes import subdivided, tidied
@@ -120,6 +121,29 @@ class ControlModel(Discretisation):
         return evidence
 
 
+class SeamlessModel(ControlModel):
+    """Under `mesh.accuracy`, angles are searched within wider bounds, and wrapped into their own for the answer."""
+
+    def __init__(self, stated: ControlModel, wide: ControlProblem, mesh: Mesh) -> None:
+        super().__init__(wide, mesh, stated.tolerance)
+        self._stated = stated
+        self.sizes = stated.sizes
+
+    def verify(self, vector: Vector) -> Work[Verdict]:
+        self._stated.fineness = self.fineness
+        return self._stated.verify(self._wrapped(vector))
+
+    def _wrapped(self, vector: Vector) -> Vector:
+        return seams.within_bounds(self._stated.problem, Candidate.of(vector), self.simulator).vector()
+
+
+def _model(problem: ControlProblem, mesh: Mesh, tolerance: float) -> ControlModel:
+    model = ControlModel(problem, mesh, tolerance)
+    wraps = mesh.accuracy is not None and mesh.interpolation != "constant"
+    wide = seams.widened(model.problem) if wraps else model.problem
+    return model if wide is model.problem else SeamlessModel(model, wide, mesh)
+
+
 def _sample(problem: ControlProblem, mesh: Mesh, table: Table, times: Vector) -> Table:
     return sampling.sample(problem, problem.internal_mesh(mesh), table, times)
 
@@ -127,7 +151,7 @@ def _sample(problem: ControlProblem, mesh: Mesh, table: Table, times: Vector) ->
 FAMILY = Family(
     ControlProblem,
     (scenarios.TYPE,),
-    ControlModel,
+    _model,
     (auto.STRATEGY, cma.STRATEGY),
     refine=accuracy.refine,
     sample=_sample,

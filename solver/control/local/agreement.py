@@ -37,12 +37,12 @@ def finer_cuts(
     defects = np.zeros(optimum.cuts.size - 1)
     defects[optimum.collocation.grid.intervals] = _defects(model, optimum, max(1e-2 * allowed, 1e-10))
     largest = float(defects.max())
-    # No interval is short enough to make up for a jump that is rounded off, or for a state that blows up.
-    blurred = earlier and largest > 0.3 * earlier[-1] and optimum.blurs_a_jump
+    # Shorter intervals do little for a kink or a jump that moves with them, and nothing for a state that blows up.
+    stubborn = earlier and largest > 0.3 * earlier[-1] and optimum.collocation.edges.exist
     undefined = (
         len(earlier) >= _MOST_UNDEFINED and not np.isfinite([largest, *earlier[-_MOST_UNDEFINED:]]).any()
     )
-    if largest <= allowed or blurred or undefined:
+    if largest <= allowed or stubborn or undefined:
         return None, largest
     return _affordable(optimum, grid.refined(optimum.candidate, optimum.cuts, defects / allowed)), largest
 

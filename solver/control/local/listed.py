@@ -10,19 +10,19 @@ from solver.contracts import Score, Vector
 from solver.control.local.agreement import corrected
 from solver.control.local.continuation import solve
 from solver.control.local.mechanisms import enabled
-from solver.control.local.neighbours import improved
-from solver.control.local.optimum import Answer
-from solver.control.local.schedule import FINISHING
+from solver.control.local.neighbours import improved, with_free
+from solver.control.local.optimum import Answer, Optimum
+from solver.control.local.schedule import FINISHING, SCOUTING, Stage
 from solver.control.local.shooting import Shooting, projected
+from solver.control.local.step import Guess, step
 from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
 from solver.control.model.collocation.settings import Freedom
 from solver.control.model.discrete import Discretisation
 from solver.control.model.genome import Genome, nearest_listed
-from solver.control.model.sizes import free_bounds
 
 _EFFORT, _EVOLUTION_EFFORT = 1.0, 0.3
-_STRETCH = 0.5  # the largest spread of the free values' logarithms in another rounding
+_STRETCH = 0.4  # the most by which a free value's logarithm moves in another rounding
 _OFFSPRING = 60
 _PATIENCE = 12  # generations without a gain
 # A mixed-integer programme cannot be interrupted, so it is kept small: in its flips, its other variables and its nodes.
@@ -32,20 +32,22 @@ _MOVE = 0.05  # of its scale: how far an exchange may move a continuous variable
 _BREACH_PRICE = 100.0  # of a limit's miss, beside the largest effect of one flip on the cost
 
 
-def another(model: Discretisation, relaxed: Candidate, random: np.random.Generator) -> Candidate:
-    """A candidate near the relaxed optimum that rounds to other values. Its free values move too, since those of the
-    optimum may allow no rounding that meets the limits.
+def another(model: Discretisation, relaxed: Optimum, random: np.random.Generator) -> Candidate:
+    """A candidate near the relaxed optimum that rounds to other values.
+
+    Its free values are moved and held there, since those of the optimum may allow no rounding that meets the limits.
     """
+    found, stretches = relaxed.candidate, random.uniform(-_STRETCH, _STRETCH, relaxed.candidate.free.size)
+    for sign in (1, -1) if stretches.size and random.random() < 0.7 else ():
+        if moved := with_free(model, found, found.free * np.exp(sign * stretches)):
+            guess = Guess.on(model, moved, relaxed.cuts, model.freedom)
+            if (held := step(model, guess, Stage(holds_free=True), SCOUTING)).feasible:
+                found = held.candidate
+                break
     steps = [np.diff(control.values).mean() if control.values else 0.0 for control in model.problem.controls]
-    controls = relaxed.controls.copy()
+    controls = found.controls.copy()
     controls[0] += steps * random.uniform(-0.5, 0.5, len(steps))
-    factors = np.exp(random.normal(0, _STRETCH * random.random(), relaxed.free.size))
-    free = (relaxed.free * factors).clip(*free_bounds(model.problem))
-    times = meshes.Spans.of(relaxed).times(meshes.named_times(model.problem, free))
-    moved = (
-        replace(relaxed, times=times, free=free) if (np.diff(times)[~relaxed.jumps] > 0).all() else relaxed
-    )
-    return replace(moved, controls=controls)
+    return replace(found, controls=controls)
 
 
 def rounded(model: Discretisation, relaxed: Candidate) -> Candidate:
@@ -79,9 +81,7 @@ def switched(model: Discretisation, start: Candidate, random: np.random.Generato
         if not np.isfinite(best.candidate.states).all():
             return
         if model.observer(start).owners.size and enabled("exchanges"):
-            yield from (
-                settled(model, each, model.freedom) for each in _exchanges(model, best.candidate, random)
-            )
+            yield from (settled(model, each, model.freedom) for each in _exchanges(model, best, random))
         if enabled("flips"):
             yield settled(model, _evolved(model, best.candidate, random), model.freedom)
 
@@ -137,9 +137,9 @@ def _mutant(genome: Genome, parent: Vector, places: list[np.ndarray], random: np
     return mutant
 
 
-def _exchanges(model: Discretisation, parent: Candidate, random: np.random.Generator) -> Iterator[Candidate]:
+def _exchanges(model: Discretisation, parent: Answer, random: np.random.Generator) -> Iterator[Candidate]:
     """Limits are seldom met by chance. These make the best sets of flips, as if the flips' effects added up."""
-    shooting = Shooting(model, parent)
+    shooting = Shooting(model, parent.candidate)
     genome, origin, moved = shooting.genome, shooting.origin, np.flatnonzero(shooting.movable)[-_MOST_MOVED:]
     places, values = _flips(genome, origin, random)
     vectors = np.tile(origin, (places.size, 1))
@@ -150,6 +150,7 @@ def _exchanges(model: Discretisation, parent: Candidate, random: np.random.Gener
     lower = np.append(0 * values, shooting.lower[moved].clip(-_MOVE))
     upper = np.append(usable, shooting.upper[moved].clip(max=_MOVE))
     effects = np.hstack([np.where(usable[:, None], effects, 0).T, slopes])
+    effects[-1] *= parent.score.feasible  # until the limits are met, only they count
     for reach in _REACHES:
         model.meter.spend(0.05)
         choice = _best_choice(outcome, effects, shooting.equality, (lower, upper), places, reach)

@@ -8,6 +8,7 @@ from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
+from solver.contracts import Vector
 from solver.control.local.mechanisms import enabled
 from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
@@ -56,6 +57,15 @@ def shifted_switches(model: Discretisation, parent: Candidate) -> Iterator[Candi
                     copy = controls.copy()
                     copy[changed, k] = controls[source, k]
                     yield replace(parent, controls=meshes.tidied(parent, copy))
+
+
+def with_free(model: Discretisation, parent: Candidate, free: Vector) -> Candidate | None:
+    """The candidate with other free values and its rows stretched to suit, unless that puts the rows out of order."""
+    free = free.clip(*free_bounds(model.problem))
+    if not meshes.times_move(model.problem):
+        return replace(parent, free=free)
+    times = meshes.Spans.of(parent).times(meshes.named_times(model.problem, free))
+    return replace(parent, free=free, times=times) if (np.diff(times)[~parent.jumps] > 0).all() else None
 
 
 def onward(model: Discretisation, origin: Candidate, end: Candidate, share: float) -> Iterator[Candidate]:

@@ -65,11 +65,11 @@ class Archive:
         return [ending for ending in self.endings if ending.status in statuses]
 
     def agreeing(self, resolution: float) -> int:
-        """How many finished descents reached the best value, counting those that depend on it as one."""
+        """How many finished descents reached the best value, from starts that differ. The first counts in any case."""
         finished = self.having(Status.FINISHED)
         optima = distinct_optima([ending.score for ending in finished], resolution)
         best = sorted(finished, key=lambda ending: ending.score.cost)[: optima[0][1] if optima else 0]
-        return sum(ending.independent for ending in best) + any(not ending.independent for ending in best)
+        return len(best[:1]) + sum(ending.independent for ending in best[1:])
 
     def optima(self, resolution: float) -> int:
         """How many distinct local optima have been seen, those of dropped descents included."""

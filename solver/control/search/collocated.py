@@ -152,7 +152,7 @@ class Collocated:
         if model.problem.listed:
             relaxed = model.assess(optimum.candidate, relaxed=True)
             self._relaxed = min(self._relaxed, relaxed.cost if relaxed.feasible else math.inf)
-            start = listed.another(model, optimum.candidate, random) if archive.endings else optimum.candidate
+            start = listed.another(model, optimum, random) if archive.endings else optimum.candidate
             return listed.switched(model, listed.rounded(model, start), random)
         answer = answered(model, optimum)
         if not optimum.blurs_a_jump and not refuted(model, answer.score):

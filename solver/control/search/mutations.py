@@ -8,12 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from solver.control.local.neighbours import with_free
 from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
 from solver.control.model.discrete import Discretisation
 from solver.control.model.genome import Genome
 from solver.control.model.simulation.simulator import ROUGH
-from solver.control.model.sizes import control_bounds, free_bounds
+from solver.control.model.sizes import control_bounds
 from solver.control.search.starts import time_origins
 
 _OFFSPRING = 30
@@ -89,13 +90,8 @@ def _move_arc(model: Discretisation, parent: Candidate, random: np.random.Genera
 
 def _rescale(model: Discretisation, parent: Candidate, random: np.random.Generator) -> Candidate:
     """Some free values change by a factor. A time counts from the start."""
-    problem = model.problem
     origin = time_origins(model)
     changed = np.arange(origin.size) == random.integers(origin.size)
     changed |= random.random(origin.size) < 0.3
     factors = np.exp(random.normal(0, 10 ** random.uniform(-1.2, 0), origin.size) * changed)
-    free = (origin + (parent.free - origin) * factors).clip(*free_bounds(problem))
-    times = meshes.Spans.of(parent).times(meshes.named_times(problem, free))
-    if not meshes.times_move(problem):
-        return replace(parent, free=free)
-    return replace(parent, free=free, times=times) if (np.diff(times)[~parent.jumps] > 0).all() else parent
+    return with_free(model, parent, origin + (parent.free - origin) * factors) or parent

@@ -97,6 +97,10 @@ class Edges:
         return bool(np.abs(self._argument(site, point)).min() < _REACH * site.width.at(point)[0])
 
     @property
+    def exist(self) -> bool:
+        return bool(self._sites)
+
+    @property
     def rounds(self) -> bool:
         return any(site.edge.kind != SPLIT for site in self._sites)
 
