@@ -1,16 +1,18 @@
 """Poles of the formulas. No trajectory passes through one, but collocation sees only its points and can step over."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from solver.contracts import Vector
+from solver.control.problems.algebra import ONE, derivatives
 from solver.control.problems.problem import ControlProblem
 from solver.formula import Node, apply, evaluate, evaluate_all, walk
 
 _HALVINGS = 20  # of the gap between two points, in closing in on a divisor's zero
 _TRIALS = 32
+_ARITHMETIC = ("number", "variable", "+", "-", "neg", "*", "/")
 _GROWTH = 1e3  # of a formula on the way there. One that grows less has no pole, as with sin(x)/x
 
 
@@ -28,28 +30,48 @@ def crosses_a_pole(formulas: Sequence[Node], values: Mapping[str, Vector]) -> bo
 
 
 @lru_cache(maxsize=4)
-def kept_signs(problem: ControlProblem) -> dict[str, int]:
-    """The states that keep the sign with which they start, as a mass or a radius does, since 0 is a pole for them."""
-    divisors = {part for divisor in _divisors(tuple(problem.integrands)) for part in _factors(divisor)}
-    jumping = {name for event in problem.events for name, value in event.jumps if name not in value.variables}
-    names = sorted({name for formula in problem.integrands for name in formula.variables})
+def kept_ranges(problem: ControlProblem) -> dict[str, tuple[float, float]]:
+    """The ranges that states cannot leave, as their ends are poles: 0 for m in F/m, or -K for S in S/(K + S).
+
+    A jump may cross a pole, but one that starts from the state's value, as a mass's does, is taken to keep its sign.
+    """
+    jumps = [jump for event in problem.events for jump in event.jumps]
+    starts = {s.name: s.initial.value for s in problem.states if s.initial.op == "number" and not s.echo}
+    ranges: dict[str, tuple[float, float]] = {}
+    for name, level in _zeros(problem.integrands):
+        start = starts.get(name, level)
+        crossed = any(state == name and (level or name not in value.variables) for state, value in jumps)
+        if start != level and not crossed and _is_pole(problem.integrands, name, level, start):
+            lower, upper = ranges.get(name, (-np.inf, np.inf))
+            ranges[name] = (max(lower, level), upper) if level < start else (lower, min(upper, level))
+    return ranges
+
+
+def _zeros(formulas: Sequence[Node]) -> Iterator[tuple[str, float]]:
+    """Each variable and value at which a divisor that is affine in that variable alone is 0."""
+    for part in dict.fromkeys(part for divisor in _divisors(tuple(formulas)) for part in _factors(divisor)):
+        if len(part.variables) == 1 and all(node.op in _ARITHMETIC for node in walk([part])):
+            (name,) = part.variables
+            (slope,) = derivatives([part], {name: ONE})
+            if slope.op == "number" and slope.value:
+                yield name, -float(evaluate(part, {name: 0.0})) / slope.value + 0.0
+
+
+def _is_pole(formulas: Sequence[Node], name: str, level: float, start: float) -> bool:
+    """Whether some formula grows without limit as the variable nears the level, for many values of the others."""
+    using = [formula for formula in formulas if name in formula.variables]
     random = np.random.default_rng(0)
     point = {
-        name: random.choice([-1, 1, 1], _TRIALS) * 10 ** random.uniform(-2, 2, _TRIALS) for name in names
+        other: random.choice([-1, 1, 1], _TRIALS) * 10 ** random.uniform(-2, 2, _TRIALS)
+        for other in sorted({other for formula in using for other in formula.variables})
     }
-    found = {}
-    for state in problem.states:
-        if state.initial.value and state.name not in jumping and any(d.name == state.name for d in divisors):
-            using = [formula for formula in problem.integrands if state.name in formula.variables]
-            near, nearer = (
-                np.abs(
-                    evaluate_all(using, point | {state.name: np.full(_TRIALS, share * state.initial.value)})
-                )
-                for share in (1e-9, 1e-9 / _GROWTH**2)
-            )
-            if (nearer > _GROWTH * near).any(axis=0).mean() > 0.3:
-                found[state.name] = int(np.sign(state.initial.value))
-    return found
+    # Beside a level that is not 0, rounding limits how near a value can come.
+    distance = np.copysign(max(1e-9 * abs(start - level), 1e-7 * abs(level)), start - level)
+    near, nearer = (
+        np.abs(evaluate_all(using, point | {name: np.full(_TRIALS, level + share * distance)}))
+        for share in (1, _GROWTH**-2)
+    )
+    return bool((nearer > _GROWTH * near).any(axis=0).mean() > 0.3)
 
 
 def _factors(product: Node) -> list[Node]:

@@ -15,7 +15,7 @@ from solver.control.model.collocation.programme import DATUM, Affine, Programme,
 from solver.control.model.collocation.recall import Recall
 from solver.control.model.collocation.settings import Freedom
 from solver.control.model.collocation.smoothing import crossed_kinks
-from solver.control.model.poles import kept_signs
+from solver.control.model.poles import kept_ranges
 from solver.control.problems.algebra import ZERO, rebuilt, times
 from solver.control.problems.angles import wrapped
 from solver.control.problems.echoes import fixed_lags
@@ -25,11 +25,6 @@ from solver.formula import Node, substitute, variable
 
 _LENGTH = variable("#length")
 _PUSH_COST = times(variable("#price"), times(variable("#push"), variable("#push")))
-_RANGES = {
-    -1: (-np.inf, 0.0),
-    0: (-np.inf, np.inf),
-    1: (0.0, np.inf),
-}  # of a state, by the sign that it keeps
 _NARROWEST_FREE = 1e-6  # a segment between free knots, as a share of the mean
 
 
@@ -91,8 +86,8 @@ class Transcription:
         ] = False
         new = np.ones(self.grid.positions.size, bool)
         new[self.grid.row_nodes[1:][shared]] = False
-        signs = kept_signs(self.problem)
-        ranges = (_RANGES[signs.get(name, 0)] for name in self.problem.state_names)
+        kept = kept_ranges(self.problem)
+        ranges = (kept.get(name, (-np.inf, np.inf)) for name in self.problem.state_names)
         return [self.programme.symbols(int(new.sum()), *each)[new.cumsum() - 1] for each in ranges]
 
     def _controls(self) -> list[Affine]:
