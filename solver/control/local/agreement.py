@@ -15,11 +15,14 @@ from solver.control.local.optimum import Answer, Optimum, Stop
 from solver.control.local.schedule import FINISHING, RANKING
 from solver.control.local.shooting import projected
 from solver.control.local.step import Guess, step
+from solver.control.local.weighing import allowed_error, is_large, weighed, worst_divided
+from solver.control.model.candidate import Candidate
 from solver.control.model.collocation import grid
 from solver.control.model.collocation.settings import CLOSE, HOT
 from solver.control.model.discrete import Discretisation
 
 _MOST_INTERVALS = 1500  # unless the mesh itself needs more
+_MOST_VALUES = 75_000  # likewise, of the states on all intervals: about a gigabyte
 _MOST_UNDEFINED = 2  # subdivisions in a row of an interval that cannot be simulated
 _MOST_CORRECTIONS, _MOST_RETRIES = 8, 2
 _OPEN_GAP = 1e-9  # of a state's size
@@ -34,9 +37,13 @@ def finer_cuts(
 
     `earlier` has the largest defect before each subdivision so far.
     """
-    defects = np.zeros(optimum.cuts.size - 1)
-    defects[optimum.collocation.grid.intervals] = _defects(model, optimum, max(1e-2 * allowed, 1e-10))
-    largest = float(defects.max())
+    if optimum.errors is None:
+        defects = np.zeros(optimum.cuts.size - 1)
+        defects[optimum.collocation.grid.intervals] = _defects(model, optimum, max(1e-2 * allowed, 1e-10))
+        largest, cuts = float(defects.max()), grid.refined(optimum.candidate, optimum.cuts, defects / allowed)
+    else:
+        allowed = allowed_error(model, allowed)
+        largest, cuts = float(optimum.errors.sum()), worst_divided(optimum, optimum.errors, allowed)
     # Shorter intervals do little for a kink or a jump that moves with them, and nothing for a state that blows up.
     stubborn = earlier and largest > 0.3 * earlier[-1] and optimum.collocation.edges.exist
     undefined = (
@@ -44,7 +51,7 @@ def finer_cuts(
     )
     if largest <= allowed or stubborn or undefined:
         return None, largest
-    return _affordable(optimum, grid.refined(optimum.candidate, optimum.cuts, defects / allowed)), largest
+    return _affordable(optimum, cuts), largest
 
 
 def corrected(model: Discretisation, optimum: Optimum) -> Optimum:
@@ -52,6 +59,8 @@ def corrected(model: Discretisation, optimum: Optimum) -> Optimum:
     if not enabled("gaps"):
         return optimum
     with np.errstate(all="ignore"):
+        if is_large(model) and _needs_no_closing(model, optimum.candidate):
+            return optimum
         optimum, gaps = _closed(model, optimum)
         for _ in range(_MOST_RETRIES):
             wide = gaps[optimum.cuts[:-1].astype(int)] > 1e-3 * gaps.max()
@@ -63,20 +72,29 @@ def corrected(model: Discretisation, optimum: Optimum) -> Optimum:
             if not finer.feasible or (closed := _closed(model, finer))[1].max() > gaps.max():
                 break
             optimum, gaps = closed
-    return optimum
+        return weighed(model, optimum)
 
 
 def confirmed(model: Discretisation, optimum: Optimum) -> Answer:
     """The answer with the states of one run from the start, moved onto the limits, unless that run drifts off."""
     candidate = optimum.candidate
     whole = model.simulated(candidate)
-    sizes = np.maximum(np.abs(candidate.states).max(axis=0), model.simulator.floors[: whole.states.shape[1]])
-    drift = (np.abs(whole.states - candidate.states) / sizes).max()
+    drift = _drift(model, candidate, whole)
     if drift <= _DRIFT or (drift <= _MENDABLE and not model.assess(candidate).feasible):
         found = projected(model, whole)
         if found.score.feasible:
             return found
     return Answer(candidate, model.assess(candidate))
+
+
+def _drift(model: Discretisation, candidate: Candidate, whole: Candidate) -> float:
+    sizes = np.maximum(np.abs(candidate.states).max(axis=0), model.simulator.floors[: whole.states.shape[1]])
+    return float((np.abs(whole.states - candidate.states) / sizes).max())
+
+
+def _needs_no_closing(model: Discretisation, candidate: Candidate) -> bool:
+    """Whether one run from the start will do for the answer, since it stays near and has no limit to miss."""
+    return not model.problem.limits and _drift(model, candidate, model.simulator.whole(candidate)) <= _MENDABLE / 2
 
 
 def _defects(model: Discretisation, optimum: Optimum, tolerance: float) -> Vector:
@@ -90,7 +108,8 @@ def _defects(model: Discretisation, optimum: Optimum, tolerance: float) -> Vecto
 
 
 def _affordable(optimum: Optimum, cuts: Vector) -> Vector | None:
-    most = max(_MOST_INTERVALS, 2 * optimum.candidate.times.size + optimum.cuts.size // 2)
+    intervals = min(_MOST_INTERVALS, _MOST_VALUES // optimum.candidate.states.shape[1])
+    most = max(intervals, 2 * optimum.candidate.times.size + optimum.cuts.size // 2)
     return cuts if cuts.size <= most else None
 
 
@@ -109,7 +128,7 @@ def _closed(model: Discretisation, optimum: Optimum) -> tuple[Optimum, Vector]:
         if not gaps.max() > precision.tolerance or idle > (least.max() > _OPEN_GAP):
             break
         found = collocation.nlp.solve(point, found.scaling, HOT, FINISHING.tolerance, 40, found)
-        lost = not found.converged and found.cost > optimum.cost + 1e-6 * optimum.scale
+        lost = not found.converged and found.cost > optimum.solution.cost + 1e-6 * optimum.scale
         if lost or found.violation > max(1e-9, optimum.solution.violation):
             break
     return optimum, least

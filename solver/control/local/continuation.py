@@ -9,6 +9,7 @@ from solver.control.local.mechanisms import enabled
 from solver.control.local.optimum import Optimum, Stop
 from solver.control.local.schedule import WIDTHS, Schedule, Stage
 from solver.control.local.step import Guess, step, step_in_scale
+from solver.control.local.weighing import weighed
 from solver.control.model.candidate import Candidate
 from solver.control.model.collocation import grid
 from solver.control.model.collocation.settings import HOT, WARM, Freedom
@@ -44,6 +45,7 @@ def solve(model: Discretisation, start: Candidate | Optimum, schedule: Schedule,
         defects: list[float] = []
         while True:
             optimum = _continued(model, guess, stage, schedule)
+            optimum = optimum if optimum is guess.source else weighed(model, optimum)
             done = not optimum.feasible or optimum.cost > schedule.ceiling or optimum is guess.source
             if done or len(defects) == schedule.subdivisions:
                 return optimum

@@ -36,6 +36,8 @@ class Optimum:
     status: Stop
     stage: Stage
     largest_scale: float = math.inf  # that later solves may give the objective
+    errors: Vector | None = None  # of a large model: what each interval's defects do to the cost, as a share of it
+    correction: float = 0.0  # of the cost, for those defects
 
     @cached_property
     def candidate(self) -> Candidate:
@@ -53,7 +55,7 @@ class Optimum:
 
     @property
     def cost(self) -> float:
-        return self.solution.cost
+        return self.solution.cost + self.correction
 
     @property
     def scale(self) -> float:

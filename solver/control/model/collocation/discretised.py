@@ -8,7 +8,7 @@ import numpy as np
 from solver.contracts import Vector
 from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
-from solver.control.model.collocation.grid import POINTS
+from solver.control.model.collocation.grid import POINTS, SLOPES
 from solver.control.model.collocation.ipopt import Nlp
 from solver.control.model.collocation.settings import Floors, Freedom, Solution
 from solver.control.model.collocation.transcription import Transcription
@@ -54,13 +54,13 @@ class Collocation(Transcription):
 
     def sizes(self, point: Vector, floors: Floors) -> Vector:
         """Each variable's scale: how much it varies along the trajectory, or a part of its size."""
-        sizes = np.ones(point.size)
+        sizes, rooms = np.ones(point.size), self.programme.upper - self.programme.lower
         for group, least in zip((self.states, self.controls, self.free.values()), floors, strict=True):
             for symbols, floor in zip(group, least, strict=True):
                 values = symbols.at(point)
                 if symbols.symbols.size:
                     share = 0.1 if group is self.states else 1.0
-                    room = (self.programme.upper - self.programme.lower)[symbols.places].max()
+                    room = rooms[symbols.places].max()
                     sizes[symbols.places] = min(
                         max(np.ptp(values), share * np.abs(values).max(), floor), room or 1.0
                     )
@@ -126,6 +126,24 @@ class Collocation(Transcription):
         for recall in self.recalls.values():
             found[:, :count] = recall.blamed(found[:, :count])
         return Defects(found[:, :count], found[:, count:], np.abs(parts[:, count:]).sum(axis=0))
+
+    def cost_errors(self, solution: Solution, simulator: Simulator, precision: Precision) -> tuple[Vector, float]:
+        """To first order, what each interval's defects add to the optimal cost.
+
+        Also returns the part of their sum that the integrals' shifts have already put into the cost.
+        """
+        found = self.defects(solution.point, simulator, precision)
+        weights, count = np.array(self.costates(solution)), len(self.states)
+        values = {name: value.at(solution.point) for name, value in self.inputs.items()}
+        before = np.array(evaluate_all(self.smooth_integrands, values))
+        # The change of the Lagrangian when each interval's end is shifted by its defect.
+        shifts = np.kron(found.states.T, np.arange(POINTS.size) == POINTS.size - 1)
+        values |= {name: values[name] - shift for name, shift in zip(self.problem.state_names, shifts, strict=True)}
+        changes = np.array(evaluate_all(self.smooth_integrands, values)) - before
+        changes[:count] += np.kron(found.states.T, SLOPES[:, -1])
+        terms = (weights * changes).sum(axis=0).reshape(-1, POINTS.size).sum(axis=1)
+        prices = weights[count:, 0] / self.grid.weights[0]
+        return terms + found.integrals @ prices, float(prices[1:] @ self.total_shifts.at(solution.point))
 
     def shifted(
         self, solution: Solution, simulator: Simulator, precision: Precision

@@ -1,0 +1,57 @@
+"""Judging the intervals of a large model by what their defects do to the cost.
+
+A stiff chain has a boundary layer after each step of a control. Following every state through it takes dozens of
+intervals, which a model with hundreds of states cannot afford, and does not need. The multipliers say what each
+defect costs (the dual-weighted residual of Becker and Rannacher, 2001). Their sum corrects the cost, and the controls
+that are found lose only about its square.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from solver.contracts import Vector
+from solver.control.local.optimum import Optimum
+from solver.control.model.collocation import grid
+from solver.control.model.discrete import Discretisation
+
+_MANY_STATES = 20  # with fewer, intervals are cheap enough to follow every state
+_LOSS = 100.0  # at most this times the square of the cost's relative error is lost; 2 to 30 were measured
+_LEAST_SIZE = 1e-3  # of the objective's scale: a cost below this has no digits of its own
+_TOLERANCE = 1e-7  # of the simulation that finds the defects
+_ORDER = 3  # of an interval's error in its length: lower than on smooth arcs, since layers lie at intervals' starts
+_MOST_PIECES = 8
+
+
+def is_large(model: Discretisation) -> bool:
+    return len(model.problem.states) >= _MANY_STATES
+
+
+def weighed(model: Discretisation, optimum: Optimum) -> Optimum:
+    """A large model's optimum with each interval's share of the cost's error, and with its cost corrected."""
+    if not (is_large(model) and optimum.feasible):
+        return optimum
+    collocation, solution = optimum.collocation, optimum.solution
+    precision = model.precision(optimum.candidate, _TOLERANCE)
+    terms, shifted = collocation.cost_errors(solution, model.simulator, precision)
+    errors = np.zeros(optimum.cuts.size - 1)
+    errors[collocation.grid.intervals] = np.abs(terms)
+    correction = float(terms.sum()) - shifted
+    size = max(min(abs(solution.cost), optimum.scale), _LEAST_SIZE * optimum.scale)
+    return replace(optimum, errors=errors / size, correction=correction if math.isfinite(correction) else 0.0)
+
+
+def allowed_error(model: Discretisation, loss: float) -> float:
+    """The cost's relative error at which the controls lose at most this share of it, and less than is asked for."""
+    return math.sqrt(min(loss, 0.1 * (model.mesh.accuracy or math.inf)) / _LOSS)
+
+
+def worst_divided(optimum: Optimum, errors: Vector, allowed: float) -> Vector:
+    """Cuts for the fewest intervals that leave half of the allowed error to the others."""
+    errors = np.nan_to_num(errors, nan=1.0, posinf=1.0)
+    order = np.argsort(errors, kind="stable")
+    worst = order[errors[order].cumsum() > allowed / 2]
+    pieces = np.ones(errors.size)
+    pieces[worst] = np.ceil((errors[worst] * 2 * worst.size / allowed) ** (1 / _ORDER)).clip(2, _MOST_PIECES)
+    return grid.divided(optimum.candidate, optimum.cuts, pieces)
