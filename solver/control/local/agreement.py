@@ -94,7 +94,10 @@ def _drift(model: Discretisation, candidate: Candidate, whole: Candidate) -> flo
 
 def _needs_no_closing(model: Discretisation, candidate: Candidate) -> bool:
     """Whether one run from the start will do for the answer, since it stays near and has no limit to miss."""
-    return not model.problem.limits and _drift(model, candidate, model.simulator.whole(candidate)) <= _MENDABLE / 2
+    return (
+        not model.problem.limits
+        and _drift(model, candidate, model.simulator.whole(candidate)) <= _MENDABLE / 2
+    )
 
 
 def _defects(model: Discretisation, optimum: Optimum, tolerance: float) -> Vector:

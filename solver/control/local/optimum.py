@@ -36,7 +36,9 @@ class Optimum:
     status: Stop
     stage: Stage
     largest_scale: float = math.inf  # that later solves may give the objective
-    errors: Vector | None = None  # of a large model: what each interval's defects do to the cost, as a share of it
+    errors: Vector | None = (
+        None  # of a large model: what each interval's defects do to the cost, as a share of it
+    )
     correction: float = 0.0  # of the cost, for those defects
 
     @cached_property

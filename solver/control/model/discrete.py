@@ -39,6 +39,9 @@ class Discretisation:
         with np.errstate(all="ignore"):
             self.sizes = measure(problem, mesh, self.simulator)
         self.simulator.floors = 1e-3 * self.sizes.states
+        self._assessed: tuple[tuple[int, bytes], Vector, float] | None = (
+            None  # with its arrivals and their effort
+        )
         self._observers: dict[bytes, Observer] = {}
         self._programmes: dict[tuple[object, ...], Collocation] = {}
 
@@ -100,7 +103,7 @@ class Discretisation:
     def assess(self, candidate: Candidate, relaxed: bool = False) -> Score:
         """By a simulation of each segment from its own first row, which unstable dynamics cannot carry away."""
         with np.errstate(all="ignore"):
-            arrived = self.simulator.arrivals(candidate, self.precision(candidate), True)
+            arrived = self._arrivals(candidate)
             observer, batch = self.observer(candidate), batch_of(candidate)
             (outcome,) = observer.outcomes(batch, arrived[None])
         if not (np.isfinite(outcome[-1]) and np.isfinite(arrived).all()):
@@ -112,6 +115,17 @@ class Discretisation:
         broken = max(self.outside(candidate, relaxed), gaps[gaps > _GAP * sizes].max(initial=0))
         feasible = not broken and (excess <= self.allowances(candidate, values)[observer.owners]).all()
         return Score(float(outcome[-1]), float(max(excess.max(initial=0), broken)), bool(feasible))
+
+    def _arrivals(self, candidate: Candidate) -> Vector:
+        """An answer is assessed by several checks in turn. Each is counted, so that this memory changes no search."""
+        key, meter = (self.fineness, candidate.vector().tobytes()), self.meter
+        if self._assessed and self._assessed[0] == key:
+            meter.spend(self._assessed[2], evaluations=1)
+        else:
+            before = meter.effort
+            arrived = self.simulator.arrivals(candidate, self.precision(candidate), True)
+            self._assessed = key, arrived, meter.effort - before
+        return self._assessed[1].copy()
 
     def rough_miss(self, candidate: Candidate) -> float:
         """About how far one run from the start breaks the limits. A wild candidate is dear to simulate precisely."""

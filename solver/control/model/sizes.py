@@ -3,6 +3,7 @@
 Bounds say little: users give ±1e6, or none. A control's amplitude is instead the least that has a marked effect.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,11 +16,14 @@ from solver.control.model.simulation.simulator import ROUGH, Simulator
 from solver.control.model.simulation.trajectory import Batch
 from solver.control.problems.problem import ControlProblem, FreeValue
 from solver.formula import evaluate_all, walk
+from solver.formula.arrays import split_name
 from solver.request import Mesh
 
 _TRIAL_SEGMENTS = 8
 _LADDER = 10.0 ** np.arange(-8, 1)  # shares of a control's range
 _OPEN_RANGE = 1e8  # stands in for the range of a control without bounds
+_OPEN_LADDER = np.append(_LADDER / 10, _LADDER * _OPEN_RANGE)
+_MOST_TRIED = 20  # controls, one by one: each takes up to 19 simulations
 _NEARLY_ALL = 30  # a range at most this many amplitudes wide is taken at its word
 _ALL_BUT_ZERO = 2e-4  # of the far bound: a near one below this only keeps a value from 0
 _TRIALS = 8
@@ -217,24 +221,33 @@ def _batch(rows: Candidate, controls: Vector) -> Batch:
 def _amplitudes(
     problem: ControlProblem, rows: Candidate, simulator: Simulator, rest: Vector, known: Vector
 ) -> Vector:
-    (lower, upper), amplitudes = control_bounds(problem), []
+    lower, upper = control_bounds(problem)
+    rooms, amplitudes = np.maximum(upper - rest, rest - lower), np.zeros(rest.size)
+    ways = np.where(upper - rest == rooms, 1, -1)
     angles = {
         name for node in walk(problem.integrands) if node.op in ("sin", "cos") for name in node.variables
     }
-    for k, room in enumerate(np.maximum(upper - rest, rest - lower)):
-        rungs = _LADDER * room if np.isfinite(room) else np.append(_LADDER / 10, _LADDER * _OPEN_RANGE)
-        controls = np.tile(rest, (rungs.size + 1, rows.times.size, 1))
-        controls[..., k] += np.append(rungs[0] / 10, rungs)[:, None] * (
-            1 if upper[k] - rest[k] == room else -1
+    for group in _tried_together(problem, rooms):
+        bounded = np.isfinite(rooms[group[0]])
+        rungs = np.outer(
+            _LADDER if bounded else _OPEN_LADDER, rooms[group] if bounded else np.ones(len(group))
         )
+        controls = np.tile(rest, (len(rungs) + 1, rows.times.size, 1))
+        controls[..., group] += (np.vstack([rungs[0] / 10, rungs]) * ways[group])[:, None]
         rung = _marked_rung(problem, simulator.batch(rows, _batch(rows, controls), ROUGH, ~rows.jumps), known)
-        unmarked = room if np.isfinite(room) else max(1.0, abs(rest[k]))
-        amplitude = np.append(3 * rungs, unmarked)[rung]
-        trusted = room < _NEARLY_ALL * amplitude or problem.controls[k].values
-        amplitudes.append(
-            room if trusted or (problem.controls[k].name in angles and room <= 360) else amplitude
-        )
-    return np.array(amplitudes, float)
+        unmarked = rooms[group] if bounded else np.maximum(1.0, np.abs(rest[group]))
+        amplitudes[group] = np.vstack([3 * rungs, unmarked])[rung]
+    listed = np.array([bool(control.values) for control in problem.controls], bool)
+    turning = np.array([name in angles for name in problem.control_names], bool) & (rooms <= 360)
+    return np.where((rooms < _NEARLY_ALL * amplitudes) | listed | turning, rooms, amplitudes)
+
+
+def _tried_together(problem: ControlProblem, rooms: Vector) -> list[list[int]]:
+    """Each control has trials of its own. Among very many, the entries of a vector share theirs."""
+    groups = defaultdict(list)
+    for k, name in enumerate(problem.control_names):
+        groups[name if rooms.size <= _MOST_TRIED else split_name(name)[0], np.isfinite(rooms[k])].append(k)
+    return list(groups.values())
 
 
 def _marked_rung(problem: ControlProblem, arrived: Vector, known: Vector) -> int:

@@ -127,7 +127,9 @@ class Collocation(Transcription):
             found[:, :count] = recall.blamed(found[:, :count])
         return Defects(found[:, :count], found[:, count:], np.abs(parts[:, count:]).sum(axis=0))
 
-    def cost_errors(self, solution: Solution, simulator: Simulator, precision: Precision) -> tuple[Vector, float]:
+    def cost_errors(
+        self, solution: Solution, simulator: Simulator, precision: Precision
+    ) -> tuple[Vector, float]:
         """To first order, what each interval's defects add to the optimal cost.
 
         Also returns the part of their sum that the integrals' shifts have already put into the cost.
@@ -138,7 +140,9 @@ class Collocation(Transcription):
         before = np.array(evaluate_all(self.smooth_integrands, values))
         # The change of the Lagrangian when each interval's end is shifted by its defect.
         shifts = np.kron(found.states.T, np.arange(POINTS.size) == POINTS.size - 1)
-        values |= {name: values[name] - shift for name, shift in zip(self.problem.state_names, shifts, strict=True)}
+        values |= {
+            name: values[name] - shift for name, shift in zip(self.problem.state_names, shifts, strict=True)
+        }
         changes = np.array(evaluate_all(self.smooth_integrands, values)) - before
         changes[:count] += np.kron(found.states.T, SLOPES[:, -1])
         terms = (weights * changes).sum(axis=0).reshape(-1, POINTS.size).sum(axis=1)
