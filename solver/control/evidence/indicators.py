@@ -1,22 +1,34 @@
 """Where a mesh is too coarse, by the Hamiltonian at an optimum's collocation points, and by simulation between them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from solver.contracts import Vector
 from solver.control.local.optimum import Optimum
 from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
-from solver.control.model.collocation.grid import divided
+from solver.control.model.collocation.grid import LENGTH, divided
+from solver.control.model.collocation.recall import Recall
 from solver.control.model.discrete import Discretisation
 from solver.control.model.sizes import control_bounds
+from solver.control.problems.echoes import control_lags
 from solver.control.problems.problem import TIME
-from solver.control.problems.timing import MIDDLE
+from solver.control.problems.timing import MIDDLE, separation
 from solver.formula import evaluate, evaluate_all
 
 _STEPS = np.concatenate(
     [-(2.0 ** -np.arange(0, 22, 0.5)), 2.0 ** -np.arange(21.5, -0.5, -0.5)]
 )  # of a control's scale
 _SAMPLES = 8  # in each interval of collocation
+
+
+class _Later(NamedTuple):
+    """The inputs and the costates one lag after each point, and the control that each echo then repeats."""
+
+    values: dict[str, Vector]
+    weights: list[Vector]
+    sources: dict[str, str]
 
 
 class Hamiltonian:
@@ -30,6 +42,7 @@ class Hamiltonian:
             {name: value.at(point) for name, value in collocation.inputs.items()},
         )
         self._formulas, self._weights = collocation.exact_integrands, collocation.costates(optimum.solution)
+        self._later = [self._after(collocation.rows, lag) for lag in control_lags(model.problem).tolist()]
         self._own = self._with({})
         self._scales = [
             optimum.solution.scaling.symbols[u.symbols].max(initial=0) for u in collocation.controls
@@ -52,7 +65,7 @@ class Hamiltonian:
         """
         problem, total = self._problem, np.zeros(self._own.size)
         limited = {name for limit in problem.path_limits for name in limit.excess.variables}
-        limited |= {source.name for source in problem.repeated.values()}  # most of its effect comes later
+        limited |= {source.name for echo, source in problem.repeated.items() if echo in limited}
         for control, scale, lower, upper in zip(
             problem.controls, self._scales, *control_bounds(problem), strict=True
         ):
@@ -66,8 +79,32 @@ class Hamiltonian:
         return self._by_segment(total)
 
     def _with(self, controls: dict[str, Vector]) -> Vector:
-        values = evaluate_all(self._formulas, self._values | controls)
-        return np.sum([weight * value for weight, value in zip(self._weights, values, strict=True)], axis=0)
+        now = self._values | controls
+        total = self._weighted(now, self._weights)
+        for values, weights, sources in self._later:
+            total = total + self._weighted(
+                values | {echo: now[name] for echo, name in sources.items()}, weights
+            )
+        return total
+
+    def _weighted(self, values: dict[str, Vector], weights: list[Vector]) -> Vector:
+        found = evaluate_all(self._formulas, values)
+        return np.sum([weight * value for weight, value in zip(weights, found, strict=True)], axis=0)
+
+    def _after(self, rows: Candidate, lag: float) -> _Later:
+        """A delayed control also enters the Hamiltonian one lag later, unless that is beyond the end."""
+        problem, grid = self._problem, self._grid
+        later, points = Recall.of(rows, grid, -lag), grid.weights.size
+        values = {name: later.between(np.broadcast_to(each, points)) for name, each in self._values.items()}
+        values[LENGTH] = self._values[LENGTH]
+        within = self._values[TIME] + lag <= rows.times[-1] + separation(rows.times[0], rows.times[-1])
+        weights = [within * grid.weights * later.between(each / grid.weights) for each in self._weights]
+        echoes = (
+            (problem.state_names[k], echo) for k, echo in problem.echoes.items() if echo.lag.value == lag
+        )
+        return _Later(
+            values, weights, {name: e.source.name for name, e in echoes if problem.steered(e.source)}
+        )
 
     def _by_segment(self, values: Vector) -> Vector:
         return np.bincount(self._grid.segment, np.nan_to_num(values), self._candidate.jumps.size).astype(

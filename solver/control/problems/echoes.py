@@ -24,14 +24,18 @@ def fixed_lags(problem: ControlProblem) -> Vector:
     return np.unique([echo.lag.value for echo in problem.echoes.values()])
 
 
+def control_lags(problem: ControlProblem) -> Vector:
+    """Those of them by which a control is delayed."""
+    return np.unique([echo.lag.value for echo in problem.echoes.values() if problem.steered(echo.source)])
+
+
 def returns(problem: ControlProblem, times: Vector, most: int) -> Vector:
     """When jumps at these rising times come back, before the last of them. The lags must be fixed.
 
     A control's own jump is always followed, since the rates jump again. The smoother returns are followed for as
     long as they number at most `most`.
     """
-    steering = [echo.lag.value for echo in problem.echoes.values() if problem.steered(echo.source)]
-    found, latest = _shifted(times, np.unique(steering), times), times
+    found, latest = _shifted(times, control_lags(problem), times), times
     for _ in range(_SMOOTHEST):
         latest = _shifted(latest, fixed_lags(problem), times)
         more = _shifted(np.append(found, latest), np.zeros(1), times)

@@ -9,6 +9,7 @@ from solver.control.problems.echoes import returns
 from solver.control.problems.problem import ControlProblem
 from solver.control.problems.timing import with_breaks
 
+LENGTH = "#length"  # the variable for an interval's length in time
 POINTS = np.array([(4 - np.sqrt(6)) / 10, (4 + np.sqrt(6)) / 10, 1.0])
 WEIGHTS = np.array([(16 - np.sqrt(6)) / 36, (16 + np.sqrt(6)) / 36, 1 / 9])
 _POWERS = np.arange(4)

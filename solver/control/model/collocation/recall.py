@@ -15,6 +15,7 @@ from solver.control.problems.timing import separation
 _NODES = np.append(0, POINTS)
 # From the powers of a share of an interval, the weights of its cubic's values at 0 and at the points.
 _BASIS = np.linalg.inv(_NODES[:, None] ** np.arange(_NODES.size))
+_PARABOLA = np.linalg.inv(POINTS[:, None] ** np.arange(POINTS.size))
 
 
 class Recall(NamedTuple):
@@ -49,6 +50,11 @@ class Recall(NamedTuple):
             return rows[grid.segment[last]]
         share = grid.share[last] - grid.length[last] * (1 - self.share)
         return rows[grid.segment[last]] * (1 - share) + rows[grid.segment[last] + 1] * share
+
+    def between(self, values: Vector) -> Vector:
+        """From values at the collocation points alone, such as costates, by each interval's parabola."""
+        weights = self.share[:, None] ** np.arange(POINTS.size) @ _PARABOLA
+        return (values.reshape(-1, POINTS.size)[self.interval] * weights).sum(axis=1)
 
     def blamed(self, errors: Vector) -> Vector:
         """Each interval's errors, raised to those of the intervals that read it, since they may be its doing."""

@@ -10,7 +10,7 @@ from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
 from solver.control.model.collocation.drains import continued
 from solver.control.model.collocation.edges import Edges
-from solver.control.model.collocation.grid import POINTS, SLOPES, Grid
+from solver.control.model.collocation.grid import LENGTH, POINTS, SLOPES, Grid
 from solver.control.model.collocation.programme import DATUM, Affine, Programme, stacked
 from solver.control.model.collocation.recall import Recall
 from solver.control.model.collocation.settings import Freedom
@@ -23,7 +23,7 @@ from solver.control.problems.problem import TIME, ControlProblem, Echo, Limit
 from solver.control.problems.timing import MIDDLE
 from solver.formula import Node, substitute, variable
 
-_LENGTH = variable("#length")
+_LENGTH = variable(LENGTH)
 _PUSH_COST = times(variable("#price"), times(variable("#push"), variable("#push")))
 _NARROWEST_FREE = 1e-6  # a segment between free knots, as a share of the mean
 
