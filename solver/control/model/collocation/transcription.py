@@ -1,6 +1,7 @@
 """A control problem on given rows, written as a programme by three-point Radau collocation."""
 
-from collections.abc import Sequence
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -161,14 +162,19 @@ class Transcription:
         return self.problem.timing.frozen(formulas, self._moving and not pinned, values)
 
     def _apply(self, formulas: Sequence[Node], inputs: dict[str, Affine]) -> list[Affine]:
-        return self.edges.apply(self._frozen(formulas), inputs | self.free)
+        frozen = self._frozen(formulas)
+        return self.edges.apply(frozen, _read_by(frozen, ChainMap(self.free, inputs)))
 
-    def _at_rows(self, rows: np.ndarray, arriving: np.ndarray | bool = True) -> dict[str, Affine]:
+    def _at_rows(
+        self, rows: np.ndarray, arriving: np.ndarray | bool = True, formula: Node | None = None
+    ) -> dict[str, Affine]:
+        """The formulas' inputs there. Given one `formula`, the states are only those that it reads."""
         problem, before = self.problem, np.maximum(rows - arriving, 0)
         inputs = {TIME: self.times[rows], MIDDLE: Affine.of(self.rows.times[rows])}
         inputs |= {
             name: x[self.grid.row_nodes[rows]]
             for name, x in zip(problem.state_names, self.states, strict=True)
+            if formula is None or name in formula.variables
         }
         for name, control, held in zip(problem.control_names, self.controls, self.rows.held, strict=True):
             inputs[name] = control[before if held else rows]
@@ -262,20 +268,24 @@ class Transcription:
                 self.programme.require(values[self.grid.row_nodes[row + 1]] - new)
 
     def _path_limits(self) -> None:
+        at_points = self._at_points()
         for level in self._drains.levels:
-            self._impose(Limit(level, -1, ZERO, ""), self._at_points())
+            self._impose(Limit(level, -1, ZERO, ""), at_points)
         for limit in self.problem.path_limits:
-            self._impose(limit, self._at_rows(*meshes.limit_points(self.problem, self.rows, limit)))
+            rows, arriving = meshes.limit_points(self.problem, self.rows, limit)
+            self._impose(limit, self._at_rows(rows, arriving, limit.excess))
             if self.freedom.between and limit.side:
                 during = np.isin(self.grid.segment, self.rows.segments_during(self.problem, limit.during))
                 during &= (self.grid.share < 1 - 1e-9) | (self._frozen([limit.excess]) != [limit.excess])
-                self._impose(limit, {name: value[during] for name, value in self._at_points().items()})
+                inputs = _read_by([limit.excess], at_points)
+                self._impose(limit, {name: value[during] for name, value in inputs.items()})
 
     def _impose(self, limit: Limit, inputs: dict[str, Affine]) -> None:
         """A plain limit on a state becomes its variable's bound. One that no variable can affect is left out."""
         programme, affected = self.programme, np.zeros(len(inputs[TIME]), bool)
+        inputs = _read_by([limit.excess], inputs)
         for name in limit.excess.variables:
-            affected |= programme.varies((inputs | self.free)[name])
+            affected |= programme.varies(self.free[name] if name in self.free else inputs[name])
         inputs = {name: value[affected] for name, value in inputs.items()}
         if not affected.any():
             return
@@ -297,7 +307,7 @@ class Transcription:
         }
         samples = {}
         for sample in problem.samples:
-            row = self._at_rows(np.array([self.rows.row_of(problem, sample.time)]))
+            row = self._at_rows(np.array([self.rows.row_of(problem, sample.time)]), formula=sample.value)
             inputs |= {f"{name} of {sample.name}": value for name, value in row.items()}
             samples[sample.name] = substitute(
                 sample.value, {name: variable(f"{name} of {sample.name}") for name in row}
@@ -320,7 +330,7 @@ class Transcription:
 
     def _fit(self) -> None:
         for series in (series for series in self.problem.fit if series.times):
-            inputs = self._at_rows(meshes.rows_at(self.problem, self.rows, series.times))
+            inputs = self._at_rows(meshes.rows_at(self.problem, self.rows, series.times), formula=series.cost)
             data = {name: Affine.of(values) for name, values in series.data.items()}
             (costs,) = self._apply([series.cost], inputs | data)
             self.programme.minimise(costs * self.problem.sign)
@@ -332,3 +342,9 @@ class Transcription:
                     excess = (values[1:] - values[:-1] - (self.times[1:] - self.times[:-1]) * bound) * side
                     distinct = (values.symbols[1:] != values.symbols[:-1]).any(axis=1)
                     self.programme.require(excess[distinct], -np.inf, 0.0)
+
+
+def _read_by(formulas: Sequence[Node], inputs: Mapping[str, Affine]) -> dict[str, Affine]:
+    """The times, and the inputs that the formulas read. Handling all for each of many limits would be quadratic."""
+    names = {TIME, MIDDLE}.union(*(formula.variables for formula in formulas))
+    return {name: inputs[name] for name in sorted(names) if name in inputs}
