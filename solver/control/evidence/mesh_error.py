@@ -9,7 +9,7 @@ import numpy as np
 from solver.contracts import Vector
 from solver.control.local import listed
 from solver.control.local.continuation import solve
-from solver.control.local.finishing import refuted
+from solver.control.local.finishing import finished, refuted
 from solver.control.local.meshing import on_mesh
 from solver.control.local.optimum import Optimum, Stop
 from solver.control.local.schedule import RANKING, SCOUTING, Schedule
@@ -77,8 +77,11 @@ def follow_up(model: Discretisation, cost: float, other: Comparison | None) -> V
     if other is None or other.cost > cost - expected - 1e3 * model.resolution(other.candidate):
         return None
     found = on_mesh(model, other.candidate, model.mesh.segments, RANKING)
-    gained = found.feasible and not model.problem.listed and found.cost < cost - _NOTICEABLE * abs(cost)
-    return found.candidate.vector() if gained else None
+    goal = cost - _NOTICEABLE * abs(cost)
+    if not found.feasible or model.problem.listed or found.cost >= goal:
+        return None
+    # A ranking's few intervals may promise a gain that is only their own error.
+    return found.candidate.vector() if finished(model, found).cost < goal else None
 
 
 def _on(model: Discretisation, optimum: Candidate, segments: int, schedule: Schedule) -> Comparison | None:
