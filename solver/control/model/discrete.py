@@ -12,7 +12,8 @@ from solver.control.model.collocation.settings import Freedom
 from solver.control.model.cost_size import cost_size
 from solver.control.model.meter import Meter
 from solver.control.model.simulation.outcomes import Observer
-from solver.control.model.simulation.simulator import ROUGH, Precision, Simulator, batch_of
+from solver.control.model.simulation.piecemeal import simulator_for
+from solver.control.model.simulation.simulator import ROUGH, Precision, batch_of
 from solver.control.model.sizes import control_bounds, free_bounds, limit_sizes, measure
 from solver.control.problems.angles import wrapped
 from solver.control.problems.problem import ControlProblem
@@ -35,7 +36,7 @@ class Discretisation:
     def __init__(self, problem: ControlProblem, mesh: Mesh, tolerance: float) -> None:
         self.problem, self.mesh, self.tolerance, self.fineness = problem, mesh, tolerance, 0
         self.meter = Meter()
-        self.simulator = Simulator(problem, mesh.interpolation != "constant", self.meter)
+        self.simulator = simulator_for(problem, mesh.interpolation != "constant", self.meter)
         with np.errstate(all="ignore"):
             self.sizes = measure(problem, mesh, self.simulator)
         self.simulator.floors = 1e-3 * self.sizes.states

@@ -45,9 +45,14 @@ class WorstCase(Stack):
         return self.usual_costs
 
 
-def with_objective(stack: Stack, parts: Sequence[ControlProblem]) -> Stack:
-    """`parts` are the scenarios in the stack's variables."""
-    return _worst(stack, parts) if stack.combine == "worst" else _weighted(stack, parts)
+def with_objective(stack: Stack) -> Stack:
+    return _worst(stack, stack.parts) if stack.combine == "worst" else _weighted(stack, stack.parts)
+
+
+def running_cost(stack: Stack, chosen: slice) -> Node:
+    """What these scenarios add to the stack's running cost. In a worst case theirs are integrals instead."""
+    costs = (part.running_cost for part in stack.parts[chosen])
+    return ZERO if stack.combine == "worst" else _sum(zip(stack.shares[chosen], costs, strict=True))
 
 
 def _weighted(stack: Stack, parts: Sequence[ControlProblem]) -> Stack:
@@ -60,7 +65,7 @@ def _weighted(stack: Stack, parts: Sequence[ControlProblem]) -> Stack:
     )
     return replace(
         stack,
-        running_cost=_sum((share, part.running_cost) for share, part in pairs),
+        running_cost=running_cost(stack, slice(None)),
         final_cost=_sum((share, part.final_cost) for share, part in pairs),
         fit=tuple(series for series in fit if series.weight),
     )

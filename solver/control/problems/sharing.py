@@ -61,6 +61,7 @@ class Stack(ScenarioProblem):
 
     # For each scenario, what its states and free values are called here.
     names: Mapping[str, Mapping[str, str]] = field(default_factory=dict, compare=False)
+    parts: tuple[ControlProblem, ...] = field(default=(), compare=False)  # the scenarios in those names
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -72,9 +73,9 @@ class Stack(ScenarioProblem):
     def internal(self, table: Table) -> Table:
         """A plain column `x` stands in for each `scenario.x` that the table lacks."""
         given = {
-            names[state]: table.get(f"{scenario}.{state}", table.get(state))
-            for scenario, names in reversed(list(self.names.items()))
-            for state in self.scenarios[0].problem.state_names
+            self.names[scenario.name][state]: table.get(f"{scenario.name}.{state}", table.get(state))
+            for scenario in reversed(self.scenarios)
+            for state in scenario.problem.state_names
         }
         return {**table, **{name: column for name, column in given.items() if column is not None}}
 

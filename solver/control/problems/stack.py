@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from solver.control.problems.algebra import ZERO
-from solver.control.problems.combining import with_objective
+from solver.control.problems.combining import running_cost, with_objective
 from solver.control.problems.constants import parting
 from solver.control.problems.problem import (
     TIME,
@@ -46,7 +46,7 @@ def stacked(problem: ControlProblem) -> ControlProblem:
     names, ties = variable_names(problem, problems)
     known: dict[object, str] = {}
     parts = [_in_names(*pair, known) for pair in zip(problems, names.values(), strict=True)]
-    stack = Stack(**contents(problem), names=names)
+    stack = Stack(**contents(problem), names=names, parts=tuple(parts))
     stack = replace(
         stack,
         start=start,
@@ -60,7 +60,31 @@ def stacked(problem: ControlProblem) -> ControlProblem:
         ties=problem.ties | ties | _tied_equalities(parts),
         fit_times=tuple(time for part in parts for time in part.fit_times),
     )
-    return with_objective(stack, parts)
+    return with_objective(stack)
+
+
+def dynamics_of(stack: Stack, chosen: slice) -> ControlProblem:
+    """As much of the stack as a simulation of these scenarios needs. Its events have the stack's rows."""
+    names = {name for scenario in stack.scenarios[chosen] for name in stack.names[scenario.name].values()}
+    others = set(stack.state_names) - names
+    return ControlProblem(
+        stack.scope,
+        stack.sign,
+        stack.start,
+        stack.end,
+        tuple(state for state in stack.states if state.name in names),
+        stack.controls,
+        running_cost=running_cost(stack, chosen),
+        final_cost=ZERO,
+        path_limits=tuple(limit for limit in stack.path_limits if limit.during),
+        free=stack.free,
+        events=tuple(
+            replace(event, jumps=tuple(jump for jump in event.jumps if jump[0] in names))
+            for event in stack.events
+        ),
+        samples=tuple(sample for sample in stack.samples if sample.time.variables),
+        integrals=tuple(each for each in stack.integrals if each.integrand.variables.isdisjoint(others)),
+    )
 
 
 def _once(items: Iterable[Item]) -> tuple[Item, ...]:
@@ -109,8 +133,8 @@ def _in_names(problem: ControlProblem, names: Mapping[str, str], known: dict[obj
         names[each.name] = known.setdefault(replace(each, name=""), f"#{type(each).__name__} {len(known)}")
     keys = ("states", "running_cost", "final_cost", "path_limits", "final_limits", "events", "fit")
     new = dict(zip(keys, _substituted(tuple(getattr(problem, key) for key in keys), names), strict=True))
-    new |= {"samples": held[0], "integrals": held[1]}
-    for key in ("states", "samples", "integrals"):
+    new |= {"samples": held[0], "integrals": held[1], "free": problem.free}
+    for key in ("states", "samples", "integrals", "free"):
         new[key] = tuple(replace(each, name=names[each.name]) for each in new[key])
     new["events"] = tuple(
         replace(event, jumps=tuple((names[state], value) for state, value in event.jumps))

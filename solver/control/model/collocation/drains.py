@@ -10,6 +10,7 @@ from solver.contracts import Vector
 from solver.control.problems.algebra import ONE, ZERO, derivatives, rebuilt, times
 from solver.control.problems.drains import pulls
 from solver.control.problems.problem import ControlProblem
+from solver.control.problems.sharing import Stack
 from solver.formula import Node, apply, evaluate, evaluate_all, number, walk
 
 _TINY = number(1e-100)
@@ -24,6 +25,10 @@ class Drains(NamedTuple):
 
 @lru_cache(maxsize=4)  # a job transcribes its problem many times
 def continued(problem: ControlProblem) -> Drains:
+    if isinstance(problem, Stack):  # taken whole, each drain would be tried against every scenario
+        parts = [continued(part) for part in problem.parts]
+        roots = {root: odd for part in parts for root, odd in part.roots.items()}
+        return Drains(roots, list(dict.fromkeys(level for part in parts for level in part.levels)))
     found, states = Drains({}, []), problem.state_names
     for root, pull in pulls([state.rate for state in problem.states], states, problem.repeated).items():
         kinks = (f for f in _factors(root.args[0]) if f.op == "abs" and f.variables.intersection(states))

@@ -121,7 +121,7 @@ class Edges:
             [np.column_stack([v.symbols, v.weights, v.offset]) for v in (inputs[name] for name in used)]
         )
         new = np.append(True, (rows[1:] != rows[:-1]).any(axis=1))
-        own = {name: value[new] for name, value in inputs.items()}
+        own = {name: inputs[name][new] for name in sorted({*used, *edge.argument.variables, edge.width.name})}
         parts = [self._programme.symbols(int(new.sum()), lower=0.0) for _ in edge.parts]
         for node, part in zip(edge.parts, parts, strict=True):
             own[node.name], inputs[node.name] = part, part[new.cumsum() - 1]

@@ -5,10 +5,14 @@ import math
 import numpy as np
 import pytest
 
+from solver.control.family import ControlModel
+from solver.control.model.candidate import Candidate
+from solver.control.model.simulation.simulator import Precision, Simulator
 from solver.control.problems.scenarios import parse
 from solver.control.problems.stack import stacked
 from solver.driver import solve
 from solver.errors import InvalidRequest
+from solver.request import Mesh
 from solver.scenarios import starting_table
 from tests.support.control import finished, problem, solved, state
 
@@ -165,6 +169,22 @@ def test_vectors_and_matrices_are_replaced_whole_and_may_be_a_scenarios_own():
     assert result["scenarios"]["b"]["parameters"] == pytest.approx(
         {"aim[0]": 2 / 3, "aim[1]": 1 / 3}, rel=1e-5
     )
+
+
+@pytest.mark.parametrize("combine", ["mean", "worst"])
+def test_many_scenarios_simulated_a_few_at_a_time_give_what_one_run_does(combine):
+    states = {"p": state(0, "u"), "x": state("gain", "p - clip(gain*x(t - 0.1), -1, 1)")}
+    fields = gains(*np.linspace(0.2, 2, 14), states=states, running_cost="abs(x) + u^2", combine=combine)
+    fields["time"]["events"] = [{"name": "kick", "at": "gain/3", "jumps": {"x": "x/2"}}]
+    fields["constraints"] = [{"integral": "x*u", "max": 9}, {"integral": "p", "max": 9}]
+    model = ControlModel(parse(fields), Mesh(4, interpolation="constant"), 1e-6)
+    candidate = Candidate.of(model.encode({"t": np.array([0, 0.5, 1]), "u": np.array([1.0, -1, -1])}))
+    pieces, whole = (
+        simulator.arrivals(candidate, Precision(1e-10), False)
+        for simulator in (model.simulator, Simulator(model.problem, False, model.meter))
+    )
+    assert type(model.simulator) is not Simulator
+    assert pieces == pytest.approx(whole, abs=1e-7)
 
 
 def test_like_warnings_are_given_once():
