@@ -2,7 +2,10 @@
 
 import math
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from solver.contracts import Evidence, Score, Vector, Verdict, Work
 from solver.errors import Unsolvable
@@ -16,7 +19,10 @@ from solver.trace import finite
 LEAST_VERIFY_SECONDS = 30.0
 # The optional checks may pass the time limit by this much, so that a small job that it stopped still has them.
 CHECK_GRACE_SECONDS = 1.0
+# Explaining an answer has this long even then, which is enough for all but large problems.
+LEAST_EXPLAIN_SECONDS = 5.0
 _MOST_FOLLOW_UPS = 3
+_UNEXPLAINED = "The time limit left no room to explain this answer. A larger solver.max_seconds would."
 _CHECKS_DROPPED = (
     "The time limit left no room for the perturbation and mesh-error checks, so they were left out. "
     "The objective and the constraints are verified. A larger solver.max_seconds would run them."
@@ -53,9 +59,8 @@ class Conclusion:
             return None
         if standing.tally.descents:
             evidence.append(standing.search.remarks())
-        explain = getattr(standing.model, "explain", None)
-        if explain and verdict.feasible and standing.tally.stop_reason != "cancelled":
-            evidence.append((yield from explain(best, verdict, request)))
+        if verdict.feasible and standing.tally.stop_reason != "cancelled":
+            evidence += yield from self._explain(best, verdict, evidence)
         return self._ending(best, verdict, evidence)
 
     def _ending(self, best: Vector, verdict: Verdict, evidence: list[Evidence]) -> Ending:
@@ -155,6 +160,25 @@ class Conclusion:
         tally.follow_ups += 1
         tally.stop_reason = None
         return True
+
+    def _explain(self, best: Vector, verdict: Verdict, evidence: list[Evidence]) -> Work[list[Evidence]]:
+        """The verdict gets all the checks. When time is up, a `TimeoutError` tells the model to stop."""
+        standing, began = self._standing, self._standing.seconds
+        if not (explain := getattr(standing.model, "explain", None)):
+            return []
+        checks = verdict.checks | {name: check for each in evidence for name, check in each.checks.items()}
+        with closing(explain(best, replace(verdict, checks=checks), standing.request)) as work:
+            while standing.tally.stop_reason != "cancelled":
+                late = standing.seconds > max(standing.most_seconds, began + LEAST_EXPLAIN_SECONDS)
+                try:
+                    with np.errstate(all="ignore"):
+                        work.throw(TimeoutError()) if late else next(work)
+                except StopIteration as end:
+                    return [end.value]
+                except TimeoutError:
+                    return [Evidence(warnings=[_UNEXPLAINED])]
+                yield
+        return []
 
     def _examine(self, best: Vector) -> Work[list[Evidence]]:
         standing, options = self._standing, self._standing.request.options

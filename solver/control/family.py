@@ -6,10 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from solver.contracts import Evidence, Family, Vector, Verdict, Work
+from solver.contracts import Evidence, Family, Request, Vector, Verdict, Work
 from solver.control.evidence import accuracy
 from solver.control.evidence.mesh_error import check_zigzags, compared, follow_up, mesh_error
 from solver.control.evidence.perturbation import perturb
+from solver.control.explain.explanation import explain
 from solver.control.explain.feedback import request as feedback
 from solver.control.model import seams
 from solver.control.model.candidate import Candidate
@@ -64,6 +65,9 @@ class ControlModel(Discretisation):
 
     def examine(self, vector: Vector, seed: int) -> Work[Evidence]:
         return sliced(self._examine, Candidate.of(vector), seed)
+
+    def explain(self, vector: Vector, verdict: Verdict, request: Request) -> Work[Evidence]:
+        return explain(self, Candidate.of(vector), verdict, request)
 
     def sampled_objective(self, curve: Callable[[Vector], Table], vector: Vector) -> float | None:
         """Of the known controls, read at the knots or, if they are held on a segment, at its middle."""

@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from solver.contracts import Evidence, Family, Refinement, Vector, Verdict, Work
+from solver.contracts import Evidence, Family, Refinement, Request, Vector, Verdict, Work
 from solver.curves.evidence import perturbation
 from solver.curves.evidence.accuracy.rivals import Race
 from solver.curves.evidence.accuracy.stage import Stage
+from solver.curves.explain.sensitivities import explain
 from solver.curves.model.meshed import MeshedProblem
 from solver.curves.model.rules import END, START, measure
 from solver.curves.problems import brachistochrone, newton, newton_temperature, ramm, variational
@@ -30,6 +31,9 @@ class CurveModel(MeshedProblem):
         return perturbation.examine(
             self, self.points(vector), seed, self.stage.mesh_error if self.stage else None
         )
+
+    def explain(self, vector: Vector, verdict: Verdict, request: Request) -> Work[Evidence]:
+        return explain(self, self.points(vector), verdict, request.mesh)
 
     def sampled_objective(self, curve: Callable[[Vector], Table], vector: Vector) -> float | None:
         knots = self.points(vector)[:, 0].copy()

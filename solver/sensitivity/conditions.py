@@ -8,12 +8,24 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from solver.contracts import Vector
+from solver.request import Mesh
 
 # The kinds of row. A pin holds the optimum on a kink, which takes any multiplier within limits that are not known.
 # A row between knots is an inequality that the search may have imposed at places of its own.
 EQUALITY, INEQUALITY, PIN, BETWEEN = range(4)
 # The kinds of column. Slopes are wanted by the probes. A fixed knot is one that the search could not move.
-VARIABLE, PROBE, FIXED_KNOT = range(3)
+VARIABLE, PROBE, FIXED_KNOT, UNUSED = range(4)
+LEAST_SHARE = 1e-6  # of the time or the interval, for which a variable stands however short its segment is
+# Under `mesh.accuracy` the knots are only nearly the best. Their conditions then count this many times less, which
+# still settles what nothing else does, such as the multipliers of a switch that falls on a knot.
+_LOOSE_KNOTS = 1e3
+
+
+def knot_role(mesh: Mesh) -> tuple[int, float]:
+    """The kind of a knot's column, and a factor for its share."""
+    if mesh.accuracy is not None:
+        return VARIABLE, _LOOSE_KNOTS
+    return VARIABLE if mesh.free else FIXED_KNOT, 1.0
 
 
 @dataclass(frozen=True)

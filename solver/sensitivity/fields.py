@@ -20,6 +20,7 @@ TIED = (
     "This number coincides with another, or stands on the edge of a condition, "
     "so that any change of it gives the problem another form."
 )
+LATE = "The time limit left no room for {}. A larger solver.max_seconds would give it."
 _MOST_EFFECTS = 10
 _NEGLIGIBLE = 1e-6  # of the largest effect
 _PLACE = re.compile(r"^problem\.((parameters|states|controls|functions)\.)?")

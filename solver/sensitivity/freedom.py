@@ -10,12 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linprog
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array, kron
 from scipy.sparse.csgraph import connected_components
 
 from solver.contracts import Vector
 
-_MOST_AIMS = 12  # of one block, each of which costs two linear programmes
+_MOST_AIMS = 40  # of one block; with more, its directions count as unlimited
+_MAGNIFIED = 1e3  # steps are scaled up, since the linear programmes' tolerance is absolute
 
 
 @dataclass(frozen=True)
@@ -25,20 +26,18 @@ class Block:
     directions: Vector  # a row for each multiplier
     signed: NDArray[np.int64]  # the rows of the inequalities that they move
 
-    def least_negative(self, multipliers: Vector) -> Vector:
-        """The change that leaves the least sum of negative multipliers."""
-        slopes, values = self.directions[self.signed], multipliers[self.signed]
-        count, size = slopes.shape
-        if (values >= 0).all():
+    def lift(self, multipliers: Vector) -> Vector:
+        """For a single direction, the shortest step along it that leaves no multiplier negative, if one does."""
+        if self.directions.shape[1] > 1:
             return np.zeros(multipliers.size)
-        if size == 1:  # the sum is piecewise linear, and least where one of the multipliers is 0
-            steps = -values / slopes[:, 0]
-            shortfalls = [np.minimum(values + step * slopes[:, 0], 0).sum() for step in steps]
-            return self.directions[:, 0] * steps[np.argmax(shortfalls)]
-        scale = np.abs(values).max()
-        costs, bounds = np.repeat([0, 1], [size, count]), [(None, None)] * size + [(0, None)] * count
-        found = linprog(costs, -np.hstack([slopes, np.eye(count)]), values / scale, bounds=bounds)
-        return self.directions @ found.x[:size] * scale if found.success else np.zeros(multipliers.size)
+        least, most = self._steps(multipliers[self.signed])
+        return self.directions[:, 0] * np.clip(0.0, least, most)
+
+    def _steps(self, room: Vector) -> tuple[float, float]:
+        """The range of steps along a single direction."""
+        slopes = self.directions[self.signed, 0]
+        steps = -room / slopes
+        return steps[slopes > 0].max(initial=-np.inf), steps[slopes < 0].min(initial=np.inf)
 
     def extents(self, multipliers: Vector, slopes: Vector, aims: Vector, far: float) -> tuple[Vector, Vector]:
         """The least and the greatest change of each probe, whose `slopes` are by the directions.
@@ -47,14 +46,10 @@ class Block:
         """
         limits, room = self.directions[self.signed], np.maximum(multipliers[self.signed], 0) / far
         if limits.shape[1] == 1:
-            steps, rising = -room / limits[:, 0], limits[:, 0] > 0
-            corners = np.array([[steps[rising].max(initial=-1), steps[~rising].min(initial=1)]])
+            corners = np.clip([self._steps(room)], -1, 1)
         elif self.signed.size and len(aims := _distinct(aims)) <= _MOST_AIMS:
             aims = np.vstack([aims, np.random.default_rng(0).standard_normal((2, limits.shape[1]))])
-            found = [linprog(aim, -limits, room * 1e3, bounds=(-1e3, 1e3)) for aim in (*aims, *-aims)]
-            corners = np.array(
-                [each.x / 1e3 if each.success else np.ones(limits.shape[1]) for each in found]
-            ).T
+            corners = _corners(limits, room, np.vstack([aims, -aims]))
         else:
             reach = far * np.abs(slopes).sum(axis=1)
             return -reach, reach
@@ -70,6 +65,15 @@ def blocks(directions: Vector, inequalities: NDArray[np.bool_]) -> Iterator[Bloc
     for label in range(count):
         own = directions[:, labels == label]
         yield Block(own, np.flatnonzero(inequalities & own.any(axis=1)))
+
+
+def _corners(limits: Vector, room: Vector, aims: Vector) -> Vector:
+    """For each aim, a column with the steps of at most 1 that minimise it. One programme holds them all."""
+    matrix = kron(eye_array(len(aims)), -limits)
+    found = linprog(
+        aims.ravel(), matrix, np.tile(_MAGNIFIED * room, len(aims)), bounds=(-_MAGNIFIED, _MAGNIFIED)
+    )
+    return (found.x.reshape(aims.shape) / _MAGNIFIED if found.success else -np.sign(aims)).T
 
 
 def _distinct(aims: Vector) -> Vector:

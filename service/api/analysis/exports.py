@@ -41,13 +41,57 @@ def _cell(value: Any) -> Any:
     return "'" + value if value.lstrip().startswith(_FORMULA_STARTS) else value
 
 
-def mat_file(columns: Columns) -> bytes:
-    """A column vector for each scalar, and a matrix of rows × size for each vector."""
+def mat_file(columns: Columns, extras: Mapping[str, Any] | None = None) -> bytes:
+    """A column vector for each scalar, and a matrix of rows × size for each vector.
+
+    One of the `extras` that has a column's name gives way to it, and ends in an underscore.
+    """
+    variables = struct(columns)
+    for name, value in (extras or {}).items():
+        while name in variables:
+            name += "_"
+        variables[name] = value
+    file = io.BytesIO()
+    savemat(file, variables, oned_as="column", long_field_names=True)
+    return file.getvalue()
+
+
+def struct(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """Numbers or columns as arrays, under names that MATLAB takes."""
     arrays = joined(columns)
     names = matlab_names(arrays)
-    file = io.BytesIO()
-    savemat(file, {names[name]: values for name, values in arrays.items()}, oned_as="column")
-    return file.getvalue()
+    return {names[name]: values for name, values in arrays.items()}
+
+
+def explanations(result: Mapping[str, Any]) -> dict[str, Any]:
+    """What a MAT file holds beside its columns. A null is NaN."""
+    slopes = {key.removeprefix("problem."): value for key, value in result.get("sensitivities", {}).items()}
+    structs = {"parameters": result.get("parameters"), "sensitivities": slopes}
+    if result.get("costates"):
+        structs["costates"] = {"t": result["solution"]["t"], **result["costates"]}
+    found = {name: struct(entries) for name, entries in structs.items() if entries}
+    if feedback := result.get("feedback"):
+        found["feedback"] = _feedback_struct(feedback)
+    return {"objective": np.array(result["objective"], float), **found}
+
+
+def _feedback_struct(feedback: Mapping[str, Any]) -> dict[str, Any]:
+    """`gains` is times × controls × states, and `x` and `u` are the reference."""
+    states, controls = feedback["states"], feedback["controls"]
+    return {
+        "t": np.array(feedback["t"]),
+        "gains": np.transpose([[feedback["gains"][u][x] for x in states] for u in controls], (2, 0, 1)),
+        "x": np.transpose([feedback["reference"][x] for x in states]),
+        "u": np.transpose([feedback["reference"][u] for u in controls]),
+        "states": np.array(identifiers(states), object),
+        "controls": np.array(identifiers(controls), object),
+    }
+
+
+def identifiers(names: Sequence[str]) -> list[str]:
+    """Distinct ASCII names that are safe in any source file. The entry x[0] becomes x_0."""
+    safe = matlab_names(names)
+    return [safe[name] for name in names]
 
 
 def joined(columns: Mapping[str, Any]) -> dict[str, np.ndarray]:
@@ -88,6 +132,8 @@ def _matlab_name(name: str) -> str:
 def _spelling(character: str) -> str:
     if character.isascii() and character.isalnum():
         return character
+    if character == "]":
+        return ""
     if character == "'":
         return "_prime"
     words = unicodedata.name(character, "").replace("LAMDA", "LAMBDA").split()

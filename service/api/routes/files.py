@@ -1,9 +1,10 @@
 import numpy as np
 from flask import Response
+from flask import request as http_request
 from flask_smorest import Blueprint
 
 from service.api import inputs
-from service.api.analysis.exports import Columns, csv_file, mat_file
+from service.api.analysis.exports import Columns, csv_file, explanations, mat_file
 from service.api.answers import download, json_answer
 from service.api.context import database, owner
 from service.api.errors import Refusal, bad_parameters, missing
@@ -98,6 +99,11 @@ def _on_axis(places: list[float], solution: Solution) -> np.ndarray:
     return np.array(places)
 
 
+def _mat_download(job_id: str, columns: Columns, name: str) -> Response:
+    _, result = _solved(job_id, http_request.args.get("scenario"))
+    return download(mat_file(columns, explanations(result)), f"{name}-{job_id}.mat", MAT)
+
+
 @blueprint.get("/trace")
 @operation("getTrace", {200: answer("Empty columns until the job has made progress.", Trace)}, errors=[404])
 def trace(job_id: str) -> Response:
@@ -122,8 +128,8 @@ def solution_csv(job_id: str) -> Response:
 @blueprint.get("/solution.mat")
 @operation("downloadSolutionMat", {200: file("A version 5 file.", MAT)}, errors=[404, 409], query=RESAMPLING)
 def solution_mat(job_id: str) -> Response:
-    """Download the solution for MATLAB, with one variable for each column"""
-    return download(mat_file(_solution(job_id)), f"solution-{job_id}.mat", MAT)
+    """Download the solution for MATLAB, with one variable for each column, and its explanations"""
+    return _mat_download(job_id, _solution(job_id), "solution")
 
 
 @blueprint.get("/trajectory")
@@ -154,4 +160,4 @@ def trajectory_csv(job_id: str) -> Response:
 @operation("downloadTrajectoryMat", {200: file("A version 5 file.", MAT)}, errors=[404, 409], query=SAMPLING)
 def trajectory_mat(job_id: str) -> Response:
     """Download the trajectory for MATLAB"""
-    return download(mat_file(_trajectory(job_id)[1]), f"trajectory-{job_id}.mat", MAT)
+    return _mat_download(job_id, _trajectory(job_id)[1], "trajectory")

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from solver.contracts import Vector
 from solver.control.explain.gradients import MIDDLE_POINT, Differentiated, Gradient, differentiated
+from solver.control.explain.solved import Sizes
 from solver.control.explain.surfaces import JUMP, ROOT, Surface
 from solver.control.model.candidate import Candidate
 from solver.control.model.collocation.grid import POINTS, SLOPES
@@ -22,14 +23,6 @@ CUBIC = np.linalg.inv(SHARES[:, None] ** np.arange(4))  # from values at those t
 RESTING = 1e-5  # of an argument's size: an interior-point method stops about this short of a kink
 _TOLERANCE = 1e-10  # of the simulation
 _INWARD = 1e-4  # of the way to the next point: an interval's end is judged from here
-
-
-class Sizes(NamedTuple):
-    """The size of a change that matters in each variable. None is 0."""
-
-    states: Vector
-    controls: Vector
-    free: Vector
 
 
 class Passage(NamedTuple):
@@ -152,7 +145,7 @@ class Course:
         size = argument_size(gradient, self.variable_sizes)
         distances = np.abs(surface.offsets(values)) / size
         steered = not surface.variables <= {TIME, *self.problem.free_names}
-        resting = (distances <= RESTING).all(axis=1) & (steered or TIME not in surface.variables)
+        resting = np.asarray(distances.max(axis=1) <= RESTING) & (steered or TIME not in surface.variables)
         inside = values.copy()
         inside[:, [0, -1]] += _INWARD * (values[:, [1, -2]] - values[:, [0, -1]])
         cells = np.zeros(values.shape) if surface.kind == ROOT else surface.cells(inside)
@@ -184,26 +177,6 @@ def argument_size(gradient: Gradient, sizes: dict[str, float]) -> float:
     """The most that a formula changes when each variable does by its size, or 1 if it does not."""
     changes = sum(np.abs(slope) * sizes.get(leaf.name, 0.0) for leaf, slope in gradient.items())
     return float(np.max(np.nan_to_num(changes, posinf=0), initial=0.0)) or 1.0
-
-
-def sizes_of(problem: ControlProblem, candidate: Candidate, states: Vector, controls: Vector) -> Sizes:
-    """From the solution. The typical sizes of `states` and `controls` serve for those that hardly leave 0."""
-
-    def along(rows: Vector, typical: Vector) -> Vector:
-        own = np.maximum(np.ptp(rows, axis=0), 1e-3 * np.abs(rows).max(axis=0))
-        return np.where(own > 1e-5 * typical, own, np.where(typical > 0, typical, 1.0))
-
-    timed = {name for time in problem.named_times for name in time.variables if time.name}
-    free = [
-        np.ptp(candidate.times) if value.name in timed else _free_size(found, value.upper - value.lower)
-        for value, found in zip(problem.free, candidate.free, strict=True)
-    ]
-    return Sizes(along(candidate.states, states), along(candidate.controls, controls), np.array(free))
-
-
-def _free_size(value: float, room: float) -> float:
-    usual = min(room, 1.0) or 1.0
-    return abs(value) if abs(value) > 1e-6 * usual else usual
 
 
 def jump_formulas(problem: ControlProblem, candidate: Candidate) -> dict[int, list[Node]]:

@@ -16,7 +16,7 @@ from solver.control.problems.problem import TIME
 from solver.formula import evaluate_all, variable
 from solver.sensitivity.conditions import EQUALITY, PIN
 
-Where = tuple[NDArray[np.int64], NDArray[np.int64]]
+Where = tuple[NDArray[np.int64], ...]  # intervals, and a point of each
 
 _ON_SURFACE = 1e-8  # of an argument's size: the simulation keeps a sliding state this close, or closer
 _BRIEF = 1e-3  # of the whole time: a shorter stay on a surface is only a slow start from it

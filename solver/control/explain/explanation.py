@@ -1,23 +1,64 @@
 """All that a result says to explain a verified solution of a control problem."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
-from solver.contracts import Evidence, Request, Result, Verdict, Work
-from solver.control.explain.course import Course, sizes_of
-from solver.control.explain.feedback.design import designed
-from solver.control.explain.resolution import resolved
-from solver.control.explain.sensitivities import DELAYED, LISTED, Explained, explained, result_fields
+from solver.contracts import Evidence, Request, Result, Vector, Verdict, Work
+from solver.control.explain.feedback.design import designed, without_feedback
+from solver.control.explain.sensitivities import Explained, explained, result_fields
+from solver.control.explain.solved import Sizes, Solved
 from solver.control.model.candidate import Candidate
 from solver.control.model.discrete import Discretisation
 from solver.control.model.meter import Meter, sliced
-from solver.control.problems.stack import Stack
+from solver.control.problems.combining import WorstCase
+from solver.control.problems.problem import ControlProblem
+from solver.control.problems.sharing import Stack
 from solver.control.verify.scenarios import part_of
+from solver.request import Mesh
+from solver.sensitivity.fields import LATE
 
 
 def explain(
     model: Discretisation, candidate: Candidate, verdict: Verdict, request: Request
 ) -> Work[Evidence]:
-    return sliced(_finished, _explanation(model, candidate, verdict, request), model.meter)
+    """The sensitivities, the costates and, if the request asks for it, the feedback."""
+    problem = model.problem
+    if isinstance(problem, WorstCase):  # only collocation keeps the bound on the objectives tight
+        candidate = replace(candidate, free=np.append(candidate.free[:-1], verdict.objective))
+    solved = _solved(model, candidate)
+    evidence = yield from sensitivities(problem, [solved], candidate.free, verdict, request.mesh, model.meter)
+    if request.feedback:
+        if isinstance(problem, Stack):
+            first = problem.scenarios[0]
+            model = Discretisation(first.problem, model.mesh, model.tolerance)
+            solved = _solved(model, part_of(problem, candidate, first))
+        try:
+            design = yield from sliced(_finished, designed(solved, request.feedback), model.meter)
+        except TimeoutError:
+            design = without_feedback(LATE.format("the feedback"))
+        evidence.fields["unexplained"] |= design.fields.pop("unexplained", {})
+        evidence.fields |= design.fields
+        evidence.warnings += design.warnings
+    return evidence
+
+
+def sensitivities(
+    problem: ControlProblem, parts: Sequence[Solved], free: Vector, verdict: Verdict, mesh: Mesh, meter: Meter
+) -> Work[Evidence]:
+    """`parts` holds the problem's solution or, if its scenarios are not stacked, that of each."""
+    try:
+        found = yield from sliced(_finished, explained(problem, parts, free, mesh, verdict.resolution), meter)
+    except TimeoutError:
+        found = Explained.refused(problem, LATE.format("this"))
+    return Evidence(fields=result_fields(problem, found, verdict))
+
+
+def _solved(model: Discretisation, candidate: Candidate) -> Solved:
+    problem, sizes = model.problem, model.sizes
+    typical = Sizes(sizes.states[: len(problem.states)], sizes.amplitudes, np.abs(sizes.free))
+    return Solved.of(problem, candidate, model.simulator, typical)
 
 
 def _finished(work: Work[Result], meter: Meter) -> Result:
@@ -29,31 +70,3 @@ def _finished(work: Work[Result], meter: Meter) -> Result:
             except StopIteration as end:
                 return end.value
             meter.spend(0.0)
-
-
-def _explanation(
-    model: Discretisation, candidate: Candidate, verdict: Verdict, request: Request
-) -> Work[Evidence]:
-    problem = model.problem
-    if problem.listed or problem.echoes:
-        found = Explained.refused(problem, LISTED if problem.listed else DELAYED)
-    else:
-        courses = [_course(model, candidate)]
-        found = yield from explained(problem, courses, candidate.free, request.mesh, verdict.resolution)
-    evidence = Evidence(fields=result_fields(problem, found, verdict))
-    if request.feedback:
-        if isinstance(problem, Stack):
-            first = problem.scenarios[0]
-            candidate = part_of(problem, candidate, first)
-            model = Discretisation(first.problem, model.mesh, model.tolerance)
-        design = yield from designed((yield from _course(model, candidate)), request.feedback)
-        evidence.fields["unexplained"] |= design.fields.pop("unexplained", {})
-        evidence.fields |= design.fields
-        evidence.warnings += design.warnings
-    return evidence
-
-
-def _course(model: Discretisation, candidate: Candidate) -> Work[Course]:
-    problem = model.problem
-    sizes = sizes_of(problem, candidate, model.sizes.states[: len(problem.states)], model.sizes.amplitudes)
-    return resolved(problem, candidate, model.simulator, sizes)

@@ -84,7 +84,7 @@ class Ledger:
         jacobian.eliminate_zeros()
         return Conditions(
             Columns(*map(np.concatenate, zip(*self._columns, strict=True))),
-            np.bincount(cost.symbols.ravel(), cost.weights.ravel(), self._width),
+            np.bincount(cost.symbols.ravel(), cost.weights.ravel(), self._width).astype(float),
             jacobian,
             np.concatenate([[], *(each.offset for each in rows)]),
             np.repeat([kind for _, kind in self._rows], counts).astype(int),

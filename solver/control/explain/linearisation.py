@@ -47,9 +47,7 @@ class Linearisation:
         end = self._at_end(integrals)
         for limit in self._problem.final_limits:
             if self._binding(limit, end).size:
-                self._ledger.require(
-                    *self._applied([limit.excess], end), INEQUALITY if limit.side else EQUALITY
-                )
+                self._impose(limit, end)
         return sum((*self._applied([self._problem.final_cost], end), *self._misfits()), running)
 
     def _applied(self, formulas: Sequence[Node], inputs: Inputs) -> list[Affine]:
@@ -69,6 +67,9 @@ class Linearisation:
             close = np.abs(edge.offsets(argument.offset)) <= RESTING * argument_size(gradient, self._sizes)
             self._ledger.require(argument[close], PIN)
         return found[: len(formulas)]
+
+    def _impose(self, limit: Limit, inputs: Inputs, kind: int = INEQUALITY) -> None:
+        self._ledger.require(self._applied([limit.excess], inputs)[0], kind if limit.side else EQUALITY)
 
     def _binding(self, limit: Limit, inputs: Inputs) -> NDArray[np.int64]:
         """The points at which a limit may bind."""
@@ -100,9 +101,7 @@ class Linearisation:
         if rows.size and (near := self._binding(limit, unknowns.at_rows(rows, arriving))).size:
             near = near if limit.excess.variables - unknowns.free.keys() else near[:1]
             inputs = unknowns.at_rows(rows[near], arriving[near])
-            self._ledger.require(
-                *self._applied([limit.excess], inputs), INEQUALITY if limit.side else EQUALITY
-            )
+            self._impose(limit, inputs)
         if self._between and limit.side and not limit.excess.variables.isdisjoint(unknowns.states):
             during = np.isin(course.segments, self._candidate.segments_during(self._problem, limit.during))
             intervals, points = np.nonzero(during[:, None] & (course.positions % 1 != 0) & (np.arange(4) > 0))
@@ -111,7 +110,7 @@ class Linearisation:
                 and (near := self._binding(limit, unknowns.at_points((intervals, points)))).size
             ):
                 inputs = unknowns.at_points((intervals[near], points[near]))
-                self._ledger.require(*self._applied([limit.excess], inputs), BETWEEN)
+                self._impose(limit, inputs, BETWEEN)
 
     def _control_limits(self, control: Control, wraps: bool) -> None:
         """An angle that wraps round has no bounds that could bind."""

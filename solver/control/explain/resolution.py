@@ -3,13 +3,11 @@
 import numpy as np
 
 from solver.contracts import Vector, Work
-from solver.control.explain.course import CUBIC, Course, Passage, Sizes
+from solver.control.explain.course import CUBIC, Course, Passage
 from solver.control.explain.gradients import MIDDLE_POINT
+from solver.control.explain.solved import Solved
 from solver.control.explain.surfaces import surfaces
-from solver.control.model.candidate import Candidate
 from solver.control.model.collocation.grid import WEIGHTS, divided, first_cuts
-from solver.control.model.simulation.simulator import Simulator
-from solver.control.problems.problem import ControlProblem
 from solver.formula import evaluate, variable
 
 _LEAST_INTERVALS = 16
@@ -29,19 +27,17 @@ _SAMPLES = 12  # intervals whose eigenvalues are found
 _SECTIONS, _BISECTIONS = 16, 7  # these narrow a crossing to 4e-9 of the gap between two points
 
 
-def resolved(
-    problem: ControlProblem, candidate: Candidate, simulator: Simulator, sizes: Sizes
-) -> Work[Course]:
+def resolved(solved: Solved) -> Work[Course]:
     """The solution on intervals that end wherever it crosses a kink or a jump of the integrands."""
-    cuts = first_cuts(problem, candidate, _LEAST_INTERVALS)
-    course = Course(problem, candidate, simulator, sizes, surfaces(problem.integrands), cuts)
+    cuts = first_cuts(solved.problem, solved.candidate, _LEAST_INTERVALS)
+    course = Course(*solved, surfaces(solved.problem.integrands), cuts)
     for _ in range(_MOST_ROUNDS):
         crossings = np.concatenate([[], *(_crossings(course, passage) for passage in course.passages)])
         yield
         cuts = _with_crossings(course.cuts, crossings)
         if cuts.size == course.cuts.size:
             cuts = cut_into(course, pieces_needed(course).clip(max=_MOST_PIECES))
-        if cuts.size == course.cuts.size or cuts.size * len(problem.states) > _MOST_VALUES:
+        if cuts.size == course.cuts.size or cuts.size * len(solved.problem.states) > _MOST_VALUES:
             break
         course = course.with_cuts(cuts)
     return course

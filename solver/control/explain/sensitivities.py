@@ -1,26 +1,28 @@
 """`result.sensitivities` and `result.costates`, from the first-order conditions at a verified solution."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from solver.contracts import Vector, Verdict, Work
-from solver.control.explain.course import Course
 from solver.control.explain.dynamics import slides
 from solver.control.explain.ledger import Ledger
 from solver.control.explain.linearisation import Linearisation, require_range
+from solver.control.explain.resolution import resolved
+from solver.control.explain.solved import Solved
 from solver.control.explain.unknowns import Unknowns
 from solver.control.model.collocation.programme import Affine, stacked
-from solver.control.problems.problem import TIME, ControlProblem
+from solver.control.problems.problem import TIME, ControlProblem, Scenario
+from solver.control.problems.sharing import Stack
 from solver.formula import literal, variable
 from solver.request import Mesh
 from solver.sensitivity import fields
 from solver.sensitivity.conditions import INEQUALITY
 from solver.sensitivity.envelope import Slopes, optimal_slopes
 
-LISTED = "A control takes only listed values, so the optimum changes in steps, and has no slopes."
-DELAYED = "These are not computed for a problem with delays. A study that varies the number shows its effect."
+_DELAYED = "This is not computed for problems with delays. A study can vary the number instead."
+_LISTED = "A control takes only listed values, so the optimum changes in steps, and has no slopes."
 _SLIDING = (
     "The solution stays on a surface where a rate jumps, as under dry friction or in a dry tank, "
     "so that its response to a small change is not linear."
@@ -29,7 +31,6 @@ _OPEN_COSTATES = (
     "At the rows without a value, adding to the state and taking from it have different effects: the optimum "
     "rests on a kink there, or constraints that bind together leave their multipliers open."
 )
-_LEAST_EFFECT = 1e5  # times the objective's resolution
 
 
 class Explained(NamedTuple):
@@ -44,17 +45,18 @@ class Explained(NamedTuple):
 
 
 def explained(
-    problem: ControlProblem, courses: Iterable[Work[Course]], free: Vector, mesh: Mesh, resolution: float
+    problem: ControlProblem, parts: Sequence[Solved], free: Vector, mesh: Mesh, resolution: float
 ) -> Work[Explained]:
-    """There is one course, or with no controls one for each scenario. `free` holds all the free values."""
+    """`free` holds the free values of all the `parts`."""
+    if problem.listed or problem.echoes:
+        return Explained.refused(problem, _LISTED if problem.listed else _DELAYED)
     ledger, objectives, pushes = Ledger(problem.numbers), [], {}
     chosen: dict[int, Affine] = {}
-    parts = problem.scenarios if problem.scenarios and not problem.controls else [None]
-    for scenario, work in zip(parts, courses, strict=True):
-        course = yield from work
+    owned: list[Sequence[int]] = [scenario.places for scenario in _apart(problem)]
+    for places, solved in zip(owned or [range(free.size)], parts, strict=True):
+        course = yield from resolved(solved)
         if slides(course):
             return Explained.refused(problem, _SLIDING)
-        places = scenario.places if scenario else range(free.size)
         for place, size in zip(places, course.sizes.free, strict=True):
             if place not in chosen:
                 chosen[place] = ledger.variables(free[place], size)
@@ -64,15 +66,20 @@ def explained(
         objectives.append((yield from Linearisation(unknowns, mesh.accuracy is not None).require()))
         pushes = unknowns.pushes
     conditions = ledger.conditions(_combined(problem, objectives, ledger) * problem.sign)
-    slopes = yield from optimal_slopes(conditions, _LEAST_EFFECT * resolution)
+    slopes = yield from optimal_slopes(conditions, resolution)
     if slopes is None:
         return Explained.refused(problem, fields.NOT_STATIONARY)
     return Explained(_outcomes(problem, slopes), _costates(problem, slopes, list(pushes)))
 
 
+def _apart(problem: ControlProblem) -> Sequence[Scenario]:
+    """The scenarios, unless they are stacked into one problem."""
+    return () if isinstance(problem, Stack) else problem.scenarios
+
+
 def _combined(problem: ControlProblem, objectives: Sequence[Affine], ledger: Ledger) -> Affine:
     """The worst of several objectives is a variable that bounds them all."""
-    if len(objectives) == 1 and (problem.controls or not problem.scenarios):
+    if not _apart(problem):
         return objectives[0]
     if problem.combine != "worst":
         symbols, weights = zip(
@@ -117,9 +124,9 @@ def result_fields(problem: ControlProblem, found: Explained, verdict: Verdict) -
 
 
 def _by_scenario(problem: ControlProblem, costates: Mapping[str, Vector], verdict: Verdict) -> dict[str, Any]:
-    if not problem.scenarios:
+    if not isinstance(problem, Stack):
         return {"costates": costates}
-    names: Mapping[str, Mapping[str, str]] = getattr(problem, "names", {})
+    names = problem.names
     entries = {
         each.name: verdict.fields["scenarios"][each.name]
         | {"costates": {state: costates[names[each.name][state]] for state in each.problem.state_names}}

@@ -61,9 +61,9 @@ def _surfaces_of(node: Node) -> Iterator[tuple[str, Node, tuple[float, ...]]]:
     elif node.op == "table":
         table = node.args[0].table
         # A table of steps holds its first value before its first point, and a spline bends only at its ends.
-        kept = {"constant": slice(1, None), "linear": slice(None), "cubic": [0, -1]}[table.interpolation]
         for argument, points in zip(node.args[1:], table.points, strict=True):
-            yield kind, argument, tuple(points[kept].tolist())
+            levels = {"constant": points[1:], "linear": points, "cubic": points[[0, -1]]}[table.interpolation]
+            yield kind, argument, tuple(levels.tolist())
     elif node.op in ("sqrt", "cbrt") or (node.op == "^" and 0 < node.args[1].value < 1):
         yield ROOT, node.args[0], _ZERO
     elif node.op == "hypot":

@@ -6,7 +6,6 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.contracts import Vector
 from solver.control.explain.course import Course
 from solver.control.explain.gradients import differentiated
 from solver.control.explain.ledger import Inputs, Ledger
@@ -16,12 +15,7 @@ from solver.control.model.collocation.programme import Affine, stacked
 from solver.control.problems.problem import TIME
 from solver.formula import Node
 from solver.request import Mesh
-from solver.sensitivity.conditions import FIXED_KNOT, VARIABLE
-
-_LEAST_SHARE = 1e-6  # of the time, for which a variable stands however short its segment is
-# Under `mesh.accuracy` the knots are only nearly the best. Their conditions then count this many times less, which
-# still settles what nothing else does, such as the multipliers of a switch that falls on a knot.
-_LOOSE_KNOTS = 1e3
+from solver.sensitivity.conditions import LEAST_SHARE, knot_role
 
 
 class Unknowns:
@@ -30,7 +24,7 @@ class Unknowns:
     def __init__(self, course: Course, mesh: Mesh, ledger: Ledger, free: Mapping[str, Affine]) -> None:
         self.course, self.ledger, self.free = course, ledger, free
         candidate, count = course.candidate, course.lengths.size
-        self._spans = np.maximum(np.diff(candidate.times) / course.duration, _LEAST_SHARE)
+        self._spans = np.maximum(np.diff(candidate.times) / course.duration, LEAST_SHARE)
         self.fresh = np.flatnonzero(np.append(True, candidate.jumps))
         # A row that a segment leaves has the costate just after it, and any other row that just before.
         self.left = np.append(~candidate.jumps, False)
@@ -71,7 +65,7 @@ class Unknowns:
 
         return inputs
 
-    def at_points(self, where: tuple[NDArray[np.int64], NDArray[np.int64]]) -> Inputs:
+    def at_points(self, where: tuple[NDArray[np.int64], ...]) -> Inputs:
         """`where` holds the intervals, and a point of each."""
         segments = self.course.segments[where[0]]
         shares = self.course.positions[where] - segments
@@ -119,9 +113,8 @@ class Unknowns:
         knots, places = np.unique(times[loose], return_inverse=True)
         every = np.unique(times)
         at = np.searchsorted(every, knots)
-        shares = np.maximum((every[at + 1] - every[at - 1]) / (2 * self.course.duration), _LEAST_SHARE)
-        kind = VARIABLE if mesh.free or mesh.accuracy is not None else FIXED_KNOT
-        weight = 1.0 if mesh.accuracy is None else _LOOSE_KNOTS
+        shares = np.maximum((every[at + 1] - every[at - 1]) / (2 * self.course.duration), LEAST_SHARE)
+        kind, weight = knot_role(mesh)
         shifts = self.ledger.variables(0 * knots, shares * self.course.duration, weight * shares, kind)
         rows = np.zeros(times.size, int)
         rows[loose] = places
@@ -130,7 +123,7 @@ class Unknowns:
     def _states(self) -> dict[str, Affine]:
         course = self.course
         shares = np.outer(course.lengths / course.duration, WEIGHTS).ravel()
-        shares = np.maximum(np.append(shares, np.full(self.fresh.size, shares.mean())), _LEAST_SHARE)
+        shares = np.maximum(np.append(shares, np.full(self.fresh.size, shares.mean())), LEAST_SHARE)
         columns = zip(course.problem.state_names, course.candidate.states.T, course.sizes.states, strict=True)
         return {
             name: self.ledger.variables(np.append(course.inputs[name][:, 1:], rows[self.fresh]), size, shares)
@@ -142,8 +135,8 @@ class Unknowns:
         found = {}
         for k, owners in enumerate(meshes.control_rows(problem, candidate).T):
             own, places = np.unique(owners, return_inverse=True)
-            shares: Vector = np.append(self._spans, 0)
-            shares = np.bincount(places, shares if candidate.held[k] else (shares + np.roll(shares, 1)) / 2)
+            spans = np.append(self._spans, 0)
+            shares = np.bincount(places, spans if candidate.held[k] else (spans + np.roll(spans, 1)) / 2)
             values = self.ledger.variables(candidate.controls[own, k], self.course.sizes.controls[k], shares)
             found[problem.control_names[k]] = values[places]
         return found

@@ -51,6 +51,8 @@ def slopes(number: Node) -> Mapping[str, float]:
     """A number's derivative by each key that it came from. It is NaN at a kink, a jump or the end of a domain."""
     if number.origin is None:
         return {}
+    if number.origin.op == "+" and [arg.op for arg in number.origin.args] == ["number", "variable"]:
+        return {number.origin.args[1].name: 1.0}  # a field that holds a plain number, as most do
     keys = sorted(number.origin.variables)
     formulas = [derivatives([number.origin], {key: ONE})[0] for key in keys]
     values = evaluate_all(formulas, dict.fromkeys(keys, 0.0))

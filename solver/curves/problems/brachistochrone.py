@@ -8,9 +8,11 @@ from typing import Any
 from solver.contracts import Parameter, ProblemType, Reference
 from solver.curves.problems.bead import Cycloid, Point, segment_time
 from solver.curves.problems.problem import CurveProblem, Function
+from solver.curves.problems.stretching import Slope, stretch_rate
 from solver.errors import InvalidRequest
 from solver.fields import check_resolved, in_range, positive
 from solver.formula import Scope, number
+from solver.request import Table
 
 _END = "/problem/end"
 
@@ -25,6 +27,7 @@ def parse(fields: Mapping[str, Any]) -> CurveProblem:
         scope=Scope(["x"], {"g": g}),
         closed_form=True,
         known=partial(_reference, start, end, g),
+        slopes=partial(_slopes, start, end, g),
         # Between level ends the bead never starts along a single segment.
         fewest_segments=2 if start[1] == end[1] else 1,
     )
@@ -54,6 +57,20 @@ def _check_reachable(start: Point, end: Point, g: float) -> None:
     in_range(max(width, drop), _END, "drop")
     check_resolved(width, start[0], _END)
     check_resolved(max(width, drop), start[1], _END)
+
+
+def _slopes(start: Point, end: Point, g: float, table: Table, time: float) -> dict[str, Slope]:
+    """The time grows as the root of all lengths together. Between level ends its slope by the drop is infinite."""
+    stretch = stretch_rate(lambda _: segment_time(start[1], g), table, "x")
+    by_width = stretch / (end[0] - start[0])
+    by_drop = (time / 2 - stretch) / (start[1] - end[1]) if start[1] > end[1] else math.nan
+    return {
+        "start.0": Slope(start[0], -by_width),
+        "start.1": Slope(start[1], by_drop),
+        "end.0": Slope(end[0], by_width),
+        "end.1": Slope(end[1], -by_drop),
+        "g": Slope(g, -time / (2 * g)),
+    }
 
 
 def _reference(start: Point, end: Point, g: float) -> Reference:

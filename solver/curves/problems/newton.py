@@ -14,12 +14,15 @@ import numpy as np
 from solver.contracts import Parameter, ProblemType, Reference, Vector
 from solver.curves.problems.problem import CurveProblem, Function
 from solver.curves.problems.roots import rising_root
+from solver.curves.problems.stretching import Slope, stretch_rate
 from solver.fields import positive
 from solver.formula import Scope
 from solver.request import Table
 
 # (x₁² − x₀²) / (2 (1 + slope²)), with one division.
-_SEGMENT = "(x0 + x1) * (x1 - x0)^3 / (2 * ((x1 - x0)^2 + (y1 - y0)^2))"
+_SEGMENT = Scope(["x0", "x1", "y0", "y1"]).parse(
+    "(x0 + x1) * (x1 - x0)^3 / (2 * ((x1 - x0)^2 + (y1 - y0)^2))", ""
+)
 
 
 def parse(fields: Mapping[str, Any]) -> CurveProblem:
@@ -27,12 +30,22 @@ def parse(fields: Mapping[str, Any]) -> CurveProblem:
     return CurveProblem(
         interval=(0.0, radius),
         functions=(Function("y", 0.0, height, min_slope=0.0),),
-        cost=Scope(["x0", "x1", "y0", "y1"]).parse(_SEGMENT, ""),
+        cost=_SEGMENT,
         scope=Scope(["x"], {"radius": radius, "height": height}),
         closed_form=True,
         sorting_helps=True,
         known=partial(_reference, radius, height),
+        slopes=partial(_slopes, radius, height),
     )
+
+
+def _slopes(radius: float, height: float, table: Table, resistance: float) -> dict[str, Slope]:
+    """The resistance grows as the square of all lengths together."""
+    stretch = stretch_rate(lambda _: _SEGMENT, table, "y")
+    return {
+        "radius": Slope(radius, (2 * resistance - stretch) / radius),
+        "height": Slope(height, stretch / height),
+    }
 
 
 def _run(v: Any) -> Any:

@@ -8,8 +8,10 @@ from solver.contracts import Parameter, ProblemType, Reference
 from solver.curves.problems.envelopes import Body, Side, best_body, straight
 from solver.curves.problems.problem import CurveProblem, Function
 from solver.curves.problems.roots import rising_root
+from solver.curves.problems.stretching import Slope, stretch_rate
 from solver.fields import positive
 from solver.formula import Node, Scope, apply, substitute
+from solver.request import Table
 
 _PRESSURES = {"front": "1/(1 + u^2) + 0.5", "rear": "0.5/(1 + u^2) - 0.5"}
 _SEGMENT = Scope(
@@ -47,7 +49,16 @@ def parse(fields: Mapping[str, Any]) -> CurveProblem:
         total_end=height,
         sortable=True,
         known=lambda: _reference(_default_body(height) if default else best_body(front, rear, height)),
+        slopes=partial(_slopes, fields, height),
     )
+
+
+def _slopes(fields: Mapping[str, Any], height: float, table: Table, resistance: float) -> dict[str, Slope]:
+    """The pressures may depend on the height too."""
+    stretch = stretch_rate(
+        lambda factor: parse({**fields, "height": height * factor}).cost, table, *_PRESSURES
+    )
+    return {"height": Slope(height, stretch / height)}
 
 
 def _segment_cost(front: Node, rear: Node) -> Node:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from solver.contracts import Order, Reference
+from solver.curves.problems.stretching import Slope
 from solver.errors import InvalidRequest
 from solver.formula import Node, Scope, apply, number, walk
 from solver.formula.operations import ELEMENTARY
@@ -71,6 +73,10 @@ class CurveProblem:
     order: Order = "increasing"
     chosen: tuple[str, ...] = ()
     fewest_segments: int = 1
+    # Of a built-in problem: from its optimum and that one's value, the slope by each of its fields.
+    slopes: Callable[[Table, float], Mapping[str, Slope]] | None = None
+    # Of a user's own problem: the request's fields, which are read again with one number changed.
+    written: Mapping[str, Any] | None = field(default=None, compare=False)
     outputs: tuple[Output, ...] = ()
 
     @property

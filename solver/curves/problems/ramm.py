@@ -8,8 +8,10 @@ from typing import Any
 from solver.contracts import Parameter, ProblemType, Reference
 from solver.curves.problems.bead import Cycloid, segment_time
 from solver.curves.problems.problem import CurveProblem, Function
+from solver.curves.problems.stretching import Slope, stretch_rate
 from solver.fields import positive
 from solver.formula import Scope, number
+from solver.request import Table
 
 _TOUCHDOWN = math.pi / 2  # where the cycloid from (0, 1) is tangent to the floor
 
@@ -25,7 +27,13 @@ def parse(fields: Mapping[str, Any]) -> CurveProblem:
         scope=scope,
         closed_form=True,
         known=partial(_reference, b, g),
+        slopes=partial(_slopes, b, g),
     )
+
+
+def _slopes(b: float, g: float, table: Table, time: float) -> dict[str, Slope]:
+    stretch = stretch_rate(lambda _: segment_time(1.0, g), table, "x")
+    return {"b": Slope(b, stretch / b), "g": Slope(g, -time / (2 * g))}
 
 
 def _reference(b: float, g: float) -> Reference:

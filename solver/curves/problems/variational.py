@@ -43,6 +43,7 @@ def curve_problem(problem: Section) -> CurveProblem:
         sign=problem.sign(),
         integrals=tuple(map(_integral, problem.constraints())),
         axis=axis,
+        written=problem.fields,
         outputs=outputs(problem, number(first), number(last)),
     )
 

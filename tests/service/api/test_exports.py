@@ -26,7 +26,8 @@ def read_csv(response):
 
 def read_mat(response):
     variables = loadmat(io.BytesIO(response.content))
-    return {name: column[:, 0].tolist() for name, column in variables.items() if not name.startswith("__")}
+    others = ("__", "objective", "parameters", "sensitivities", "costates")
+    return {name: column[:, 0].tolist() for name, column in variables.items() if not name.startswith(others)}
 
 
 def test_files_read_back_bit_for_bit(http):

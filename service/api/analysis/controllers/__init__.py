@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from service.api.analysis.exports import matlab_names
+from service.api.analysis.exports import identifiers
 
 # It stands for a missing bound. Unlike an infinity, it survives interpolation and is a literal in every language.
 _UNBOUNDED = 1e300
@@ -34,7 +34,7 @@ LANGUAGES = {
 
 def controller_file(feedback: Mapping[str, Any], extension: str) -> bytes:
     language, table = LANGUAGES[extension], _table(feedback)
-    states, controls = (_identifiers(feedback[group]) for group in ("states", "controls"))
+    states, controls = (identifiers(feedback[group]) for group in ("states", "controls"))
     template = Template((files(__name__) / f"controller.{extension}.in").read_text("ascii"))
     description = _description(feedback, states, controls)
     return template.substitute(
@@ -46,12 +46,6 @@ def controller_file(feedback: Mapping[str, Any], extension: str) -> bytes:
         times=len(table) - 1,
         table="\n".join(_row(row, language) for row in table.tolist()),
     ).encode("ascii")
-
-
-def _identifiers(names: Sequence[str]) -> list[str]:
-    plain = {name: name.replace("]", "") for name in names}
-    safe = matlab_names(plain.values())
-    return [safe[plain[name]] for name in names]
 
 
 def _description(feedback: Mapping[str, Any], states: Sequence[str], controls: Sequence[str]) -> list[str]:

@@ -12,6 +12,8 @@ from solver.control.explain.feedback.law import Law, moving_bounds, tracking_law
 from solver.control.explain.feedback.request import Feedback, Trial
 from solver.control.explain.feedback.riccati import Weights
 from solver.control.explain.feedback.trials import Flight
+from solver.control.explain.resolution import resolved
+from solver.control.explain.solved import Solved
 from solver.control.problems.problem import ControlProblem
 
 # Bryson's rule: by default, a deviation of this share of a state's size is worth a control's whole size.
@@ -29,21 +31,24 @@ _NO_GAINS = (
 )
 
 
-def designed(course: Course, asked: Feedback) -> Work[Evidence]:
+def without_feedback(reason: str) -> Evidence:
+    return Evidence(fields={"feedback": None, "unexplained": {"feedback": reason}}, warnings=[reason])
+
+
+def designed(solved: Solved, asked: Feedback) -> Work[Evidence]:
+    course = yield from resolved(solved)
     problem, weights = course.problem, _weights(course, asked)
     try:
         law = yield from tracking_law(course, weights)
-    except np.linalg.LinAlgError:
+    except (OverflowError, np.linalg.LinAlgError):
         law = None
     if law is None:
-        return Evidence(
-            fields={"feedback": None, "unexplained": {"feedback": _NO_GAINS}}, warnings=[_NO_GAINS]
-        )
+        return without_feedback(_NO_GAINS)
     trials = {}
     for trial in asked.trials or _disturbed_starts(course):
         trials[trial.name] = yield from _tried(trial, course, law, weights, asked)
     room = np.minimum(law.upper - law.controls, law.controls - law.lower)
-    saturated = law.share_of_time(room <= _ON_BOUND * course.sizes.controls)
+    saturated = law.mean_over_time(room <= _ON_BOUND * course.sizes.controls)
     feedback = {
         **_tables(problem, law, asked),
         "weights": _named(weights.states, problem.state_names, asked.states)
@@ -60,11 +65,10 @@ def _weights(course: Course, asked: Feedback) -> Weights:
         return np.array([given.get(name, default) for name, default in zip(names, defaults, strict=True)])
 
     problem, sizes = course.problem, course.sizes
-    efforts = np.maximum(sizes.controls, np.abs(course.candidate.controls).max(axis=0))
     states = chosen(asked.weights, problem.state_names, (_TOLERATED * sizes.states) ** -2)
     return Weights(
         states,
-        chosen(asked.weights, problem.control_names, efforts**-2),
+        chosen(asked.weights, problem.control_names, sizes.controls**-2),
         chosen(asked.final_weights, problem.state_names, states * _FINAL_SHARE * course.duration),
     )
 

@@ -52,13 +52,13 @@ class Law:
         """The controls for these states at the steps' ends, before they are clipped."""
         return self.controls - np.einsum("secx,sex->sec", self.gains, states - self.states)
 
-    def share_of_time(self, flags: Vector) -> Vector:
-        """The share of the whole time during which each flag holds, given at the steps' ends."""
-        return np.diff(self.times)[:, 0] @ flags.mean(axis=1) / np.ptp(self.times)
+    def mean_over_time(self, values: np.ndarray) -> Vector:
+        """The mean over time of values at the steps' ends. For flags, that is the share during which they hold."""
+        return np.diff(self.times)[:, 0] @ values.mean(axis=1) / np.ptp(self.times)
 
 
 def tracking_law(course: Course, weights: Weights) -> Work[Law | None]:
-    """None if the gains have no finite value, or change too often for a table."""
+    """None if the gains or the states change too often for a table."""
     problem = course.problem
     most = min(_MOST_STEPS, _MOST_NUMBERS // (len(problem.states) * (len(problem.controls) + 2)))
     cubics = np.abs(course.columns(problem.state_names) @ CUBIC[3]) / course.sizes.states[:, None]

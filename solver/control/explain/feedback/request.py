@@ -160,10 +160,7 @@ def _plant(problem: ControlProblem, fields: Fields, parameters: Fields, place: s
 
 
 def _parsed(fields: Fields, parameters: Fields) -> ControlProblem:
-    def changed(holder: Fields) -> Fields:
-        return {**holder, "parameters": {**(holder.get("parameters") or {}), **parameters}}
-
-    if not fields.get("scenarios"):
-        return control.parse(changed(fields))
-    name, first = next(iter(fields["scenarios"].items()))
-    return scenarios.parse_one({**fields, "scenarios": {name: changed(first)}}, name)
+    first: Fields = next(iter((fields.get("scenarios") or {}).values()), {})
+    return control.parse(
+        scenarios.in_scenario(scenarios.in_scenario(fields, first), {"parameters": parameters})
+    )

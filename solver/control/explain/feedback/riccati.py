@@ -21,6 +21,7 @@ _SHORTEST = 2.0**-26  # of an interval: a step is accepted at this length whatev
 _MINOR = (
     0.02  # of a control's largest scaled gain: a smaller one is resolved only as finely as one of this size
 )
+_RUNAWAY = 1e30  # times the cost of a lasting deviation: beyond this P has lost all its other entries' digits
 _CHUNK = 1_000_000  # entries of the dense Jacobians that are held at once
 
 
@@ -83,11 +84,12 @@ class Regulator:
         self._efforts = weights.controls**-0.5
         self._weights = weights.states * self._sizes**2
         self._final = np.diag(weights.final * self._sizes**2)
+        self._largest = _RUNAWAY * max(self._final.max(), self._weights.max() * course.duration)
         # Linear dynamics meet the same few flows again and again.
         self._flow = lru_cache(maxsize=max(4, _CHUNK // self._sizes.size**2 // 3))(self._flow_of)
 
     def steps(self, tolerance: float, most: int) -> Work[list[Step] | None]:
-        """In order of time. None if more than `most` are needed, or if the gains grow without limit."""
+        """In order of time. None if more than `most` are needed. Raises `OverflowError` if P grows without limit."""
         found: list[Step] = []
         p, jumps, length = self._final, self._jumps(), np.inf
         for interval, cubic in self._jacobians():
@@ -99,7 +101,9 @@ class Regulator:
                 share = min(share, end)
                 earlier, gains, error = self._attempt(p, cubic, end, share, whole)
                 yield
-                if not np.isfinite(earlier).all() or len(found) >= most:
+                if not np.abs(earlier).max() <= self._largest:
+                    raise OverflowError
+                if len(found) >= most:
                     return None
                 if error > tolerance and share > _SHORTEST:
                     share /= 2 if error < 16 * tolerance else 4

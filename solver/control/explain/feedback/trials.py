@@ -38,7 +38,9 @@ class Flight:
         demands = law.demands(states)
         controls = demands.clip(*self._bounds)
         rows = self._rows(states, controls)
-        shown = np.unique(np.searchsorted(rows.times, np.linspace(*rows.times[[0, -1]], _PLOT_POINTS)))
+        shown = np.unique(
+            np.searchsorted(rows.times, np.linspace(rows.times[0], rows.times[-1], _PLOT_POINTS))
+        )
         table = rows.table(plant)
         plot = {
             "t": rows.times[shown],
@@ -52,7 +54,7 @@ class Flight:
         return {
             **self._outcome(rows, trajectory),
             **self._deviations(states - law.states, weights, asked),
-            "clipped": law.share_of_time(clipped.any(axis=2)),
+            "clipped": law.mean_over_time(clipped.any(axis=2)),
             "failure": None,
             **plot,
         }
@@ -64,7 +66,7 @@ class Flight:
     def _deviations(self, deviations: Vector, weights: Weights, asked: Feedback) -> dict[str, Any]:
         places = {name: self.plant.state_names.index(name) for name in asked.states}
         largest, final = np.abs(deviations).max(axis=(0, 1)), deviations[-1, -1]
-        mean = self.law.share_of_time(deviations**2) @ weights.states
+        mean = self.law.mean_over_time(deviations**2) @ weights.states
         return {
             "error": np.sqrt(mean + final**2 @ weights.final / np.ptp(self.law.times)),
             "deviations": {name: largest[place] for name, place in places.items()},

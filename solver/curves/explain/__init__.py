@@ -1,0 +1,1 @@
+"""The slopes of a curve problem's optimal value by its fixed numbers."""
