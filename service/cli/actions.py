@@ -12,6 +12,7 @@ from extremal.connection import Connection, Json, has_ended, is_study, path_of
 from extremal.errors import Refused
 from extremal.files import requests
 from extremal.files.documents import Source
+from extremal.scenarios import in_scenario
 from extremal.text import plural, safe
 from service.cli import reports
 from service.cli.exit_statuses import INTERRUPTED, UNSOLVED
@@ -82,12 +83,30 @@ def _cancel_and_report(service: Connection, item: Json, as_json: bool) -> None:
     _report(service, wait_for(service, service.cancel(item)), as_json)
 
 
-def show(service: Connection, identifier: str, *, wait: bool, as_json: bool) -> int:
+def show(
+    service: Connection,
+    identifier: str,
+    *,
+    wait: bool,
+    views: Sequence[str],
+    scenario: str | None,
+    as_json: bool,
+) -> int:
     item = service.find(identifier)
     if wait:
         item = wait_for(service, item)
-    _report(service, item, as_json)
+    if is_study(item) and (views or scenario):
+        raise Refused(f"A study has no views or scenarios. {_its_jobs(item)}.")
+    item = item if scenario is None else in_scenario(item, scenario)
+    if views:
+        reports.print_views(item, views)
+    else:
+        _report(service, item, as_json)
     return UNSOLVED if wait and item["status"] != "succeeded" else 0
+
+
+def _its_jobs(study: Json) -> str:
+    return f"`extremal jobs --study {study['id']}` lists its jobs"
 
 
 def cancel(service: Connection, identifier: str, *, as_json: bool) -> int:
@@ -137,20 +156,30 @@ def export(
     trace: bool,
     trajectory: bool,
     points: int | None,
+    scenario: str | None,
 ) -> int:
     item = service.find(identifier)
-    if is_study(item) and (trace or trajectory or points or kind == "mat"):
-        its_jobs = f"`extremal jobs --study {item['id']}` lists its jobs"
-        raise Refused(f"A study exports only its summary, as CSV or JSON. {its_jobs}.")
+    if is_study(item) and (trace or trajectory or points or scenario or kind not in ("csv", "json")):
+        raise Refused(f"A study exports only its summary, as CSV or JSON. {_its_jobs(item)}.")
+    query = {"points": points, "scenario": scenario}
     table = "summary" if is_study(item) else "trace" if trace else "trajectory" if trajectory else "solution"
+    if kind in ("c", "py", "m"):
+        table = "controller"
+    elif table in ("solution", "trajectory") and scenario is None and (kind != "json" or trajectory):
+        _say_which_scenario(item)
     if kind == "json":
-        whole = service.get(f"{path_of(item)}/{table}", {"points": points}) if trace or trajectory else item
+        whole = service.get(f"{path_of(item)}/{table}", query) if trace or trajectory else item
         _write(json.dumps(whole, indent=2).encode() + b"\n", output)
     else:
-        _write(service.download(f"{path_of(item)}/{table}.{kind}", {"points": points}), output)
+        _write(service.download(f"{path_of(item)}/{table}.{kind}", query), output)
     if item["status"] != "succeeded":
         say(styled("Warning: ", "yellow"), f"its status is {item['status']}, not succeeded.", stderr=True)
     return 0
+
+
+def _say_which_scenario(job: Json) -> None:
+    if len(scenarios := (job["result"] or {}).get("scenarios") or ()) > 1:
+        say(f"This is the first scenario, {next(iter(scenarios))}; --scenario chooses another.", stderr=True)
 
 
 def _write(content: bytes, output: Path | None) -> None:

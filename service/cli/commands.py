@@ -12,11 +12,14 @@ import click
 
 from service.cli.exit_statuses import INTERRUPTED, REFUSED, UNAVAILABLE
 
-_FORMATS = ("csv", "mat", "json")
+_CONTROLLERS = ("c", "py", "m")
+_FORMATS = ("csv", "mat", "json", *_CONTROLLERS)
+_VIEWS = ("fit", "scenarios", "sensitivities", "costates", "gains", "trials")
 _STATUSES = ("queued", "running", "succeeded", "failed", "cancelled")
 
 _as_json = click.option("--json", "as_json", is_flag=True, help="Print the service's answer as JSON.")
 _identifier = click.argument("identifier", metavar="ID")
+_scenario = click.option("--scenario", metavar="NAME", help="Only this one of the job's scenarios.")
 
 
 def _connected(command: Callable[..., None]) -> Callable[..., None]:
@@ -72,16 +75,17 @@ def submit(file: BinaryIO, **options: Any) -> None:
 @click.option("--status", type=click.Choice(_STATUSES))
 @click.option("--type", "problem", metavar="TYPE", help="The problem's type, such as newton.")
 @click.option("--tag")
+@click.option("--name", metavar="TEXT", help="A part of the name, in any letter case.")
 @click.option("--study", metavar="ID", help="Only the jobs of this study.")
 @click.option("--studies", is_flag=True, help="List studies instead of jobs.")
 @click.option("--limit", type=click.IntRange(min=1), default=20, show_default=True)
 @_as_json
 @_connected
-def jobs(status: str | None, problem: str | None, tag: str | None, study: str | None, **options: Any) -> None:
+def jobs(problem: str | None, **options: Any) -> None:
     """List jobs, newest first."""
-    filters = {"status": status, "type": problem, "tag": tag, "study": study}
+    filters = {"type": problem} | {name: options.pop(name) for name in ("status", "tag", "name", "study")}
     if options["studies"] and any(filters.values()):
-        raise click.UsageError("--status, --type, --tag and --study filter jobs, not --studies.")
+        raise click.UsageError("--status, --type, --tag, --name and --study filter jobs, not --studies.")
     from service.cli import actions
 
     _run(actions.jobs, filters, **options)
@@ -92,13 +96,40 @@ def jobs(status: str | None, problem: str | None, tag: str | None, study: str | 
 @click.option(
     "--wait", is_flag=True, help="Wait until it ends, and exit as `submit` does. Ctrl-C leaves it running."
 )
+@click.option(
+    "--view", "views", type=click.Choice(_VIEWS), multiple=True, help="Show this in full. It may be repeated."
+)
+@_scenario
 @_as_json
 @_connected
 def show(identifier: str, **options: Any) -> None:
     """Show a job or a study."""
+    if options["as_json"] and (options["views"] or options["scenario"]):
+        raise click.UsageError("--json prints the whole job, so it takes no --view or --scenario.")
     from service.cli import actions
 
     _run(actions.show, identifier, **options)
+
+
+@click.command()
+@_identifier
+@click.argument("names", metavar="[NAME]...", nargs=-1)
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(dir_okay=False, path_type=Path),
+    required=True,
+    help="A picture's file, such as plot.png, plot.svg or plot.pdf.",
+)
+@click.option("--view", type=click.Choice(("solution", *_VIEWS)), help="By default the solution, or the fit.")
+@click.option("--against", metavar="NAME", help="What stands on the horizontal axis.")
+@_scenario
+@_connected
+def plot(identifier: str, **options: Any) -> None:
+    """Draw a job or a study, with a panel for each column or output that is named. Needs Matplotlib."""
+    from service.cli import plotting
+
+    _run(plotting.plot, identifier, **options)
 
 
 @click.command()
@@ -128,13 +159,23 @@ def cancel(identifier: str, **options: Any) -> None:
     "--trajectory", is_flag=True, help="Export the trajectory: the knots, --points more, and the definitions."
 )
 @click.option("--trace", is_flag=True, help="Export the convergence trace instead of the solution.")
+@_scenario
 @_connected
 def export(identifier: str, output: Path | None, kind: str | None, **options: Any) -> None:
-    """Save a job's solution, trajectory or trace, or a study's summary."""
+    """Save a job's solution, trajectory, trace or controller, or a study's summary.
+
+    The formats c, py and m give the feedback controller of a job that asked for one, in C, Python or MATLAB.
+    """
     output = None if output == Path("-") else output
     kind = kind or (output.suffix.lower().lstrip(".") if output else "") or "csv"
     if kind not in _FORMATS:
-        raise click.UsageError("The file's extension is not .csv, .mat or .json: choose one with --format.")
+        raise click.UsageError(
+            f"The file's extension is none of {', '.join(_FORMATS)}: choose one with --format."
+        )
+    if kind in _CONTROLLERS and any(options[name] for name in ("trace", "trajectory", "points", "scenario")):
+        raise click.UsageError("A controller takes no --trace, --trajectory, --points or --scenario.")
+    if options["scenario"] and (options["trace"] or (kind == "json" and not options["trajectory"])):
+        raise click.UsageError("--scenario chooses a trajectory, or a solution as CSV or MATLAB.")
     if kind == "mat" and options["trace"]:
         raise click.UsageError("A trace exports as CSV or JSON, not as MATLAB.")
     if options["trace"] and options["trajectory"]:
@@ -159,4 +200,4 @@ def compare(identifiers: tuple[str, ...], **options: Any) -> None:
     _run(actions.compare, identifiers, **options)
 
 
-COMMANDS: list[click.Command] = [submit, jobs, show, cancel, export, compare]
+COMMANDS: list[click.Command] = [submit, jobs, show, plot, cancel, export, compare]

@@ -1,24 +1,50 @@
 """Jobs, studies and comparisons as tables."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from operator import itemgetter
 from typing import Any
 
+from extremal import findings
 from extremal.connection import Json, is_study
-from extremal.facts import job_facts, marked, remarks, tally
-from extremal.text import MISSING, count, duration, moment, number, plural, small
+from extremal.entries import assignments, grouped, in_order
+from extremal.facts import FIRST_SCENARIO, job_facts, marked, remarks, tally
+from extremal.text import MISSING, count, duration, moment, number, plural, small, words
 from service.cli.terminal import Column, print_facts, print_table, say, status, styled
 
 _REMARK_STYLES = {"Check": "dim", "Warning": "yellow"}
 _FAILURES_LISTED = 10
+_MOST_OUTPUTS = 50  # columns, which only the entries of long vectors exceed
 
 
 def print_item(item: Json, link: str) -> None:
-    kind = "Study" if is_study(item) else "Job"
-    name = f"  {item['name']}" if item["name"] else ""
-    say(styled(f"{kind} {item['id']} ", "bold"), status(item["status"]), name)
+    _print_heading(item)
     say()
     (_print_study if is_study(item) else _print_job)(item)
     print_link(link)
+    if not is_study(item) and (views := findings.further_views(item)):
+        say(
+            styled("More: ", "dim"),
+            f"extremal show {item['id'][:8]} --view {views[0]}",
+            _or_others(views[1:]),
+        )
+
+
+def _or_others(views: Sequence[str]) -> str:
+    return f" (or {', '.join(views)})" if views else ""
+
+
+def print_views(job: Json, views: Sequence[str]) -> None:
+    tables = [table for view in views for table in findings.view_of(job, view)]
+    _print_heading(job)
+    _print_findings(tables)
+    _print_remarks([remark for remark in remarks(job) if remark[0] != "Check"])
+
+
+def _print_heading(item: Json) -> None:
+    kind = "Study" if is_study(item) else "Job"
+    name = f"  {item['name']}" if item["name"] else ""
+    say(styled(f"{kind} {item['id']} ", "bold"), status(item["status"]), name)
 
 
 def print_link(link: str) -> None:
@@ -28,7 +54,26 @@ def print_link(link: str) -> None:
 
 def _print_job(job: Json) -> None:
     print_facts(job_facts(job))
-    if said := list(remarks(job)):
+    _print_findings(findings.first_view(job))
+    _print_remarks(list(remarks(job)))
+
+
+def _print_findings(tables: Sequence[findings.Table]) -> None:
+    for table in tables:
+        say()
+        say(styled(table.title, "bold"))
+        columns = [
+            Column(heading, itemgetter(at), numeric=table.is_numeric(at), wraps=not table.is_numeric(at))
+            for at, heading in enumerate(table.headings)
+        ]
+        if table.rows:
+            print_table(columns, table.rows)
+        for note in table.notes:
+            say(note)
+
+
+def _print_remarks(said: Sequence[tuple[str, str]]) -> None:
+    if said:
         say()
     for label, sentence in said:
         say(styled(f"{label}: ", _REMARK_STYLES.get(label, "red")), sentence)
@@ -51,6 +96,7 @@ def _print_study(study: Json) -> None:
     say(tally(study))
     say()
     print_table(_group_columns(groups), groups)
+    _print_note_on_outputs(groups)
     if sweeps := study["summary"]["convergence"]:
         say()
         print_table(_SWEEP_COLUMNS, sweeps)
@@ -63,6 +109,9 @@ def _group_columns(groups: Sequence[Json]) -> list[Column]:
         Column("Succeeded", lambda group: f"{group['succeeded']}/{group['runs']}", numeric=True),
         _figure("Best", "best"),
     ]
+    if any(group.get("best_cancelled") is not None for group in groups):
+        columns.append(_figure("Best of cancelled", "best_cancelled"))
+    columns += _output_columns(groups)
     if any(group["runs"] > 1 for group in groups):
         columns += [_figure("Median", "median"), _figure("Spread", "spread", small)]
     if any(group["exact_objective"] is not None for group in groups):
@@ -81,7 +130,25 @@ def _group_columns(groups: Sequence[Json]) -> list[Column]:
 
 
 def _parameters(row: Json) -> str:
-    return ", ".join(f"{name} = {number(value, 6)}" for name, value in row["parameters"].items()) or MISSING
+    return assignments(row["parameters"]) or MISSING
+
+
+def _output_columns(rows: Sequence[Json]) -> list[Column]:
+    """A column for each output of a study's groups or of compared jobs, and one for the worst scenario."""
+    names = in_order(dict.fromkeys(name for row in rows for name in row.get("outputs") or ()))
+    columns = [Column(name, partial(_output, name), numeric=True) for name in names[:_MOST_OUTPUTS]]
+    if any(row.get("worst_scenario") for row in rows):
+        columns.append(Column("Worst scenario", lambda row: row["worst_scenario"] or MISSING, wraps=True))
+    return columns
+
+
+def _output(name: str, row: Json) -> str:
+    return number(row["outputs"].get(name), 6)
+
+
+def _print_note_on_outputs(rows: Sequence[Json]) -> None:
+    if any(row.get("outputs") and row.get("worst_scenario") for row in rows):
+        say(styled("Note: ", "yellow"), FIRST_SCENARIO)
 
 
 def _reference(group: Json) -> str:
@@ -143,16 +210,21 @@ def print_comparison(comparison: Json) -> None:
         Column(
             "Objective", lambda job: marked(job["objective"], job["status"], job["feasible"]), numeric=True
         ),
+        *_output_columns(comparison["jobs"]),
         _figure("Rel. error", "relative_error", small),
         _figure("Evaluations", "evaluations", count),
         _figure("Solve time", "solve_seconds", duration),
         Column("Mesh", lambda job: f"{job['segments']} {job['knots']}"),
         Column("Strategy", lambda job: job["strategy"]),
+        Column("Method", lambda job: words(job.get("method") or MISSING), wraps=True),
         Column("Status", lambda job: job["status"]),
     ]
     if any(job.get("parameters") for job in comparison["jobs"]):
         columns.append(Column("Parameters", _parameters, wraps=True))
+    if any(job.get("exact_objective") is not None for job in comparison["jobs"]):
+        columns.insert(3, Column("Exact", _reference, numeric=True))
     print_table(columns, comparison["jobs"])
+    _print_note_on_outputs(comparison["jobs"])
     if comparison["pairs"]:
         say()
         _print_pairs(comparison["pairs"], places)
@@ -167,7 +239,11 @@ def print_comparison(comparison: Json) -> None:
 
 def _print_pairs(pairs: Sequence[Json], places: dict[str, str]) -> None:
     def distances(pair: Json) -> str:
-        each = pair["differences"].items()
+        gaps = pair["differences"]
+        widest = (
+            max(entries, key=lambda name: gaps[name]["largest"] or 0) for entries in grouped(gaps).values()
+        )
+        each = [(name, gaps[name]) for name in widest]
         return (
             "; ".join(f"{name}: {small(gap['largest'])} at {gap['at']:.4g}" for name, gap in each) or MISSING
         )

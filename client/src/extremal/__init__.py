@@ -22,21 +22,26 @@ from extremal.errors import (
 if TYPE_CHECKING:
     from extremal.client import Client, solve, study
     from extremal.private import local
-    from extremal.results.jobs import Job
+    from extremal.results.controllers import Controller
+    from extremal.results.jobs import Job, Scenario
     from extremal.results.studies import Study
     from extremal.results.trajectories import Trajectory
+    from extremal.results.uncertainties import Uncertainty
 
 __all__ = [
     "Client",
+    "Controller",
     "ExtremalError",
     "Interrupted",
     "Job",
     "NotFound",
     "Refused",
+    "Scenario",
     "SolutionWarning",
     "Study",
     "Trajectory",
     "Unavailable",
+    "Uncertainty",
     "Unsolved",
     "local",
     "solve",
@@ -47,7 +52,9 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(["Client", "solve", "study"], "client"),
     "local": "private",
-    "Job": "results.jobs",
+    "Controller": "results.controllers",
+    **dict.fromkeys(["Job", "Scenario"], "results.jobs"),
+    "Uncertainty": "results.uncertainties",
     "Study": "results.studies",
     "Trajectory": "results.trajectories",
 }

@@ -93,10 +93,18 @@ class Client:
         return Study(self._connection, item)
 
     def jobs(
-        self, *, status: str | None = None, type: str | None = None, tag: str | None = None, limit: int = 50
+        self,
+        *,
+        status: str | None = None,
+        type: str | None = None,
+        tag: str | None = None,
+        name: str | None = None,
+        limit: int = 50,
     ) -> list[Job]:
-        """Newest first."""
-        page = self._connection.listed("jobs", {"status": status, "type": type, "tag": tag}, limit)
+        """Newest first. `name` is a part of the name, in any letter case."""
+        page = self._connection.listed(
+            "jobs", {"status": status, "type": type, "tag": tag, "name": name}, limit
+        )
         return [Job(self._connection, item, brief=True) for item in page["items"]]
 
     def compare(self, *jobs: Job | str) -> Json:

@@ -38,10 +38,11 @@ class Options(TypedDict, total=False):
     description: str | None
     tags: Sequence[str] | None
     exact: Mapping[str, Any] | None
+    feedback: bool | Mapping[str, Any] | None
 
 
 _OF_THE_MESH = ("accuracy", "segments", "knots", "interpolation")
-_AT_THE_TOP = ("name", "description", "tags", "exact")
+_AT_THE_TOP = ("name", "description", "tags", "exact", "feedback")
 
 
 @dataclass(frozen=True)

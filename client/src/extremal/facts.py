@@ -1,11 +1,15 @@
 """A job in words, for the command line and for notebooks."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from extremal.connection import Json
-from extremal.text import count, duration, number, plural, small, words
+from extremal.entries import in_order, split_name, written_out
+from extremal.scenarios import equally_worst
+from extremal.text import MISSING, count, duration, listed, number, plural, small, words
 
+GLOBAL = "global, since the problem is convex on this mesh"
+FIRST_SCENARIO = "Where a job has scenarios, the outputs are those of its first."
 _EXACT_LABELS = {"proved": "Exact", "conjectured": "Conjectured", "supplied": "Supplied"}
 
 
@@ -26,8 +30,12 @@ def job_facts(job: Json) -> Iterator[tuple[str, str]]:
             yield "Best so far", f"{number(progress.get('objective'))} (not yet verified)"
             yield "Generation", count(progress.get("generation"))
         return
+    if "scenario" in job:
+        yield "Scenario", job["scenario"]
     yield "Objective", marked(result["objective"], job["status"], result["feasible"])
-    yield from _exact_facts(result["exact"] or {})
+    if is_global(job):
+        yield "Optimum", GLOBAL
+    yield from _exact_facts(result.get("exact") or {})
     yield from _further_facts(result)
     if result["violation"]:
         yield "Violation", f"{small(result['violation'])} (tolerance {request['solver']['tolerance']:g})"
@@ -64,14 +72,62 @@ def _further_facts(result: Json) -> Iterator[tuple[str, str]]:
         )
     if relaxed := result.get("relaxed"):
         yield "Relaxed", f"{number(relaxed['objective'])} (gap {small(relaxed['gap'])})"
-    for name, value in (result.get("parameters") or {}).items():
-        yield f"Parameter {name}", number(value)
-    fit = result.get("fit") or {}
-    for name, measured in fit.get("measured", {}).items():
-        pairs = zip(measured, fit["fitted"][name], strict=True)
-        if misses := [a - b for a, b in pairs if a is not None and b is not None]:
-            size = math.hypot(*misses) / math.sqrt(len(misses))
-            yield f"Fit of {name}", f"RMS miss {small(size)} over {plural(len(misses), 'measurement')}"
+    if not result.get("uncertainty"):
+        for name, text in written_out(result.get("parameters") or {}, 10).items():
+            yield f"Parameter {name}", text
+    yield from _fit_facts(
+        [own["fit"] for own in (result.get("scenarios") or {"": result}).values() if "fit" in own]
+    )
+    if worst := equally_worst(result):
+        yield "Worst scenario", worst[0] + (f", equalled by {listed(worst[1:])}" if worst[1:] else "")
+    else:
+        for name, text in written_out(result.get("outputs") or {}, 7).items():
+            yield f"Output {name}", "undefined" if text == MISSING else text
+    if trials := (result.get("feedback") or {}).get("trials"):
+        helped = sum(trial["helps"] for trial in trials.values())
+        yield "Feedback", f"helps in {helped} of {plural(len(trials), 'trial')}"
+
+
+def _fit_facts(fits: Sequence[Json]) -> Iterator[tuple[str, str]]:
+    """The misses of each series, over all experiments and all entries of a vector, on the scale of its fit."""
+    misses: dict[tuple[str, str], list[float]] = {}
+    for fit in fits:
+        for name, measured in fit["measured"].items():
+            pairs = zip(measured, fit["fitted"][name], strict=True)
+            plain = (None if a is None or b is None else a - b for a, b in pairs)
+            found = fit["residuals"][name] if "residuals" in fit else plain
+            series = split_name(name)[0], fit.get("scales", {}).get(name, "linear")
+            misses.setdefault(series, []).extend(miss for miss in found if miss is not None)
+    for (name, scale), each in misses.items():
+        if each:
+            size = small(math.hypot(*each) / math.sqrt(len(each)))
+            where = "" if scale == "linear" else f", on the {scale} scale"
+            yield f"Fit of {name}", f"RMS miss {size} over {plural(len(each), 'measurement')}{where}"
+
+
+def is_global(job: Json) -> bool:
+    result = job["result"] or {}
+    is_convex = (result.get("checks") or {}).get("convex") is True
+    is_whole = "scenario" not in job
+    return job["status"] == "succeeded" and is_whole and is_convex and result["stop_reason"] == "converged"
+
+
+def without_controller(job: Json) -> str:
+    """The reason why a job has no feedback."""
+    if job["request"].get("feedback", False) is False:
+        return 'Solve it again with "feedback": true beside "problem".'
+    return (job["result"] or {}).get("unexplained", {}).get("feedback") or f"Its status is {job['status']}."
+
+
+def figures_of(job: Json) -> dict[str, float | None]:
+    """The numbers that a study tabulates and plots for one job. A job without an answer has none."""
+    if job["status"] != "succeeded":
+        return {}
+    found = {"objective": job["result"]["objective"]}
+    for part in ("parameters", "outputs"):
+        values = job["result"].get(part) or {}
+        found |= {f"{part}.{name}": values[name] for name in in_order(values)}
+    return found
 
 
 def _exact_facts(exact: Json) -> Iterator[tuple[str, str]]:
@@ -97,4 +153,5 @@ def marked(objective: float | None, state: str, feasible: bool | None) -> str:
 def tally(study: Json) -> str:
     counts = study["counts"]
     states = ", ".join(f"{amount} {state}" for state, amount in counts.items() if amount and state != "total")
-    return f"{plural(counts['total'], 'job')}: {states}"
+    deleted = f", and {study['deleted_jobs']} more deleted" if study.get("deleted_jobs") else ""
+    return f"{plural(counts['total'], 'job')}: {states}{deleted}"

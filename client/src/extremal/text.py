@@ -1,11 +1,12 @@
 """Numbers for people, and other people's text made harmless for a terminal."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any
 
 MISSING = "-"
+_MOST_LISTED = 30
 # Control characters, which start escape sequences, and the marks that reorder a line.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
@@ -31,6 +32,11 @@ def count(value: float | None) -> str:
 
 def plural(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def listed(names: Iterable[str]) -> str:
+    shown = [name[:64] for name in names]
+    return ", ".join(shown[:_MOST_LISTED]) + (" and more" if len(shown) > _MOST_LISTED else "")
 
 
 def duration(seconds: float | None) -> str:

@@ -32,16 +32,15 @@ class Titles(Value):
     expected = "a list of the columns' titles or numbers, or one of them for each name"
 
     def read(self, value: Any) -> Any:
-        titles = list(value.values()) if isinstance(value, dict) else value
-        if not isinstance(titles, list) or len(titles) > _MOST_TITLES or set(map(type, titles)) - {str, int}:
+        """The reader checks the titles themselves."""
+        if not isinstance(value, list | dict) or len(value) > _MOST_TITLES:
             raise self.refusal(value)
         return value
 
     def json_schema(self, refer: Refer) -> JsonSchema:
-        title = {"type": ["string", "integer"]}
-        return {
-            "anyOf": [{"type": "array", "items": title}, {"type": "object", "additionalProperties": title}]
-        }
+        titles = {"type": "array", "items": {"type": ["string", "integer"]}}
+        of_a_name = {"type": ["string", "integer", "array", "object"]}
+        return {"anyOf": [titles, {"type": "object", "additionalProperties": of_a_name}]}
 
 
 CSV_READING = form(
@@ -54,6 +53,7 @@ CSV_READING = form(
     name=Text("The table's or the parameter's name.", most=200),
     columns=Titles("Which columns to use. Numbers count them from 1."),
     decimal=Choice("The decimal mark, where the numbers leave it in doubt.", ".,"),
+    settings=Unchecked("What a request writes beside the file's name, such as a series' scale."),
     where=Unchecked("Keeps the rows in which each of these columns has this value."),
     size=Entrywise(Whole("An array's length, or its rows and columns, if the file leaves a doubt.", 1, SIDE)),
 )

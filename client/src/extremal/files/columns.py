@@ -6,7 +6,8 @@ from typing import Any
 from extremal.files import noise
 from extremal.files.rows import Row, SheetError
 from extremal.files.sheets import Sheet
-from extremal.files.titles import Column, Names, column_called, listed, part_of, without_unit
+from extremal.files.titles import Column, Names, column_called, part_of, without_unit
+from extremal.text import listed
 
 Choice = Sequence[Column] | Mapping[str, Column] | None
 _BUILT_IN_COLUMNS = ("x", "y", "cx", "cy")

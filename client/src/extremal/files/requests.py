@@ -1,10 +1,9 @@
 """A request read from a file, with the CSV files that it names. Only numbers ever reach the service."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from extremal.entries import entry_name, grouped
 from extremal.errors import Refused
 from extremal.files.decoding import DocumentError
 from extremal.files.documents import Source, format_of
@@ -102,55 +101,8 @@ def _numbers(reference: Json, use: str, name: str, problem: Json, folder: Path) 
     path = folder / Path(reference["file"]).expanduser()
     known = ("columns", "decimal", "size" if use == "array" else "where")
     options = {key: reference[key] for key in known if key in reference}
-    rest = {key: value for key, value in reference.items() if key != "file" and key not in known}
+    settings = {key: value for key, value in reference.items() if key != "file" and key not in known}
     try:
-        numbers = read_csv(contents(path), use, problem, name=name, **_checked(options))
-        if use == "array" and rest:
-            raise SheetError(f"`{min(rest)}` is not an option here; there are {', '.join(known)}")
-        return _with_settings(numbers, rest, use) if rest else numbers
+        return read_csv(contents(path), use, problem, name=name, settings=settings, **options)
     except SheetError as error:
         raise Refused(f"{safe(path)}{',' if error.line else ':'} {safe(error)}.") from None
-
-
-def _checked(options: Json) -> Json:
-    columns = options.get("columns")
-    if isinstance(columns, dict):
-        columns = {name: title for pair in columns.items() for name, title in _one_by_one(*pair)}
-    titles = list(columns.values()) if isinstance(columns, dict) else columns
-    if columns is not None and not (isinstance(titles, list) and set(map(type, titles)) <= {str, int}):
-        raise SheetError("`columns` must list titles or positions, or give one for each name")
-    return options | {"columns": columns}
-
-
-def _one_by_one(name: str, titles: Any) -> Iterator[tuple[str, Any]]:
-    """`columns` may give a vector a list of columns, and a series its `values` and its `sigma`."""
-    parts = (
-        titles if isinstance(titles, dict) and titles.keys() <= {"values", "sigma"} else {"values": titles}
-    )
-    for part, given in parts.items():
-        suffix = "" if part == "values" else f".{part}"
-        if isinstance(given, list):
-            yield from ((entry_name(name, (index,)) + suffix, title) for index, title in enumerate(given))
-        else:
-            yield name + suffix, given
-
-
-def _with_settings(numbers: Json, rest: Json, use: str) -> Json:
-    """What the request writes beside the file's name, such as a table's interpolation or a series' scale."""
-    joined, entries = dict(numbers), grouped(numbers)
-    for name, settings in rest.items():
-        if use != "fit" or not isinstance(settings, dict) or "values" in settings:
-            joined = _merged(joined, {name: settings})
-            continue
-        if name not in numbers and name not in entries:
-            raise SheetError(f"the request has settings for {name}, but no column holds it")
-        for entry in entries.get(name, [name]):
-            series = joined[entry] if isinstance(joined[entry], dict) else {"values": joined[entry]}
-            joined[entry] = _merged(series, settings)
-    return joined
-
-
-def _merged(from_file: Json, written: Json) -> Json:
-    if both := from_file.keys() & written.keys():
-        raise SheetError(f"it gives `{min(both)}`, and so does the request: keep one")
-    return from_file | written

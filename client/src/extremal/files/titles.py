@@ -8,6 +8,7 @@ from typing import Any
 from extremal.entries import entry_name
 from extremal.files.rows import Row, SheetError
 from extremal.files.sheets import Sheet
+from extremal.text import listed
 
 Json = dict[str, Any]
 Column = str | int  # its title, or its position counted from 1
@@ -19,7 +20,6 @@ _TIME_UNIT = re.compile(
 )
 # No name that the service takes comes near this, and the patterns above are slow on far longer text.
 LONGEST_TITLE = 100
-_MOST_LISTED = 30
 
 
 def without_unit(title: str) -> str:
@@ -29,11 +29,6 @@ def without_unit(title: str) -> str:
 def unit_of(title: str) -> str:
     unit = _UNIT.search(title[:LONGEST_TITLE])
     return unit[0].strip(" ()[]/") if unit else ""
-
-
-def listed(names: Iterable[str]) -> str:
-    shown = [name[:40] for name in names]
-    return ", ".join(shown[:_MOST_LISTED]) + (" and more" if len(shown) > _MOST_LISTED else "")
 
 
 class Names:

@@ -8,10 +8,12 @@ from extremal.entries import in_order, split_name
 from extremal.files.arrays import read_array
 from extremal.files.cells import decimal_marks, number_in
 from extremal.files.columns import Choice, known_names, named_columns
+from extremal.files.options import choice_of, with_settings
 from extremal.files.rows import SheetError
 from extremal.files.sheets import Sheet
 from extremal.files.tables import read_table
-from extremal.files.titles import Json, column_called, listed, part_of
+from extremal.files.titles import Json, column_called, part_of
+from extremal.text import listed
 
 __all__ = ["USES", "known_names", "read_csv"]
 
@@ -24,26 +26,40 @@ def read_csv(
     problem: Mapping[str, Any],
     *,
     name: str = "",
-    columns: Choice = None,
+    columns: Any = None,
     decimal: str | None = None,
     where: Mapping[str, Any] | None = None,
     size: int | Sequence[int] | None = None,
+    settings: Json | None = None,
 ) -> Any:
-    """`name` is the table's or the parameter's, and the other keywords are the options in docs/files.md."""
+    """`name` is the table's or the parameter's. `settings` are fields of the request that join the numbers.
+
+    The other keywords are the options in docs/files.md.
+    """
     if decimal not in (None, ".", ","):
         raise SheetError('`decimal` must be "." or ","', option="decimal")
-    in_turn = list(columns.values()) if isinstance(columns, Mapping) else columns
+    choice = choice_of(columns)
+    in_turn = list(choice.values()) if isinstance(choice, Mapping) else choice
     if use == "array":
-        return read_array(data, name, problem, in_turn, decimal, size)
+        numbers = read_array(data, name, problem, in_turn, decimal, size)
+    elif use == "table":
+        numbers = read_table(_sheet(data, problem, where, choice), name, in_turn, decimal)
+    else:
+        numbers = _named(_sheet(data, problem, where, choice), use, problem, choice, decimal)
+    return with_settings(numbers, settings, use) if settings else numbers
+
+
+def _sheet(data: bytes, problem: Mapping[str, Any], where: Mapping[str, Any] | None, choice: Choice) -> Sheet:
     sheet = Sheet.of(data)
-    if where:
-        sheet = _rows_where(sheet, where)
-        # Positions in `columns` count the file's own columns.
-        sheet = sheet if columns else sheet.without([column_called(sheet, title) for title in where])
-    elif use != "start":
+    if not where:
         _check_one_scenario(sheet, problem)
-    if use == "table":
-        return read_table(sheet, name, in_turn, decimal)
+        return sheet
+    sheet = _rows_where(sheet, where)
+    # Positions in `columns` count the file's own columns.
+    return sheet if choice else sheet.without([column_called(sheet, title) for title in where])
+
+
+def _named(sheet: Sheet, use: str, problem: Mapping[str, Any], columns: Choice, decimal: str | None) -> Json:
     chosen = named_columns(sheet, use, problem, columns)
     if use == "start" and not isinstance(columns, Mapping):
         # An exported trajectory has the definitions too, which follow from the rest.

@@ -5,7 +5,8 @@ from html import escape
 from typing import Any
 
 from extremal.connection import Json
-from extremal.facts import job_facts, marked, remarks, tally
+from extremal.facts import figures_of, job_facts, marked, remarks, tally
+from extremal.findings import Table, first_view
 from extremal.text import number, safe
 
 _ROWS_SHOWN = 50
@@ -23,6 +24,7 @@ def job_text(job: Json) -> str:
     lines = [
         f"Job {job['id']} {job['status']}  {job['name'] or ''}".rstrip(),
         *(f"{label:<{width}}  {value}" for label, value in facts),
+        *(line for table in first_view(job) for line in table.lines()),
         *(f"{label}: {sentence}" for label, sentence in remarks(job)),
     ]
     return "\n".join(map(safe, lines))
@@ -31,14 +33,28 @@ def job_text(job: Json) -> str:
 def job_html(job: Json, url: str) -> str:
     rows = "".join(_row(fact, "td") for fact in job_facts(job))
     said = "".join(f"<p><b>{escape(label)}:</b> {escape(sentence)}</p>" for label, sentence in remarks(job))
-    return _card(f"Job {job['id'][:8]} {job['status']}", job["name"], url, f"<table>{rows}</table>{said}")
+    body = f"<table>{rows}</table>{tables_html(first_view(job))}{said}"
+    return _card(f"Job {job['id'][:8]} {job['status']}", job["name"], url, body)
+
+
+def tables_text(tables: Iterable[Table]) -> str:
+    return "\n\n".join("\n".join(table.lines()) for table in tables)
+
+
+def tables_html(tables: Iterable[Table]) -> str:
+    def html(table: Table) -> str:
+        rows = _row(table.headings, "th") + "".join(_row(row, "td") for row in table.rows)
+        notes = "".join(f"<p>{escape(note)}</p>" for note in table.notes)
+        return f"<p><b>{escape(table.title)}</b></p>" + f"<table>{rows}</table>" * bool(table.rows) + notes
+
+    return _unset("".join(map(html, tables)))
 
 
 def study_row(job: Json) -> Json:
     result = job["result"] if job["status"] == "succeeded" else {}
     own = {"status": job["status"], "objective": result.get("objective"), "id": job["id"]}
     own["warnings"] = " ".join([job["error"]["message"]] if job["error"] else result.get("warnings", []))
-    chosen = {f"parameters.{name}": value for name, value in (result.get("parameters") or {}).items()}
+    chosen = figures_of(job) | {name: result[name] for name in ("worst_scenario",) if result.get(name)}
     return (job["varied"] or {"name": job["name"]}) | {"objective": None} | chosen | own
 
 
@@ -68,5 +84,9 @@ def _row(cells: Iterable[str], tag: str) -> str:
 
 def _card(title: str, name: str | None, url: str, body: str) -> str:
     head = f'<p><b>{escape(title)}</b> {escape(name or "")} <a href="{escape(url)}">dashboard</a></p>'
-    # The classes keep a notebook from typesetting dollar signs in a user's text.
-    return f'<div class="tex2jax_ignore mathjax_ignore">{head}{body}</div>'
+    return _unset(head + body)
+
+
+def _unset(html: str) -> str:
+    """The classes keep a notebook from typesetting dollar signs in a user's text."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'

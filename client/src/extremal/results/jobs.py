@@ -1,30 +1,32 @@
-"""One problem, solved once."""
+"""One problem, solved once, and its scenarios."""
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, Self
 
-import numpy as np
-from numpy.typing import ArrayLike
-
+from extremal import findings
 from extremal.connection import Connection, Json
 from extremal.errors import Refused, SolutionWarning, Unsolved
-from extremal.results import displays, plots
-from extremal.results.trajectories import Trajectory, Vector, arrays
+from extremal.facts import without_controller
+from extremal.results import arrays, displays, plots
+from extremal.results.answers import Answer
+from extremal.results.arrays import Vector
+from extremal.results.controllers import LANGUAGES, Controller
+from extremal.results.uncertainties import Uncertainty
 from extremal.results.work import Work
-from extremal.text import safe
+from extremal.scenarios import in_scenario, selection
+from extremal.text import number, safe
 
-_TIMES_PER_REQUEST = 250  # so that the address stays within the 8 KB that proxies allow
 
-
-class Job(Work):
+class Job(Work, Answer):
     """Only a job whose `status` is succeeded holds an answer. `solve` returns no other."""
 
     def __init__(self, connection: Connection, json: Json, *, brief: bool = False) -> None:
         super().__init__(connection, json)
         self._brief = json if brief else None
-        self._fetched: dict[str, Json] = {}
+        self._sources: dict[str, bytes] = {}
         connection.jobs.add(self)
 
     @property
@@ -44,71 +46,64 @@ class Job(Work):
         return self.json["result"]
 
     @property
-    def objective(self) -> float:
-        return np.nan if self.result["objective"] is None else float(self.result["objective"])
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        """The parameters and event times that the search chose."""
-        return dict(self.result.get("parameters") or {})
-
-    @property
     def warnings(self) -> list[str]:
         return list(self.result["warnings"])
 
     @property
-    def solution(self) -> dict[str, Vector]:
-        """A row for each knot."""
-        self._whole()
-        return arrays(self.result["solution"])
+    def sensitivities(self) -> dict[str, float | None]:
+        """The objective's change for a unit more of each fixed number, keyed as a study's `vary` is."""
+        return dict(self._in_full("sensitivities") or {})
 
-    def __getitem__(self, name: str) -> Vector:
-        """A column of the solution, or a definition at its rows."""
-        table, defined = self.solution, self.request["problem"].get("definitions") or {}
-        if name in table:
-            return table[name]
-        if name not in defined:
-            hint = f" It is job.parameters[{name!r}]." if name in self.parameters else ""
-            raise KeyError(f"There is no column {name!r}; there are {', '.join([*table, *defined])}.{hint}")
-        fine = self.trajectory()
-        knots, places = table[fine.axis], fine[fine.axis]
-        before_jump = np.append(np.diff(knots) == 0, False)
-        return fine[name][np.searchsorted(places, knots, side="right") - 1 - before_jump]
+    @property
+    def effects(self) -> list[Json]:
+        """What limits the result: the largest effects of 1% more of a number, each with its `sentence`."""
+        return list(self._in_full("effects") or ())
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.solution)
+    @property
+    def unexplained(self) -> dict[str, str]:
+        """The reason for each sensitivity that is None, and for missing `costates` or `feedback`."""
+        return dict(self._in_full("unexplained") or {})
 
-    def trajectory(self, points: ArrayLike | None = None) -> Trajectory:
-        """The true solution at the knots and at so many even points, by default 501.
+    @property
+    def uncertainty(self) -> Uncertainty | None:
+        """A fit's standard errors, intervals, correlations and alternatives."""
+        return Uncertainty(found) if (found := self._in_full("uncertainty")) else None
 
-        Given a list of times instead, it has a row for each, in that order. At a jump that is the value after it.
-        """
-        if points is None:
-            return Trajectory(self._kept("trajectory"))
-        if np.ndim(points) == 0:
-            return Trajectory(self._fetch("trajectory", {"points": points}))
-        return Trajectory.joined([self._fetch("trajectory", {"at": part}) for part in _in_parts(points)])
+    @property
+    def scenarios(self) -> dict[str, "Scenario"]:
+        """Each by its name, in the order written."""
+        return dict(self._scenarios)
 
-    def dataframe(self, points: ArrayLike | None = None) -> Any:
-        """The trajectory, for pandas."""
-        return self.trajectory(points).dataframe()
+    @property
+    def worst_scenario(self) -> str | None:
+        """The name of the one with the worst objective."""
+        return self.result.get("worst_scenario")
+
+    @property
+    def feedback(self) -> Json | None:
+        """The gains, the weights and the trials, as in `result.feedback`."""
+        return self._in_full("feedback")
+
+    def controller(self) -> Controller:
+        """The feedback law, as a function of the time and the states. The request must ask for `feedback`."""
+        if not (feedback := self.feedback):
+            raise Refused(f"This job has no controller. {safe(without_controller(self.json))}")
+        return Controller(feedback, self._source)
+
+    def report(self, view: str) -> str:
+        """One view in full, as text: fit, scenarios, sensitivities, costates, gains or trials."""
+        return displays.tables_text(findings.view_of(self._whole(), view))
 
     def trace(self) -> dict[str, Vector]:
         """How the search converged."""
-        return arrays(self._connection.get(f"jobs/{self.id}/trace"))
-
-    def plot(self, *names: str, against: str | None = None) -> Any:
-        """A Matplotlib figure with a panel for each column named, or else for each state and control.
-
-        `against` takes the place of the axis, as in `plot("y", against="x")` for a path in the plane.
-        """
-        return plots.job_figure(self._whole(), self.trajectory(), self._kept("limits"), names, against)
+        return arrays.columns(self._connection.get(f"jobs/{self.id}/trace"))
 
     def load(self) -> Self:
-        """Fetches all that its columns, its default trajectory and its plots need, so they outlive the service."""
-        self._whole()
-        for part in ("trajectory", "limits"):
-            self._kept(part)
+        """Fetches all that its columns, trajectories, plots and controller need, so they outlive the service."""
+        for answer in (self, *self.scenarios.values()):
+            answer._case  # noqa: B018
+        for language in LANGUAGES if self.feedback else ():
+            self._source(language)
         return self
 
     def check(self) -> Self:
@@ -119,20 +114,34 @@ class Job(Work):
             warnings.warn(safe(warning), SolutionWarning, stacklevel=_callers_level())
         return self
 
+    @cached_property
+    def _scenarios(self) -> dict[str, "Scenario"]:
+        return {name: Scenario(self, name) for name in self.result.get("scenarios") or ()}
+
+    def _cases(self) -> list[plots.Case]:
+        if not self._scenarios:
+            return super()._cases()
+        return [self._scenarios[name]._case for name in selection(self._whole(), plots.MOST_CASES)]
+
     def _whole(self) -> Json:
         """A list or a study leaves a job's solution and data out."""
         return self.refresh().json if self.json is self._brief else self.json
 
-    def _fetch(self, part: str, query: Json | None = None) -> Json:
+    def _fetch(self, part: str, query: Mapping[str, Any] | None = None) -> Json:
+        return self._connection.get(self._path(part), query)
+
+    def _download(self, part: str, query: Mapping[str, Any]) -> bytes:
+        return self._connection.download(self._path(part), query)
+
+    def _path(self, part: str) -> str:
         if self.json["result"] is None:
             raise self._unsolved()
-        return self._connection.get(f"jobs/{self.id}/{part}", query)
+        return f"jobs/{self.id}/{part}"
 
-    def _kept(self, part: str) -> Json:
-        """A result never changes, so what follows from it is fetched once."""
-        if part not in self._fetched:
-            self._fetched[part] = self._fetch(part)
-        return self._fetched[part]
+    def _source(self, language: str) -> bytes:
+        if language not in self._sources:
+            self._sources[language] = self._download(f"controller.{language}", {})
+        return self._sources[language]
 
     def _unsolved(self) -> Unsolved:
         if error := self.json["error"]:
@@ -152,16 +161,50 @@ class Job(Work):
         return displays.job_html(self.json, self.url)
 
 
-def _in_parts(times: ArrayLike) -> list[str]:
-    """The times as lists for the query `at`."""
-    try:
-        written = [repr(time) for time in np.asarray(times, float).ravel().tolist()]
-    except (TypeError, ValueError):
-        written = []
-    if not written:
-        raise Refused("Give a number of even points, or a list of one or more times as numbers.")
-    starts = range(0, len(written), _TIMES_PER_REQUEST)
-    return [",".join(written[start : start + _TIMES_PER_REQUEST]) for start in starts]
+class Scenario(Answer):
+    """One scenario of a job. Its `parameters` are the shared ones and its own, and its `objective` has no weight."""
+
+    def __init__(self, job: Job, name: str) -> None:
+        self.name = name
+        self._job = job
+
+    @property
+    def result(self) -> Json:
+        """The job's result, with this scenario's fields in the place of the whole's."""
+        return in_scenario(self._job.json, self.name)["result"]
+
+    @property
+    def weight(self) -> float:
+        return self.result["weight"]
+
+    @property
+    def feasible(self) -> bool:
+        return self.result["feasible"]
+
+    @property
+    def violation(self) -> float:
+        return self.result["violation"]
+
+    def __getitem__(self, name: str) -> Any:
+        """A column, as a job gives it, or else a field of `result.scenarios.NAME`, such as `objective`."""
+        try:
+            return super().__getitem__(name)
+        except KeyError:
+            if name not in (own := self._job.result["scenarios"][self.name]):
+                raise
+            return own[name]
+
+    def _whole(self) -> Json:
+        return in_scenario(self._job._whole(), self.name)
+
+    def _fetch(self, part: str, query: Mapping[str, Any] | None = None) -> Json:
+        return self._job._fetch(part, {**(query or {}), "scenario": self.name})
+
+    def _download(self, part: str, query: Mapping[str, Any]) -> bytes:
+        return self._job._download(part, {**query, "scenario": self.name})
+
+    def __repr__(self) -> str:
+        return f"<extremal.Scenario {self.name!r} of {self._job.id[:8]}, objective {number(self.result['objective'])}>"
 
 
 def _callers_level() -> int:

@@ -1,17 +1,17 @@
 """Many jobs, accepted and summarised together."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from extremal.connection import Json
-from extremal.facts import tally
-from extremal.results import displays, plots
+from extremal.facts import figures_of, tally
+from extremal.results import arrays, displays, plots
+from extremal.results.arrays import Vector
 from extremal.results.extras import optional
 from extremal.results.jobs import Job
-from extremal.results.trajectories import Vector
 from extremal.results.work import Work
 
 
@@ -39,13 +39,26 @@ class Study(Work):
         """NaN for a job that has not succeeded."""
         return np.array([job.objective if job.status == "succeeded" else np.nan for job in self.jobs])
 
+    @property
+    def outputs(self) -> dict[str, Vector]:
+        """Each output, with a row for each job, as `objectives` has."""
+        rows = [figures_of(job) for job in self.json["jobs"]]
+        names = dict.fromkeys(name for row in rows for name in row if name.startswith("outputs."))
+        return arrays.columns(
+            {name.removeprefix("outputs."): [row.get(name) for row in rows] for name in names}
+        )
+
     def dataframe(self) -> Any:
-        """A row for each job: the values varied, its objective and the parameters that the search chose."""
+        """A row for each job: the values varied, its objective, its outputs and the values that were chosen."""
         return optional("pandas").DataFrame(map(displays.study_row, self.json["jobs"]))
 
-    def plot(self, against: str | None = None) -> Any:
-        """A Matplotlib figure of the objective against a varied field, by default the first that is a number."""
-        return plots.study_figure(self.json, against)
+    def plot(self, against: str | None = None, *, y: str | Sequence[str] = ()) -> Any:
+        """A Matplotlib figure of the objective and the outputs, against the first varied field that is a number.
+
+        `y` and `against` may name the objective, outputs or chosen parameters, and `against` any varied number.
+        So `plot("time", y="energy")` draws the trade-off between two outputs.
+        """
+        return plots.study_figure(self.json, against, [y] if isinstance(y, str) else y)
 
     def __getitem__(self, index: int) -> Job:
         return self.jobs[index]

@@ -3,25 +3,22 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
-import numpy as np
-from numpy.typing import NDArray
-
 from extremal.connection import Json
+from extremal.entries import whole_groups
+from extremal.results import arrays
+from extremal.results.arrays import Vector
 from extremal.results.extras import optional
-
-Vector = NDArray[np.float64]
-
-
-def arrays(table: Mapping[str, Any]) -> dict[str, Vector]:
-    """The service's null, an undefined value, becomes NaN."""
-    return {name: np.array(values, float) for name, values in table.items()}
+from extremal.text import listed
 
 
 class Trajectory(Mapping[str, Vector]):
-    """The axis, states, controls and definitions. Two rows at one point of the axis are the sides of a jump."""
+    """The axis, states, controls and definitions. Two rows at one point of the axis are the sides of a jump.
+
+    It lists a vector's entries, such as x[0], and gives the whole x as an array of rows × size too.
+    """
 
     def __init__(self, json: Json) -> None:
-        self._columns = arrays(json["values"])
+        self._columns = arrays.columns(json["values"])
         self.axis: str = json["axis"]
         self.states: list[str] = json["states"]
         self.controls: list[str] = json["controls"]
@@ -37,7 +34,7 @@ class Trajectory(Mapping[str, Vector]):
 
     def __getitem__(self, name: str) -> Vector:
         if name not in self._columns:
-            raise KeyError(f"There is no column {name!r}; there are {', '.join(self)}.")
+            raise KeyError(f"There is no column {name!r}; there are {listed(whole_groups(self))}.")
         return self._columns[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -47,7 +44,7 @@ class Trajectory(Mapping[str, Vector]):
         return len(self._columns)
 
     def dataframe(self) -> Any:
-        return optional("pandas").DataFrame(self._columns)
+        return optional("pandas").DataFrame(dict(self._columns))
 
     def __repr__(self) -> str:
-        return f"<extremal.Trajectory of {len(self[self.axis]):,} rows: {', '.join(self)}>"
+        return f"<extremal.Trajectory of {len(self[self.axis]):,} rows: {listed(whole_groups(self))}>"
