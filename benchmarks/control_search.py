@@ -17,8 +17,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import AbstractContextManager, nullcontext, suppress
-from importlib import import_module
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from time import process_time
@@ -27,10 +26,10 @@ from typing import NamedTuple
 from benchmarks.problems import detours
 from benchmarks.reporting import duration, table
 from benchmarks.verdicts import Case, Ending, doubts, judge
+from solver.control.local import mechanisms
 from solver.driver import solve
 
 PUBLISHED = Path(__file__).parent / "problems" / "published.json"
-_MECHANISMS = "solver.control.local.mechanisms"
 _DETAIL_CHARACTERS = 160
 
 
@@ -53,17 +52,13 @@ def run(job: Job) -> Run:
     request, began = job.case["request"], process_time()
     options = {"max_seconds": job.max_seconds, **request.get("solver", {}), "seed": job.seed}
     try:
-        with _switched_off(job.without):
+        with mechanisms.without(*job.without):
             outcome = solve(request | {"solver": options})
     except Exception as error:
         return Run(job.seed, Ending.CRASH, repr(error), process_time() - began)
     ending, detail = judge(job.case, outcome.result, outcome.error)
     doubted = ending is Ending.RIGHT and outcome.result is not None and doubts(outcome.result)
     return Run(job.seed, ending, detail, process_time() - began, doubted)
-
-
-def _switched_off(names: Sequence[str]) -> AbstractContextManager[object]:
-    return import_module(_MECHANISMS).without(*names) if names else nullcontext()
 
 
 def _warm_up() -> None:
@@ -163,8 +158,8 @@ def _cases(options: argparse.Namespace) -> list[Case]:
 def main() -> None:
     parser = _parser()
     options = parser.parse_args()
-    if options.without and not set(options.without) <= (known := import_module(_MECHANISMS).ALL):
-        parser.error(f"the mechanisms are {', '.join(sorted(known))}")
+    if not set(options.without) <= mechanisms.ALL:
+        parser.error(f"the mechanisms are {', '.join(sorted(mechanisms.ALL))}")
     cases = _cases(options)
     if options.show:
         print(json.dumps(cases, indent=1))

@@ -105,14 +105,14 @@ def test_the_mesh_error_does_not_rest_on_a_value_that_no_control_attains():
     fields = problem(1, states, {"u": (-5, 5)}, running_cost="u^2")
     result = solved(fields, {"segments": 2}, start=start, max_generations=0)
     assert result["objective"] == pytest.approx(8)
-    assert (result["checks"]["mesh_error"]["objective"] or 8) > 7.9
+    assert result["checks"]["mesh_error"] == {"estimate": None, "segments": 4, "objective": None}
 
 
 def test_an_infimum_that_only_an_impulse_attains_is_not_called_met():
     fields = problem(1, {"x": state(1, "u")}, {}, running_cost="x^2") | {"controls": {"u": {}}}
-    outcome = solve({"problem": fields, "mesh": {"accuracy": 1e-4}, "solver": {"restarts": 0}})
-    result = outcome.result
-    assert outcome.error or not result["mesh"]["met"] or result["objective"] < 2e-4
+    result = solved(fields, {"accuracy": 1e-4}, restarts=0)
+    assert not result["mesh"]["met"]
+    assert result["warnings"][0].startswith("The accuracy of 0.0001 was not reached")
 
 
 @pytest.mark.parametrize("mesh", [{"segments": 10}, {"accuracy": 1e-4}])

@@ -26,6 +26,7 @@ BASE = {
     "tables": TABLES,
     "running_cost": "u^2",
 }
+UNSTEERED = {"controls": {}, "running_cost": "x^2"}
 
 
 def convex(**fields: object) -> bool:
@@ -91,6 +92,10 @@ def test_a_cost_that_is_not_convex_is_not_called_so(cost):
         (moving("abs(u)"), False),
         (moving("-k*x + u") | {"parameters": {"k": "free"}}, False),
         (moving("k*t + u") | {"parameters": {"k": "free"}}, True),
+        (moving("u - x(t - 0.5)"), True),
+        (moving("u - x(t - 0.5)^2"), False),
+        (moving("-x(t - lag)") | UNSTEERED | {"parameters": {"lag": {"min": 0.1, "max": 1}}}, False),
+        (moving("k - x(t - 1)") | UNSTEERED | {"parameters": {"k": "free"}}, True),
         ({"time": {"end": "free"}}, False),
         ({"controls": {"u": {"values": [0, 1]}}}, False),
         (event(1, "x - 0.5*v"), True),

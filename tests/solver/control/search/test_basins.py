@@ -34,8 +34,8 @@ def test_a_narrow_well_far_from_an_easy_one(place, steepness, bound):
 @pytest.mark.parametrize("name", ["mountain-car", "cart-pole"])
 def test_a_published_problem_with_close_rivals(name):
     case = PUBLISHED[name]
-    solver = {"seed": 1, "target": case["best"] * (1 + 1e-6)}
-    assert solve(case["request"] | {"solver": solver}).result["stop_reason"] == "target"
+    result = solve(case["request"] | {"solver": {"seed": 1}}).result
+    assert result["objective"] == pytest.approx(case["best"], rel=1e-6)
 
 
 def test_a_bound_a_million_times_too_wide_does_not_matter():

@@ -85,8 +85,8 @@ def test_a_state_constraint_that_moves_with_time():
         ("control-moon-landing", 2 * math.sqrt(17), {}),
         ("control-van-der-pol", 1.04780722, {}),
         ("control-stirred-tank", 0.135580326, {"restarts": 3}),
-        ("control-catalyst-blend", 10.094164, {"target": 10.09416}),
-        ("control-aircraft", 3.780856, {"target": 3.780857, "restarts": 40}),
+        ("control-catalyst-blend", 10.094164, {}),
+        ("control-aircraft", 3.780856, {}),
     ],
 )
 def test_example(name, objective, solver):

@@ -47,4 +47,5 @@ def test_a_default_job_finds_the_known_optimum(seed):
 def test_a_value_that_the_simulation_falls_short_of_is_doubted():
     case = generate(1028)
     outcome = solve(case.request | {"solver": {"seed": 1028}})
-    assert case.judge(outcome.result, outcome.error) in ("right", "warned")
+    assert case.judge(outcome.result, outcome.error) == "warned"
+    assert outcome.result["objective"] == pytest.approx(case.best, rel=2e-4)
