@@ -26,7 +26,10 @@ class Measurements:
         self.scaled = self._joined(series.data[MEASURED.name] for series in fit)
         self.weights = self._joined(series.weight for series in fit)
         self.logarithmic = self._joined((series.scale != "linear" for series in fit), bool)
-        self.bases = self._joined(_BASES[series.scale] for series in fit)
+        self._bases = self._joined(_BASES[series.scale] for series in fit)
+        # The change of each measurement for a unit on its scale, and its size on that scale.
+        self.units = np.where(self.logarithmic, self.given * self._bases, 1.0)
+        self.sizes = np.where(self.logarithmic, 1.0, np.abs(self.given))
         self._any_logarithm = bool(self.logarithmic.any())
         self._offsets = self._joined(series.data[OFFSET.name] for series in fit)
         self._sigmas = self._joined(series.data[SIGMA.name] for series in fit)
@@ -48,11 +51,16 @@ class Measurements:
             ]
         return fitted, deviations
 
+    def on_scale(self, fitted: Vector) -> Vector:
+        return (
+            np.where(self.logarithmic, np.log(fitted) / self._bases, fitted)
+            if self._any_logarithm
+            else fitted
+        )
+
     def misses(self, fitted: Vector) -> Vector:
         """The fitted values less the measurements, each on its own scale."""
-        if self._any_logarithm:
-            fitted = np.where(self.logarithmic, np.log(fitted) / self.bases, fitted)
-        return fitted - self.scaled
+        return self.on_scale(fitted) - self.scaled
 
     def costs(self, fitted: Vector, deviations: Vector) -> Vector:
         """What each measurement adds to the objective."""

@@ -14,6 +14,7 @@ class Patience(NamedTuple):
     starts_per_optimum: int = 5  # more for each further optimum, since a rugged landscape hides more
     most_starts: int = 60
     effort: float = 2.0  # after which agreement is enough; without it the search goes on three times as long
+    convincing: int = 1_000  # starts whose agreement is enough however rugged the landscape is
     least_failures: int = 18  # before a problem is called infeasible, unless each takes very long
     most_failures: int = 45
 
@@ -33,7 +34,9 @@ def explored(archive: Archive, patience: Patience, resolution: float) -> bool:
     """Whether enough starts agree on the best value, and enough were tried for the number of optima seen."""
     wanted = patience.least_starts + patience.starts_per_optimum * (archive.optima(resolution) - 1)
     tried = len(archive.having(Status.FINISHED, Status.DROPPED))
-    return tried >= wanted and archive.agreeing(resolution) >= AGREEING
+    agreeing = archive.agreeing(resolution)
+    convinced = tried >= patience.least_starts and agreeing >= patience.convincing
+    return convinced or (tried >= wanted and agreeing >= AGREEING)
 
 
 def exhausted(archive: Archive, patience: Patience, resolution: float) -> bool:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from solver.contracts import Vector, Work
 from solver.control.model.candidate import Candidate
+from solver.control.problems.algebra import ZERO
 from solver.control.problems.problem import TIME, ControlProblem
 from solver.control.problems.timing import Timing
 from solver.control.verify.extremes import Extremes, Watch
@@ -120,6 +121,11 @@ class Simulation:
         The search's states suggest the tolerances. Where they prove far too large, it runs again.
         """
         problem, candidate = self._problem, self._candidate
+        if problem.integrands == [ZERO] and not self._watches:  # a curve fit
+            extremes = Extremes(problem, (), self._free, self._dynamics.controls)
+            return Trajectory(
+                candidate.states, candidate.states, np.zeros((candidate.times.size, 1)), extremes, None
+            )
         sizes = sizes_along(problem, candidate.table(problem), self._free)
         for _ in range(3):
             trajectory = yield from self._run(sizes, by_segment, leash)

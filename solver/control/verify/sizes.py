@@ -35,7 +35,7 @@ def sizes_along(problem: ControlProblem, table: Table, free: Mapping[str, float]
     So each size is at least what a nudge of the states would add to it.
     """
     count, span = len(problem.states), float(np.ptp(table[TIME]))
-    states = peaks(np.column_stack([table[name] for name in problem.state_names]))
+    states = np.array([peaks(table[name]) for name in problem.state_names])
     rows = np.linspace(0, table[TIME].size - 1, _ROWS).round().astype(int)
     # No nudge, one of all states and controls each way, and one of each group of states that share no rate.
     groups = _groups(problem)

@@ -163,7 +163,9 @@ class _Verification:
     def _distances(self, trajectory: Trajectory) -> Vector:
         """From the search's states at each row, as a share of their sizes; 0 beyond the rows reached."""
         sizes = np.where(self._sizes > 0, self._sizes, peaks(trajectory.arrivals))
-        return np.nan_to_num(np.abs(trajectory.arrivals - self.candidate.states) / sizes).max(axis=1)
+        return np.nan_to_num(np.abs(trajectory.arrivals - self.candidate.states) / sizes).max(
+            axis=1, initial=0
+        )
 
     def _outcome(self, trajectory: Trajectory) -> Verdict | Unsolvable:
         if trajectory.failure:

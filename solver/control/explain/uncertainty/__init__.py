@@ -1,0 +1,1 @@
+"""How well a fit's measurements determine its free values."""

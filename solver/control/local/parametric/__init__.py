@@ -1,0 +1,1 @@
+"""The local solve of a problem with no controls, on its simulation."""

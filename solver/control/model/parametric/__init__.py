@@ -1,0 +1,1 @@
+"""A problem with no controls, as a function of its free values that a simulation evaluates."""

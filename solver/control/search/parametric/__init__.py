@@ -1,0 +1,1 @@
+"""The global search of a problem with no controls, on its simulation."""
