@@ -9,6 +9,7 @@ from solver.control.local.mechanisms import enabled
 from solver.control.local.optimum import Optimum, Stop
 from solver.control.local.schedule import WIDTHS, Schedule, Stage
 from solver.control.local.step import Guess, step, step_in_scale
+from solver.control.local.trust import in_basin
 from solver.control.local.weighing import weighed
 from solver.control.model.candidate import Candidate
 from solver.control.model.collocation import grid
@@ -20,13 +21,9 @@ _LEAST_INTERVALS = 16
 _DEAR = 3.0  # the price at which broken dynamics are strict enough
 _DEARER = 60.0  # the factor by which that price rises
 _RELAXED_TOLERANCE, _RELAXED_ITERATIONS = 1e-3, 60  # a relaxed optimum only shows the way
-_TRUSTED_STEPS, _TRUSTED_ITERATIONS = 12, 30
-_WIDER = 1.7  # the factor by which a trust region grows; after a failure it shrinks by twice as much
-_LEAST_RADIUS, _LARGEST_RADIUS = 0.01, 2.0
 _SHARPENING_ITERATIONS = 80
-_SHARP_ENOUGH = (
-    2  # the sharpness that kinks get before the limits come in, which blunter ones may put out of reach
-)
+# The sharpness that kinks get before the limits come in, since blunter ones may put those out of reach.
+_SHARP_ENOUGH = 2
 
 
 def solve(model: Discretisation, start: Candidate | Optimum, schedule: Schedule, freedom: Freedom) -> Optimum:
@@ -54,23 +51,23 @@ def solve(model: Discretisation, start: Candidate | Optimum, schedule: Schedule,
                 return optimum
             defects.append(defect)
             guess, stage = Guess.on(model, optimum, finer, freedom), optimum.stage
-            schedule = schedule._replace(barrier=WARM)
+            schedule = schedule._replace(barrier=WARM, radius=math.inf)
 
 
 def _continued(model: Discretisation, guess: Guess, stage: Stage, schedule: Schedule) -> Optimum:
     """Solve, tighten, and solve again, until there is nothing left to tighten or IPOPT no longer copes."""
     optimum = _stepped(model, guess, stage, schedule)
+    schedule = schedule._replace(barrier=WARM, radius=math.inf)
     while (tighter := _tightened(optimum, schedule)) is not None:
         before, guess = optimum, Guess.at(optimum)
         if before.stage.price < tighter.price == math.inf:
             guess = Guess.on(model, before, before.cuts, before.collocation.freedom._replace(loose=False))
         if before.stage.relaxed:
-            arrived = before.stage.radius < math.inf and before.feasible and not before.solution.confined
-            optimum = _stepped(model, guess, tighter, schedule._replace(barrier=HOT if arrived else WARM))
+            optimum = _stepped(model, guess, tighter, schedule)
             continue
         barrier = WARM if before.collocation.edges.blurs(before.solution) else HOT
         sharpening = schedule._replace(barrier=barrier, iterations=_SHARPENING_ITERATIONS)
-        optimum = step(model, guess, tighter, sharpening)
+        optimum = in_basin(step, model, guess, tighter, sharpening)
         if optimum.status > before.status and not before.collocation.edges.blurs(before.solution, (SPLIT,)):
             return before
         if abs(optimum.cost - before.cost) < max(schedule.width, WIDTHS[-1]) * optimum.scale / 10:
@@ -80,30 +77,10 @@ def _continued(model: Discretisation, guess: Guess, stage: Stage, schedule: Sche
 
 def _stepped(model: Discretisation, guess: Guess, stage: Stage, schedule: Schedule) -> Optimum:
     if not stage.relaxed:
-        return step_in_scale(model, guess, stage, schedule)
+        return in_basin(step_in_scale, model, guess, stage, schedule)
     if not stage.unconstrained:
         schedule = schedule._replace(tolerance=_RELAXED_TOLERANCE, iterations=_RELAXED_ITERATIONS)
-    if stage.radius < math.inf:
-        return _trusted(model, guess, stage, schedule._replace(iterations=_TRUSTED_ITERATIONS))
     return step(model, guess, stage, schedule)
-
-
-def _trusted(model: Discretisation, guess: Guess, stage: Stage, schedule: Schedule) -> Optimum:
-    """Solves within a trust region, which follows the optimum until that lies inside it.
-
-    Without one, IPOPT's first steps can leave the start's basin, and often the dynamics too.
-    """
-    best = step(model, guess, stage, schedule)
-    radius = _WIDER * stage.radius
-    for _ in range(_TRUSTED_STEPS):
-        if (best.feasible and not best.solution.confined) or not _LEAST_RADIUS < radius < _LARGEST_RADIUS:
-            break
-        found = step(model, Guess.at(best), stage._replace(radius=radius), schedule._replace(barrier=WARM))
-        if found.feasible or not best.feasible:
-            best, radius = found, _WIDER * radius
-        else:
-            radius /= _WIDER**2
-    return best
 
 
 def _tightened(optimum: Optimum, schedule: Schedule) -> Stage | None:

@@ -11,7 +11,7 @@ ALL = frozenset(
         "convexity",  # one descent for a convex problem
         "scouting",  # descents begin on a coarse mesh
         "elastic",  # continuation from dynamics that may be broken at a price
-        "trust",  # continuation by a trust region that grows
+        "trust",  # a trust region that keeps a solve in its basin
         "unconstrained",  # continuation from the optimum without the limits
         "sharpening",  # continuation from rounded kinks
         "shifts",  # neighbours in which a switch moves by a segment

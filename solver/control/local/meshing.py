@@ -25,7 +25,7 @@ def on_mesh(model: Discretisation, start: Candidate, segments: int, schedule: Sc
     optimum = solve(model, model.remeshed(start, segments), schedule, model.freedom)
     if not optimum.feasible or len(model.problem.named_times) == 2 or not meshes.times_move(model.problem):
         return optimum
-    schedule = schedule._replace(barrier=WARM, stage=Stage())
+    schedule = schedule._replace(barrier=WARM, stage=Stage(), radius=math.inf)
 
     def passed(best: Optimum) -> Iterator[Optimum]:
         for each in onward(model, start, best.candidate, _PAST_NAMED) if _is_blocked(best) else ():
@@ -46,9 +46,9 @@ def refined(model: Discretisation, coarse: Optimum, segments: int, schedule: Sch
     own = coarse.candidate.jumps.size
     count = max(1, math.ceil(math.log(segments / own, _MOST_GROWTH)))
     for between in np.geomspace(own, segments, count + 1)[1:-1].astype(int).tolist():
-        found = on_mesh(model, coarse.candidate, between, SCOUTING._replace(intervals=coarse.cuts.size - 1))
+        found = on_mesh(model, coarse.candidate, between, _from(coarse, SCOUTING))
         coarse = found if found.feasible else coarse
-    return on_mesh(model, coarse.candidate, segments, schedule._replace(intervals=coarse.cuts.size - 1))
+    return on_mesh(model, coarse.candidate, segments, _from(coarse, schedule))
 
 
 def pinned(model: Discretisation, optimum: Optimum, schedule: Schedule, freedom: Freedom) -> Optimum:
@@ -67,6 +67,10 @@ def pinned(model: Discretisation, optimum: Optimum, schedule: Schedule, freedom:
 
     first = solve(model, origin, schedule, freedom)
     return improved(first, passed, model.meter) if first.feasible else optimum
+
+
+def _from(coarse: Optimum, schedule: Schedule) -> Schedule:
+    return schedule._replace(intervals=coarse.cuts.size - 1, expected=coarse.cost)
 
 
 def _is_blocked(optimum: Optimum) -> bool:

@@ -15,7 +15,6 @@ class Stage(NamedTuple):
     price: float = math.inf  # if finite, the dynamics may be broken at this price
     unconstrained: bool = False  # the problem's limits are left out
     holds_free: bool = False  # the free values keep the start's
-    radius: float = math.inf  # of a trust region around the guess, in the variables' scales
     sharpness: int = 0  # a place in `WIDTHS`
 
     @property
@@ -34,6 +33,8 @@ class Schedule(NamedTuple):
     stage: Stage = Stage()  # the first
     damping: float = 1.0  # a cold solve divides the objective by this, lest it leave the dynamics behind
     intervals: int = 0  # of collocation, at least
+    radius: float = math.inf  # of a trust region around the start, in the variables' scales
+    expected: float = math.inf  # the start's cost, if it is an optimum on another mesh
     ceiling: float = math.inf  # an optimum that costs more is not worth refining
 
 

@@ -34,7 +34,6 @@ _RUNAWAYS = 4  # solves in a row that end far out of scale at a better value sho
 _FAR = (
     1e6  # times its size: a solve that moves a variable so far may be running away, though it is infeasible
 )
-_NEARBY = 0.2  # the trust region of a last try from an optimum
 _BUILD_EFFORT = 15e-3  # counted even if the programme was kept, so that keeping it changes no answer
 
 
@@ -118,30 +117,24 @@ def step_in_scale(model: Discretisation, guess: Guess, stage: Stage, schedule: S
 def _solved(
     guess: Guess, scaling: Scaling, stage: Stage, schedule: Schedule, hot: Optimum | None
 ) -> Solution:
-    """A start from an optimum that fails with one size of IPOPT's barrier is tried with others."""
+    """A start from an optimum that fails with one size of IPOPT's barrier gets a second try with another."""
     collocation = guess.collocation
     held = [int(value.places[0]) for value in collocation.free.values()] if stage.holds_free else []
 
-    def attempt(barrier: str, iterations: int, radius: float) -> Solution:
+    def attempt(barrier: str, iterations: int) -> Solution:
         multipliers = hot.solution if hot and barrier == HOT else None
-        settings = (
-            barrier,
-            schedule.tolerance,
-            iterations,
-            multipliers,
-            not stage.unconstrained,
-            held,
-            radius,
+        limits = (not stage.unconstrained, held, schedule.radius)
+        return collocation.nlp.solve(
+            guess.point, scaling, barrier, schedule.tolerance, iterations, multipliers, *limits
         )
-        return collocation.nlp.solve(guess.point, scaling, *settings)
 
-    found = attempt(schedule.barrier, schedule.iterations, stage.radius)
+    found = attempt(schedule.barrier, schedule.iterations)
     if not found.converged and schedule.barrier == HOT:
-        found = attempt(WARM, schedule.iterations, stage.radius)
-    near = guess.source and guess.source.feasible and not guess.source.stage.relaxed
-    if not found.converged and near and schedule.barrier != CLOSE:
-        closer = attempt(CLOSE, schedule.iterations // 3, _NEARBY)
-        return closer if closer.converged and not closer.confined else found
+        return attempt(WARM, schedule.iterations)
+    remeshed = not hot and guess.source and guess.source.feasible and not guess.source.stage.relaxed
+    if not found.converged and remeshed and schedule.barrier == WARM and schedule.radius == math.inf:
+        closer = attempt(CLOSE, schedule.iterations // 3)
+        return closer if closer.converged else found
     return found
 
 
@@ -151,7 +144,7 @@ def _status(collocation: "Collocation", found: Solution) -> Stop:
         return Stop.POLE
     if found.violation > _FEASIBLE or (np.diff(collocation.candidate(found.point).times) < 0).any():
         return Stop.INFEASIBLE
-    return Stop.CONVERGED if found.converged else Stop.STALLED
+    return Stop.CONVERGED if found.converged and not found.confined else Stop.STALLED
 
 
 def _placed(model: Discretisation, guess: Guess, stage: Stage, cold: bool) -> tuple[Vector, Vector]:

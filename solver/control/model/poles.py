@@ -41,7 +41,7 @@ def kept_ranges(problem: ControlProblem) -> dict[str, tuple[float, float]]:
     for name, level in _zeros(problem.integrands):
         start = starts.get(name, level)
         crossed = any(state == name and (level or name not in value.variables) for state, value in jumps)
-        if start != level and not crossed and _is_pole(problem.integrands, name, level, start):
+        if start != level and not crossed and _is_pole(problem.integrands, name, level, starts):
             lower, upper = ranges.get(name, (-np.inf, np.inf))
             ranges[name] = (max(lower, level), upper) if level < start else (lower, min(upper, level))
     return ranges
@@ -57,14 +57,20 @@ def _zeros(formulas: Sequence[Node]) -> Iterator[tuple[str, float]]:
                 yield name, -float(evaluate(part, {name: 0.0})) / slope.value + 0.0
 
 
-def _is_pole(formulas: Sequence[Node], name: str, level: float, start: float) -> bool:
-    """Whether some formula grows without limit as the variable nears the level, for many values of the others."""
+def _is_pole(formulas: Sequence[Node], name: str, level: float, starts: Mapping[str, float]) -> bool:
+    """Whether some formula grows without limit as the variable nears the level, for many values of the others.
+
+    In half of the trials the other states are at their starts, since the formulas may overflow far from there.
+    """
     using = [formula for formula in formulas if name in formula.variables]
     random = np.random.default_rng(0)
     point = {
         other: random.choice([-1, 1, 1], _TRIALS) * 10 ** random.uniform(-2, 2, _TRIALS)
         for other in sorted({other for formula in using for other in formula.variables})
     }
+    for other in point.keys() & starts.keys():
+        point[other][::2] = starts[other]
+    start = starts[name]
     # Beside a level that is not 0, rounding limits how near a value can come.
     distance = np.copysign(max(1e-9 * abs(start - level), 1e-7 * abs(level)), start - level)
     near, nearer = (

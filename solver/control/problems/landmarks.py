@@ -2,27 +2,36 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from solver.control.problems.algebra import minus
 from solver.control.problems.guards import compared
-from solver.control.problems.problem import ControlProblem
+from solver.control.problems.problem import TIME, ControlProblem
 from solver.formula import Node, number, walk
 
 # Bumps and soft steps are made of these, and turn where the argument is 0.
 _TRANSITIONS = ("exp", "tanh", "atan", "cosh")
 
 
+class Landmark(NamedTuple):
+    """A formula that is 0 where a rate or a cost switches, bends or peaks."""
+
+    formula: Node
+    final: bool  # it counts only at the end
+
+
 @lru_cache(maxsize=4)
-def landmarks(problem: ControlProblem) -> list[Node]:
-    """Formulas in the states that are 0 where a rate or the running cost switches, bends or peaks."""
-    found = dict.fromkeys(mark for node in walk(problem.integrands) for mark in _marks(node))
-    return [
-        mark
-        for mark in found
-        if not mark.variables.isdisjoint(problem.state_names) and not problem.steered(mark)
-    ]
+def landmarks(problem: ControlProblem) -> list[Landmark]:
+    """Those that the states, the free values and a free end can move."""
+    along = {*problem.state_names, *problem.free_names}
+    found = []
+    for roots, final in ((problem.integrands, False), ([problem.final_cost], True)):
+        moving = along | ({TIME} if final and problem.end.variables else set())
+        marks = dict.fromkeys(mark for node in walk(roots) for mark in _marks(node))
+        found += [Landmark(m, final) for m in marks if m.variables & moving and m.variables <= along | {TIME}]
+    return found
 
 
 def _marks(node: Node) -> Iterator[Node]:

@@ -18,7 +18,7 @@ from solver.control.local.mechanisms import enabled
 from solver.control.local.meshing import on_mesh, refined
 from solver.control.local.optimum import Answer, Optimum, Stop
 from solver.control.local.schedule import RANKING
-from solver.control.local.shooting import polished
+from solver.control.local.shooting import polished, projected
 from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
 from solver.control.model.discrete import Discretisation
@@ -34,6 +34,7 @@ from solver.request import Options
 
 _UNCONFIRMED = 3e-5  # of the cost, by which the simulation may fall short of collocation without a warning
 _RUNAWAY = 1e4  # times the largest cost of any trial control
+_LOST = 0.01  # of the cost: a lesser gain that a start promised may be the error of its rough simulation
 _POLISH_EFFORT = 0.3
 _FINE_TURN, _POLISH_TURN = (
     4,
@@ -88,6 +89,8 @@ class Collocated:
         if not archive.endings:
             self._scouting = Scouting(self._model)
         status, answer = self._descent(start, archive, random)
+        if kept := self._kept_promise(start, answer.score, archive):
+            status, answer = Status.FINISHED, kept
         self._proposals.ended(start, failed=status in (Status.FAILED, Status.DIVERGED))
         origin = place(start.candidate)
         earlier = (ending.origin for ending in archive.endings if ending.independent)
@@ -133,6 +136,19 @@ class Collocated:
         if scout.cost > self._scouting.ceiling(segments, best.cost, min(abs(scout.cost), scout.scale)):
             return _outranked(scout, best, on_requested=segments == self._model.mesh.segments)
         return None
+
+    def _kept_promise(self, start: Start, reached: Score, archive: Archive) -> Answer | None:
+        """If collocation has lost what made a start better than the best, this descends it on the simulation instead."""
+        scores = (reached, archive.best.score if archive.best else UNDEFINED)
+        model, best = self._model, min(score.cost if score.feasible else math.inf for score in scores)
+        if not start.promise + _LOST * abs(start.promise) < best < math.inf or model.problem.listed:
+            return None
+        found = projected(model, model.simulated(model.remeshed(start.candidate, model.mesh.segments)), 0.05)
+        return (
+            polished(model, found, _POLISH_EFFORT)
+            if found.score.feasible and found.score.cost < best
+            else None
+        )
 
     def _failure(self, end: Optimum, start: Start, archive: Archive) -> tuple[Status, Answer]:
         """Raises `Unsolvable` if the start meets the limits, far better than any trial control, at a singularity."""

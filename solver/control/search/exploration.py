@@ -15,6 +15,7 @@ from solver.control.search.places import DIFFERENT, distance, place
 from solver.control.search.population import Population, Waypoints
 
 LINEAGES = 30
+SAME_COST = 1e-3  # lineages whose costs are this close have found one optimum, or its mirror image
 _LEAST_LINEAGES = 2
 _DRAWS = 400  # among which the lineages' founders are chosen
 _GENERATIONS = 28
@@ -23,6 +24,7 @@ _REPAIRS = 2  # the very last, which only step onto the limits
 _NICHES = 5
 _LONGEST = 0.3  # step, in the genes' scales
 _NEAR = 0.02  # likewise, the distance from the limits that counts as on them
+_FAR = 0.1  # and that beyond which a lineage only steps towards them
 _DAMPING = 1e-3  # of the step onto the limits, as in Levenberg and Marquardt's method
 
 
@@ -54,6 +56,8 @@ def explore(
     elites, costs, misses = _evolved(population, founders, waypoints, steps, usual, most)
     leads: list[Lead] = []
     for k in np.lexsort((misses, costs)):
+        if leads and costs[k] - leads[-1].cost < SAME_COST * abs(costs[k]):
+            continue
         found = population.candidate(elites[k])
         near = (distance(model, place(found), place(lead.candidate)) < DIFFERENT for lead in leads)
         if np.isfinite(found.states).all() and not any(near):
@@ -103,7 +107,7 @@ def _evolved(
             np.nan_to_num(own[:, :-1], posinf=0), slopes, equality, room, steps[alive]
         )
         defined = np.isfinite(own[:, -1])
-        cost = np.where(defined & (away < _NEAR), own[:, -1] + (slopes[..., -1] * repair).sum(axis=1), np.inf)
+        cost = np.where(defined & (away < _NEAR), own[:, -1] + (slopes[..., -1] * repair).sum(axis=1).clip(0), np.inf)
         miss = _breach(population.observer.excess(own[:, 1:]), usual)
         better = (cost < costs[alive]) | (defined & np.isinf(costs[alive]) & (miss < misses[alive]))
         gained = alive[better]
@@ -113,7 +117,7 @@ def _evolved(
             max=_LONGEST
         )
         paths[alive] = downhill
-        moved = genes + scales * (repair + downhill * steps[alive, None] * (remaining > _REPAIRS))
+        moved = genes + scales * (repair + downhill * (steps[alive] * (away < _FAR))[:, None] * (remaining > _REPAIRS))
         moved = np.where(defined[:, None], moved, (genes + elites[alive]) / 2)
         parents[alive] = moved.clip(population.lower, population.upper)
         # Where the effort will not last for all of them, only the best lineages go on.

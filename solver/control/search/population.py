@@ -15,7 +15,7 @@ from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
 from solver.control.model.genome import Genome
 from solver.control.model.simulation.simulator import ROUGH
-from solver.control.problems.landmarks import landmarks
+from solver.control.problems.landmarks import Landmark, landmarks
 from solver.control.problems.problem import TIME
 from solver.control.search.starts import Starts
 from solver.formula import Node, evaluate_all, variable
@@ -106,15 +106,12 @@ class Population:
         random, problem, count = self.random, self.model.problem, len(founders)
         marks = landmarks(problem)
         at_mark = random.random(count) < 0.7 * bool(marks)
-        picks = np.where(
-            at_mark,
-            random.integers(len(marks) or 1, size=count),
-            len(marks) + random.integers(len(problem.states), size=count),
-        )
+        options = [*marks, *(Landmark(variable(name), False) for name in problem.state_names)]
+        picks = random.integers(len(marks) * ~at_mark, np.where(at_mark, len(marks), len(options)))
         used, chosen = np.unique(picks, return_inverse=True)
-        formulas = [[*marks, *map(variable, problem.state_names)][k] for k in used]
-        last = self._genome.rows.jumps.size
-        rows = np.ceil(last * random.uniform(0.25, 0.75, count)).astype(int)
+        formulas = [options[k].formula for k in used]
+        shares = np.where([options[k].final for k in picks], 1, random.uniform(0.25, 0.75, count))
+        rows = np.ceil(shares * self._genome.rows.jumps.size).astype(int)
         found = Waypoints(formulas, chosen, rows, np.zeros(count), led * float(enabled("detours")))
         batch, arrived = self._genome.simulated(founders[:, self._gene_of], ROUGH)
         other = random.permutation(count)

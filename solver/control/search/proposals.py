@@ -13,7 +13,7 @@ from solver.control.model.collocation.settings import COLD
 from solver.control.model.discrete import Discretisation
 from solver.control.problems.landmarks import landmarks
 from solver.control.search.archive import Archive, Status
-from solver.control.search.exploration import LINEAGES, Lead, explore
+from solver.control.search.exploration import LINEAGES, SAME_COST, Lead, explore
 from solver.control.search.mutations import hop
 from solver.control.search.places import DIFFERENT, distance, place
 from solver.control.search.population import Population
@@ -64,9 +64,8 @@ class Proposals:
         loads = np.where(np.array(_KINDS) == "hops", self._loads[-1] if rugged else np.inf, self._loads)
         kind = "evolution" if self.has_leads(archive) else _KINDS[loads.argmin()]
         elastic = cold._replace(damping=1.0, stage=Stage(price=10 ** random.uniform(-1.3, 1.5)))
-        trusting = SCOUTING._replace(stage=Stage(radius=_RADIUS if enabled("trust") else math.inf))
         if kind == "evolution" and (lead := self._lead(starts, archive)):
-            return Start(lead.candidate, segments, trusting, kind, lead.cost)
+            return Start(lead.candidate, segments, SCOUTING._replace(radius=_RADIUS), kind, lead.cost)
         if kind == "hops" and best:
             return Start(
                 hop(self._model, self._model.remeshed(best, segments), random), segments, SCOUTING, kind
@@ -118,7 +117,9 @@ class Proposals:
     def _unvisited(self, archive: Archive) -> list[Lead]:
         visited = [ending.origin for ending in archive.endings]
         visited += [ending.place for ending in archive.having(Status.FINISHED, Status.DROPPED)]
-        places = ((lead, place(lead.candidate)) for lead in self._leads)
+        costs = [ending.score.cost for ending in archive.having(Status.FINISHED, Status.DROPPED)]
+        new = (lead for lead in self._leads if not np.isclose(lead.cost, costs, SAME_COST, 0).any())
+        places = ((lead, place(lead.candidate)) for lead in new)
         return [
             lead for lead, own in places if all(distance(self._model, own, p) >= DIFFERENT for p in visited)
         ]
