@@ -138,7 +138,7 @@ class Collocated:
         return None
 
     def _kept_promise(self, start: Start, reached: Score, archive: Archive) -> Answer | None:
-        """If collocation has lost what made a start better than the best, this descends it on the simulation instead."""
+        """If collocation has lost what made a start better than the best, this descends it on the simulation."""
         scores = (reached, archive.best.score if archive.best else UNDEFINED)
         model, best = self._model, min(score.cost if score.feasible else math.inf for score in scores)
         if not start.promise + _LOST * abs(start.promise) < best < math.inf or model.problem.listed:
@@ -156,6 +156,9 @@ class Collocated:
         runaway = start.promise < -_RUNAWAY * model.sizes.largest_cost and not model.rough_miss(
             start.candidate
         )
+        if runaway:  # a rough run can step over a pole that a precise one never reaches
+            precise = model.assess(model.simulated(start.candidate)).cost
+            runaway = not -_RUNAWAY * model.sizes.largest_cost < precise < math.inf
         if runaway and not archive.solved:
             raise unbounded(model.problem, "it grows as the controls drive the system towards a singularity")
         answer = self._nearest_miss(end.candidate, start.candidate, archive)

@@ -107,7 +107,9 @@ def _evolved(
             np.nan_to_num(own[:, :-1], posinf=0), slopes, equality, room, steps[alive]
         )
         defined = np.isfinite(own[:, -1])
-        cost = np.where(defined & (away < _NEAR), own[:, -1] + (slopes[..., -1] * repair).sum(axis=1).clip(0), np.inf)
+        cost = np.where(
+            defined & (away < _NEAR), own[:, -1] + (slopes[..., -1] * repair).sum(axis=1).clip(0), np.inf
+        )
         miss = _breach(population.observer.excess(own[:, 1:]), usual)
         better = (cost < costs[alive]) | (defined & np.isinf(costs[alive]) & (miss < misses[alive]))
         gained = alive[better]
@@ -117,7 +119,9 @@ def _evolved(
             max=_LONGEST
         )
         paths[alive] = downhill
-        moved = genes + scales * (repair + downhill * (steps[alive] * (away < _FAR))[:, None] * (remaining > _REPAIRS))
+        moved = genes + scales * (
+            repair + downhill * (steps[alive] * (away < _FAR))[:, None] * (remaining > _REPAIRS)
+        )
         moved = np.where(defined[:, None], moved, (genes + elites[alive]) / 2)
         parents[alive] = moved.clip(population.lower, population.upper)
         # Where the effort will not last for all of them, only the best lineages go on.
