@@ -18,6 +18,7 @@ from solver.control.model.collocation.settings import Freedom
 from solver.control.model.collocation.smoothing import SPLIT
 from solver.control.model.discrete import Discretisation
 from solver.control.model.sizes import control_bounds
+from solver.control.problems.convexity import is_convex
 from solver.control.problems.problem import unbounded
 from solver.optima import COARSE
 
@@ -108,6 +109,8 @@ def check_zigzags(model: Discretisation, optimum: Candidate) -> None:
     """
     lower, upper = control_bounds(model.problem)
     if np.isfinite(upper - lower).all() or optimum.jumps.size > _MOST_SEGMENTS // 2**_DOUBLINGS:
+        return
+    if is_convex(model.problem):  # by Jensen's inequality, a zigzag gains nothing over its mean
         return
     gain, cost = 0.0, model.assess(optimum).cost
     for _ in range(_DOUBLINGS):

@@ -25,7 +25,8 @@ _MOST_PIECES = 8
 
 
 def is_large(model: Discretisation) -> bool:
-    return len(model.problem.states) >= _MANY_STATES
+    """A model with delays never counts as large, since the defects of its echoes have no multipliers to match."""
+    return len(model.problem.states) >= _MANY_STATES and not model.problem.echoes
 
 
 def weighed(model: Discretisation, optimum: Optimum) -> Optimum:

@@ -95,7 +95,8 @@ class Reading:
         segments = self.candidate.segments_during(self.problem, limit.during)
         ends = {
             name: np.concatenate([self.table[name][segments], self.arriving[name][segments + 1]])
-            for name in self.table
+            for name in (TIME, *limit.excess.variables)
+            if name in self.table
         }
         return _worst(limit, ends | self.constants) if segments.size else (0.0, 0.0)
 

@@ -168,7 +168,7 @@ class Transcription:
     def _at_rows(
         self, rows: np.ndarray, arriving: np.ndarray | bool = True, formula: Node | None = None
     ) -> dict[str, Affine]:
-        """The formulas' inputs there. Given one `formula`, the states are only those that it reads."""
+        """The formulas' inputs there. Given one `formula`, the states and controls are only those that it reads."""
         problem, before = self.problem, np.maximum(rows - arriving, 0)
         inputs = {TIME: self.times[rows], MIDDLE: Affine.of(self.rows.times[rows])}
         inputs |= {
@@ -177,7 +177,8 @@ class Transcription:
             if formula is None or name in formula.variables
         }
         for name, control, held in zip(problem.control_names, self.controls, self.rows.held, strict=True):
-            inputs[name] = control[before if held else rows]
+            if formula is None or name in formula.variables:
+                inputs[name] = control[before if held else rows]
         return inputs
 
     def _at_points(self) -> dict[str, Affine]:
