@@ -28,6 +28,7 @@ _ROUNDING = 3e-10  # of a limit's size
 _GAP = 3e-9  # of a state's size, between the end of one segment and the start of the next
 _RESOLUTION = 1e-9
 _KEPT = 6  # programmes, and observers
+_KEPT_SYMBOLS = 80_000  # of those programmes together: with their solvers, about 150 MB
 
 
 class Discretisation:
@@ -91,8 +92,11 @@ class Discretisation:
         )
         key = (_structure(rows), times, cuts.tobytes(), freedom, kept)
         found = self._programmes.pop(key, None) or Collocation(self.problem, rows, cuts, freedom, self.meter)
-        room = _KEPT if cuts.size < 2000 else 0
-        self._programmes = dict(list(self._programmes.items())[::-1][:room][::-1]) | {key: found}
+        self._programmes[key] = found
+        sizes = [each.programme.kinds.size for each in self._programmes.values()]
+        for place, oldest in enumerate(list(self._programmes)[:-1]):
+            if len(sizes) - place > 1 + _KEPT or sum(sizes[place:]) > _KEPT_SYMBOLS:
+                del self._programmes[oldest]
         return found
 
     def allowances(self, candidate: Candidate, values: dict[str, Vector]) -> Vector:

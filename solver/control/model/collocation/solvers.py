@@ -112,6 +112,8 @@ class Solvers:
     @contextmanager
     def borrowed(self, start: str, tolerance: float) -> Iterator[tuple[ca.Function, Watch]]:
         """A solver that no other job is using. A job may be paused in the middle of a solve."""
+        if (start, tolerance) not in self._idle and self.bytes > _KEPT_BYTES:
+            self._idle.clear()  # each holds a factorisation, which costs far more to keep than to make again
         idle = self._idle[start, tolerance]
         pair = idle.pop() if idle else self._built(start, tolerance)
         try:
