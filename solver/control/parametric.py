@@ -21,7 +21,9 @@ from solver.contracts import (
 )
 from solver.control.collocated import ControlModel
 from solver.control.evidence import accuracy
-from solver.control.evidence.parametric import examined
+from solver.control.evidence.parametric import examined, holds_between_knots
+from solver.control.explain.explanation import sensitivities
+from solver.control.explain.solved import Sizes, Solved
 from solver.control.explain.uncertainty.diagnosis import Cause
 from solver.control.explain.uncertainty.report import uncertainty, without_errors
 from solver.control.local.parametric.solve import LocalSolver
@@ -43,6 +45,8 @@ from solver.errors import InvalidRequest
 from solver.request import Mesh, Options, Table
 
 _MOST_COLLOCATED = 200  # states of all the scenarios together, beyond which collocation is not tried
+_KNOTS = "The limits of this problem can be held only at the knots. Give more `segments`."
+_UNFINISHED = "These values are not those of a best fit, so they have no standard errors."
 _UNSTABLE = "The dynamics are too unstable for a simulation to show how well the free values are determined."
 
 
@@ -144,32 +148,32 @@ class ParametricModel:
         return sliced(_quietly, examined, self._solver, self.mesh, self._point(vector), seed)
 
     def explain(self, vector: Vector, verdict: Verdict, request: Request) -> Work[Evidence]:
-        objective, point = self._objective, self._point(vector)
-        if not objective.measurements.rows.size or not objective.used.any() or objective.worst:
-            return Evidence()
-        if verdict.checks["simulation"]["method"] != "whole":
-            return without_errors(objective, point, Cause.UNSTABLE, _UNSTABLE)
-        objective.forget()
-        self.meter.effort = 0.0
-        return (yield from sliced(_quietly, uncertainty, self._solver, point, self._rivals))
+        """A fit's errors come first, since the time may not suffice for the sensitivities too."""
+        point = self._point(vector)
+        errors = yield from sliced(_quietly, self._uncertainty, point, verdict)
+        if has_table(vector):
+            evidence = yield from self.collocated().explain(vector, verdict, request)
+        else:
+            parts = yield from sliced(_quietly, self._solved, point)
+            verdict = replace(verdict, resolution=self._objective.rounding)
+            evidence = yield from sensitivities(self.problem, parts, point, verdict, request.mesh, self.meter)
+        return Evidence(warnings=errors.warnings + evidence.warnings, fields=errors.fields | evidence.fields)
 
     def sampled_objective(self, curve: Callable[[Vector], Table], vector: Vector) -> float | None:
         return None
 
     def refine(self, optima: Sequence[Vector], options: Options) -> Iterator[Refinement | None]:
-        """Only limits along the path depend on the mesh, and collocation refines it for them."""
-        if self._objective.has_path_limits and self._collocates:
+        """Only limits that bind along the path depend on the mesh, and collocation refines it for them."""
+        best = optima[0]
+        met = yield from sliced(_quietly, holds_between_knots, self._objective, self.mesh, self._point(best))
+        if self._collocates and (has_table(best) or not met):
             tabled = yield from sliced(_quietly, lambda: [self._tabled(vector) for vector in optima])
             yield from accuracy.refine(self.collocated(), tabled, options)
         else:
-            score = yield from sliced(self.score, optima[0])
-            met = not (self._objective.has_path_limits and self.problem.states)
-            reason = (
-                ""
-                if met
-                else "The limits of this problem can be held only at the knots. Give more `segments`."
+            score = yield from sliced(self.score, best)
+            yield Refinement(
+                cast(Model, self), best, score, 1, 0, 0.0 if met else None, met, "" if met else _KNOTS
             )
-            yield Refinement(cast(Model, self), optima[0], score, 1, 0, 0.0 if met else None, met, reason)
 
     @cached_property
     def _collocated(self) -> ControlModel:
@@ -197,6 +201,26 @@ class ParametricModel:
 
     def _keep(self, rivals: list[Vector]) -> None:
         self._rivals = rivals
+
+    def _uncertainty(self, point: Vector, verdict: Verdict) -> Evidence:
+        objective = self._objective
+        if not objective.measurements.rows.size or not objective.used.any() or objective.worst:
+            return Evidence()
+        if verdict.checks["simulation"]["method"] != "whole":
+            return without_errors(objective, point, Cause.UNSTABLE, _UNSTABLE)
+        if verdict.checks.get("perturbation", {}).get("improved"):
+            return without_errors(objective, point, Cause.UNFINISHED, _UNFINISHED)
+        objective.forget()
+        self.meter.effort = 0.0
+        return uncertainty(self._solver, point, self._rivals)
+
+    def _solved(self, point: Vector) -> list[Solved]:
+        objective, parts = self._objective, []
+        for experiment, places, _, _ in objective.parts:
+            typical = Sizes(experiment.magnitudes.states, np.zeros(0), objective.magnitudes[places])
+            candidate = experiment.candidate(point[places], objective.precise)
+            parts.append(Solved.of(experiment.problem, candidate, experiment.simulator, typical))
+        return parts
 
     def _tabled(self, vector: Vector) -> Vector:
         """The vector with its table, as the `ControlModel` takes it."""

@@ -41,7 +41,9 @@ class LeastSquares:
         values = np.concatenate([values, values, signs])
         # A pivot in a dense row, such as a free parameter's, would fill the factors. Scaled down, it comes last.
         counts = np.bincount(row, minlength=diagonal.size)
-        self._damping = np.where(counts > _DENSE + 5 * counts.mean(), _DEPENDENT**2, 1.0)[:, None]
+        self._damping = np.where(
+            counts > _DENSE + 5 * counts.sum() / max(counts.size, 1), _DEPENDENT**2, 1.0
+        )[:, None]
         self._matrix = sparse.csc_array((values * self._damping[row, 0], (row, column)))
         self._factors = splu(self._matrix)
 

@@ -14,6 +14,7 @@ from solver.optima import COARSE, SAME
 from solver.request import Mesh
 
 _SIZES = np.repeat([1e-2, 1e-3, 1e-4], 8)  # of the trials' changes, as shares of each value
+_RUNAWAY = 1e6  # times its magnitude
 _MOST_SEGMENTS = 2000  # of a mesh that is compared with one twice as fine
 
 
@@ -30,6 +31,7 @@ def examined(solver: LocalSolver, mesh: Mesh, point: Vector, seed: int) -> Evide
         evidence.better = vector_of(points[real.argmax()])
         gain = f"A small change improves the objective by {real.max():.2g}"
         evidence.warnings.append(f"{gain}, so a better solution may exist.")
+    evidence.warnings += _runaway_warnings(objective, point)
     if mesh.accuracy is None:
         error = evidence.checks["mesh_error"] = _mesh_error(objective, mesh, point, cost)
         if (error["estimate"] or 0) > COARSE * abs(cost) + 1e5 * objective.rounding:
@@ -38,6 +40,29 @@ def examined(solver: LocalSolver, mesh: Mesh, point: Vector, seed: int) -> Evide
                 "Ask for `mesh.accuracy` to get the continuous problem's optimum."
             )
     return evidence
+
+
+def holds_between_knots(objective: Objective, mesh: Mesh, point: Vector) -> bool:
+    """Whether the limits hold on a far finer mesh too, so that the knots cost nothing."""
+    if not objective.has_path_limits or not objective.problem.states:
+        return True
+    finer = _on_mesh(objective, replace(mesh, segments=max(mesh.segments, _MOST_SEGMENTS)))
+    return finer.score(point, finer.precise).feasible
+
+
+def _on_mesh(objective: Objective, mesh: Mesh) -> Objective:
+    return Objective(objective.problem, mesh, objective.tolerance, objective.meter)
+
+
+def _runaway_warnings(objective: Objective, point: Vector) -> list[str]:
+    """A fit's values that run away are reported with its errors."""
+    far = objective.used & (np.abs(point) > _RUNAWAY * objective.magnitudes) & (not objective.only_fit)
+    return [
+        f"{value.label} is {size:.3g}, far beyond the problem's other sizes. The objective may be best only as it "
+        "runs to infinity, so give it a range."
+        for value, size, ran in zip(objective.problem.free, point, far, strict=True)
+        if ran and np.isinf(value.upper if size > 0 else value.lower)
+    ]
 
 
 def _perturbed(objective: Objective, point: Vector, random: np.random.Generator) -> tuple[Vector, Vector]:
@@ -59,9 +84,7 @@ def _mesh_error(objective: Objective, mesh: Mesh, point: Vector, cost: float) ->
     if objective.has_path_limits:
         if mesh.segments > _MOST_SEGMENTS:
             return {"estimate": None, "segments": segments, "objective": None}
-        finer = Objective(
-            objective.problem, replace(mesh, segments=segments), objective.tolerance, objective.meter
-        )
+        finer = _on_mesh(objective, replace(mesh, segments=segments))
         if not finer.score(point, finer.precise).feasible:
             score = LocalSolver(finer).solve(point).score
             if not score.feasible:

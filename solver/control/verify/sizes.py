@@ -44,6 +44,7 @@ def sizes_along(problem: ControlProblem, table: Table, free: Mapping[str, float]
     together = np.sqrt(np.arange(1, count + 1) / count)
     nudges = _NUDGE * states * np.vstack([0 * together, together, -together, alone])
     points = {name: column[rows] for name, column in table.items()}
+    points[TIME] = points[TIME] + 0 * signs  # a curve fit has nothing else to give each nudge its row
     points |= {name: points[name] + nudges[:, [i]] for i, name in enumerate(problem.state_names)}
     points |= {name: points[name] * (1 + _NUDGE * signs) for name in problem.control_names}
     rates = np.array(evaluate_all(problem.integrands, {**points, **free}))

@@ -148,8 +148,8 @@ class _Verification:
             return doubt if verdict.feasible else None
         verdict.checks["simulation"] = {"method": "by_segment", "largest_gap": float(gaps.max())}
         verdict.warnings.append(
-            f"{unstable}, so each segment was verified from the table's own states. "
-            "Replaying these controls needs feedback."
+            f"{unstable}, so each segment was verified from the table's own states."
+            + " Replaying these controls needs feedback." * bool(self.problem.controls)
         )
         return verdict
 

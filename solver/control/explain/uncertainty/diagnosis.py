@@ -30,6 +30,7 @@ class Cause(StrEnum):
     VAGUE = "the data do not determine it"
     OPEN = "the data bound it on one side at most"
     FEW = "there are too few measurements"
+    UNFINISHED = "this is not a best fit"
     UNSTABLE = "the dynamics are too unstable to simulate"
 
 

@@ -24,7 +24,7 @@ _WINDOW = 8  # iterations over which progress is judged
 _HOPELESS = 15  # windows: a descent that would need more than this at its present pace is given up
 _KNEE = 0.01  # a value of one sign is all but 0 below this share of the change that would double the misfit
 _KNEE_GROWTH = 100.0  # in one iteration
-_ROUNDING = 1e-13  # of a fitted value that needs no integration
+_ROUNDING = 1e-9  # of a fitted value that needs no integration: what the closed forms may leave of it
 _ITERATION_EFFORT = 400e-6
 _STEP_EFFORT = 300e-6
 

@@ -88,6 +88,14 @@ class LocalSolver:
             max(_POLISHING * objective.rough, objective.precise), *gains, 200, not objective.problem.states
         )
         point = self._fit(rough.point, goal).point
+        if (
+            not objective.problem.states
+        ):  # the closed forms lose a few digits, which an all but exact fit needs
+            plain = Elimination(objective, np.zeros(0, int), np.full(objective.measurements.rows.size, -1))
+            solver = LeastSquares(
+                objective, plain, objective.measurements.weights, goal._replace(iterations=5)
+            )
+            point = solver.descend(point).point
         polished = objective.score(point, objective.precise)
         if not polished.feasible and math.isfinite(polished.cost):
             return self._programmed(point, objective.precise, 1e-12)

@@ -166,7 +166,7 @@ def _patience(dimension: int, fitted: bool, options: Options) -> Patience:
     limit = options.max_seconds or math.inf
     effort = _SHARE_OF_LIMIT * limit if _EFFORT < limit <= _LONGEST_LIMIT else _EFFORT
     if not fitted:
-        return Patience(8 + 2 * dimension, 4, 60 + 20 * dimension, effort / 9, convincing=5 + dimension)
+        return Patience(8 + 2 * dimension, 4, 60 + 20 * dimension, effort / 9, 5 + dimension, 12, 24)
     return Patience(10 + 3 * dimension, 4, 100 + 20 * dimension**2, effort / 3, convincing=8 + dimension)
 
 
