@@ -15,8 +15,7 @@ from solver.control.local.optimum import Answer, Optimum, Stop
 from solver.control.local.schedule import FINISHING, RANKING
 from solver.control.local.shooting import projected
 from solver.control.local.step import Guess, step
-from solver.control.local.weighing import allowed_error, is_large, weighed, worst_divided
-from solver.control.model.candidate import Candidate
+from solver.control.local.weighing import allowed_error, borne_out, is_large, weighed, worst_divided
 from solver.control.model.collocation import grid
 from solver.control.model.collocation.settings import CLOSE, HOT
 from solver.control.model.discrete import Discretisation
@@ -26,6 +25,7 @@ _MOST_VALUES = 75_000  # likewise, of the states on all intervals: about a gigab
 _MOST_UNDEFINED = 2  # subdivisions in a row of an interval that cannot be simulated
 _MOST_CORRECTIONS, _MOST_RETRIES = 8, 2
 _OPEN_GAP = 1e-9  # of a state's size
+_NEARLY_CLOSED = 1e-8  # likewise: one run from the start then meets the limits, unless it is unstable
 # Of a state's size, between one run from the start and the segments: if these meet, and if they do not.
 _DRIFT, _MENDABLE = 1e-4, 1e-2
 
@@ -59,8 +59,12 @@ def corrected(model: Discretisation, optimum: Optimum) -> Optimum:
     if not enabled("gaps"):
         return optimum
     with np.errstate(all="ignore"):
-        if is_large(model) and _needs_no_closing(model, optimum.candidate):
-            return optimum
+        if is_large(model):  # closing every gap to the last digit is dear, and seldom needed
+            if found := borne_out(model, optimum):
+                return found
+            optimum = weighed(model, _closed(model, optimum, _NEARLY_CLOSED)[0])
+            if found := borne_out(model, optimum):
+                return found
         optimum, gaps = _closed(model, optimum)
         for _ in range(_MOST_RETRIES):
             wide = gaps[optimum.cuts[:-1].astype(int)] > 1e-3 * gaps.max()
@@ -78,26 +82,14 @@ def corrected(model: Discretisation, optimum: Optimum) -> Optimum:
 def confirmed(model: Discretisation, optimum: Optimum) -> Answer:
     """The answer with the states of one run from the start, moved onto the limits, unless that run drifts off."""
     candidate = optimum.candidate
-    whole = model.simulated(candidate)
-    drift = _drift(model, candidate, whole)
+    whole = optimum.simulated or model.simulated(candidate)
+    sizes = np.maximum(np.abs(candidate.states).max(axis=0), model.simulator.floors[: whole.states.shape[1]])
+    drift = (np.abs(whole.states - candidate.states) / sizes).max()
     if drift <= _DRIFT or (drift <= _MENDABLE and not model.assess(candidate).feasible):
         found = projected(model, whole)
         if found.score.feasible:
             return found
     return Answer(candidate, model.assess(candidate))
-
-
-def _drift(model: Discretisation, candidate: Candidate, whole: Candidate) -> float:
-    sizes = np.maximum(np.abs(candidate.states).max(axis=0), model.simulator.floors[: whole.states.shape[1]])
-    return float((np.abs(whole.states - candidate.states) / sizes).max())
-
-
-def _needs_no_closing(model: Discretisation, candidate: Candidate) -> bool:
-    """Whether one run from the start will do for the answer, since it stays near and has no limit to miss."""
-    return (
-        not model.problem.limits
-        and _drift(model, candidate, model.simulator.whole(candidate)) <= _MENDABLE / 2
-    )
 
 
 def _defects(model: Discretisation, optimum: Optimum, tolerance: float) -> Vector:
@@ -116,10 +108,12 @@ def _affordable(optimum: Optimum, cuts: Vector) -> Vector | None:
     return cuts if cuts.size <= most else None
 
 
-def _closed(model: Discretisation, optimum: Optimum) -> tuple[Optimum, Vector]:
+def _closed(
+    model: Discretisation, optimum: Optimum, tolerance: float | None = None
+) -> tuple[Optimum, Vector]:
     """Shift each segment by its gap and solve again, for as long as that helps. Returns the gaps that remain too."""
     collocation, found = optimum.collocation, optimum.solution
-    precision = model.precision(optimum.candidate)
+    precision = model.precision(optimum.candidate, tolerance)
     least = np.full(optimum.candidate.jumps.size, np.inf)
     idle = 0
     for _ in range(_MOST_CORRECTIONS):

@@ -40,10 +40,11 @@ class Optimum:
         None  # of a large model: what each interval's defects do to the cost, as a share of it
     )
     correction: float = 0.0  # of the cost, for those defects
+    simulated: Candidate | None = None  # with the states of one run from the start, if that bears it out
 
     @cached_property
     def candidate(self) -> Candidate:
-        return self.collocation.candidate(self.solution.point)
+        return self.simulated or self.collocation.candidate(self.solution.point)
 
     @cached_property
     def cuts(self) -> Vector:

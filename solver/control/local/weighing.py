@@ -20,7 +20,8 @@ _MANY_STATES = 20  # with fewer, intervals are cheap enough to follow every stat
 _LOSS = 100.0  # at most this times the square of the cost's relative error is lost; 2 to 30 were measured
 _LEAST_SIZE = 1e-3  # of the objective's scale: a cost below this has no digits of its own
 _TOLERANCE = 1e-7  # of the simulation that finds the defects
-_ORDER = 3  # of an interval's error in its length: lower than on smooth arcs, since layers lie at intervals' starts
+_ROOM, _ROOM_WITH_LIMITS = 1e-5, 1e-6  # of the cost, between a run's and the corrected one
+_ORDER = 2  # of an interval's error in its length: lower than on smooth arcs, since layers lie at intervals' starts
 _MOST_PIECES = 8
 
 
@@ -39,8 +40,25 @@ def weighed(model: Discretisation, optimum: Optimum) -> Optimum:
     errors = np.zeros(optimum.cuts.size - 1)
     errors[collocation.grid.intervals] = np.abs(terms)
     correction = float(terms.sum()) - shifted
-    size = max(min(abs(solution.cost), optimum.scale), _LEAST_SIZE * optimum.scale)
-    return replace(optimum, errors=errors / size, correction=correction if math.isfinite(correction) else 0.0)
+    return replace(
+        optimum, errors=errors / _size(optimum), correction=correction if math.isfinite(correction) else 0.0
+    )
+
+
+def borne_out(model: Discretisation, optimum: Optimum) -> Optimum | None:
+    """The optimum with the states of one run from the start, if that meets the limits and costs what it should.
+
+    A run that passes a binding limit by chance loses in proportion to its distance, so limits leave less room.
+    """
+    whole = model.simulated(optimum.candidate)
+    score, room = model.assess(whole, relaxed=True), _ROOM_WITH_LIMITS if model.problem.limits else _ROOM
+    if score.feasible and abs(score.cost - optimum.cost) <= room * _size(optimum):
+        return replace(optimum, simulated=whole)
+    return None
+
+
+def _size(optimum: Optimum) -> float:
+    return max(min(abs(optimum.solution.cost), optimum.scale), _LEAST_SIZE * optimum.scale)
 
 
 def allowed_error(model: Discretisation, loss: float) -> float:
