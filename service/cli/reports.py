@@ -215,12 +215,13 @@ def print_comparison(comparison: Json) -> None:
         _figure("Evaluations", "evaluations", count),
         _figure("Solve time", "solve_seconds", duration),
         Column("Mesh", lambda job: f"{job['segments']} {job['knots']}"),
-        Column("Strategy", lambda job: job["strategy"]),
-        Column("Method", lambda job: words(job.get("method") or MISSING), wraps=True),
         Column("Status", lambda job: job["status"]),
+        Column("Strategy", lambda job: job["strategy"]),
     ]
     if any(job.get("parameters") for job in comparison["jobs"]):
         columns.append(Column("Parameters", _parameters, wraps=True))
+    if any(job.get("method") for job in comparison["jobs"]):
+        columns.append(Column("Method", lambda job: words(job["method"] or MISSING), wraps=True))
     if any(job.get("exact_objective") is not None for job in comparison["jobs"]):
         columns.insert(3, Column("Exact", _reference, numeric=True))
     print_table(columns, comparison["jobs"])

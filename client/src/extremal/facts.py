@@ -1,11 +1,11 @@
 """A job in words, for the command line and for notebooks."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 from extremal.connection import Json
 from extremal.entries import in_order, split_name, written_out
-from extremal.scenarios import equally_worst
+from extremal.scenarios import equally_worst, fits_in
 from extremal.text import MISSING, count, duration, listed, number, plural, small, words
 
 GLOBAL = "global, since the problem is convex on this mesh"
@@ -24,7 +24,9 @@ def remarks(job: Json) -> Iterator[tuple[str, str]]:
 
 def job_facts(job: Json) -> Iterator[tuple[str, str]]:
     request, result = job["request"], job["result"]
-    yield "Problem", f"{job['type']}, {_mesh(job['type'], request['mesh'], (result or {}).get('mesh'))}"
+    is_curve_fit = job["type"] == "control" and not request["problem"].get("states")
+    mesh = _mesh(job["type"], request["mesh"], (result or {}).get("mesh"))
+    yield "Problem", "a curve fit" if is_curve_fit else f"{job['type']}, {mesh}"
     if not result:
         if job["status"] == "running" and (progress := job["progress"]):
             yield "Best so far", f"{number(progress.get('objective'))} (not yet verified)"
@@ -36,6 +38,11 @@ def job_facts(job: Json) -> Iterator[tuple[str, str]]:
     if is_global(job):
         yield "Optimum", GLOBAL
     yield from _exact_facts(result.get("exact") or {})
+    if (found := result.get("mesh")) and not is_curve_fit:
+        yield (
+            "Estimated error",
+            f"{small(found['estimated_error'])}: accuracy {'met' if found['met'] else 'NOT met'}",
+        )
     yield from _further_facts(result)
     if result["violation"]:
         yield "Violation", f"{small(result['violation'])} (tolerance {request['solver']['tolerance']:g})"
@@ -65,19 +72,12 @@ def _mesh(kind: str, asked: Json, found: Json | None) -> str:
 
 
 def _further_facts(result: Json) -> Iterator[tuple[str, str]]:
-    if mesh := result.get("mesh"):
-        yield (
-            "Estimated error",
-            f"{small(mesh['estimated_error'])}: accuracy {'met' if mesh['met'] else 'NOT met'}",
-        )
     if relaxed := result.get("relaxed"):
         yield "Relaxed", f"{number(relaxed['objective'])} (gap {small(relaxed['gap'])})"
     if not result.get("uncertainty"):
         for name, text in written_out(result.get("parameters") or {}, 10).items():
             yield f"Parameter {name}", text
-    yield from _fit_facts(
-        [own["fit"] for own in (result.get("scenarios") or {"": result}).values() if "fit" in own]
-    )
+    yield from _fit_facts(fits_in(result).values())
     if worst := equally_worst(result):
         yield "Worst scenario", worst[0] + (f", equalled by {listed(worst[1:])}" if worst[1:] else "")
     else:
@@ -88,7 +88,7 @@ def _further_facts(result: Json) -> Iterator[tuple[str, str]]:
         yield "Feedback", f"helps in {helped} of {plural(len(trials), 'trial')}"
 
 
-def _fit_facts(fits: Sequence[Json]) -> Iterator[tuple[str, str]]:
+def _fit_facts(fits: Iterable[Json]) -> Iterator[tuple[str, str]]:
     """The misses of each series, over all experiments and all entries of a vector, on the scale of its fit."""
     misses: dict[tuple[str, str], list[float]] = {}
     for fit in fits:

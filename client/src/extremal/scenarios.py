@@ -24,14 +24,20 @@ def in_scenario(job: Json, name: str) -> Json:
     return job | {"scenario": name, "result": shared | known[name] | {"parameters": parameters}}
 
 
+def fits_in(result: Json | None) -> dict[str, Json]:
+    """The fit of each scenario that has one, or else the job's own under an empty name."""
+    parts = (result or {}).get("scenarios") or {"": result or {}}
+    return {name: part["fit"] for name, part in parts.items() if part.get("fit")}
+
+
 def worst_first(job: Json) -> list[str]:
     """The scenarios' names. One that breaks a constraint or has no objective is worse than any other."""
     scenarios = job["result"].get("scenarios") or {}
-    sign = 1 if job["request"]["problem"].get("goal", "min").startswith("max") else -1
+    sign = 1 if str(job["request"]["problem"].get("goal")).startswith("max") else -1
 
     def rank(name: str) -> tuple[bool, bool, float]:
         objective = scenarios[name]["objective"]
-        is_worst = name == job["result"]["worst_scenario"]
+        is_worst = name == job["result"].get("worst_scenario")
         return scenarios[name]["feasible"], not is_worst, -math.inf if objective is None else sign * objective
 
     return sorted(scenarios, key=rank)

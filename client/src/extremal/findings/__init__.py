@@ -7,6 +7,7 @@ from extremal.errors import Refused
 from extremal.facts import without_controller
 from extremal.findings import explanations, fits, scenarios
 from extremal.findings.tables import Table
+from extremal.scenarios import fits_in
 from extremal.text import safe
 
 __all__ = ["VIEWS", "Table", "check_view", "first_view", "further_views", "view_of"]
@@ -33,12 +34,16 @@ def first_view(job: Json) -> list[Table]:
     if not job["result"]:
         return []
     # How the misfit depends on the fixed numbers is seldom what a fit is asked.
-    effects = () if job["result"].keys() & {"fit", "uncertainty"} else explanations.effects(job)
+    effects = () if fits_in(job["result"]) else explanations.effects(job)
     return [*fits.in_brief(job), *scenarios.in_brief(job), *effects]
 
 
 def further_views(job: Json) -> list[str]:
-    return [view for view, (field, _) in VIEWS.items() if (job["result"] or {}).get(field)]
+    return [view for view, (field, _) in VIEWS.items() if _has(job["result"] or {}, field)]
+
+
+def _has(result: Json, field: str) -> bool:
+    return bool(fits_in(result) if field == "fit" else result.get(field))
 
 
 def check_view(job: Json, view: str) -> None:
@@ -46,7 +51,7 @@ def check_view(job: Json, view: str) -> None:
     if view not in VIEWS:
         raise Refused(safe(f"There is no view {view!r}; there are solution, {', '.join(VIEWS)}."))
     field, result = VIEWS[view][0], job["result"] or {}
-    if result.get(field):
+    if _has(result, field):
         return
     reason = (result.get("unexplained") or {}).get(field)
     if field == "feedback":

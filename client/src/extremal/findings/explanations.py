@@ -27,7 +27,8 @@ def sensitivities(job: Json) -> Iterator[Table]:
         for key, slope in result["sensitivities"].items()
     ]
     title = "Sensitivities: the objective's change for a unit more of each number"
-    yield Table(title, ["Number", "Sensitivity", "Note"], rows).without_blanks()
+    notes = ["They are of the objective of all scenarios together."] * ("scenario" in job)
+    yield Table(title, ["Number", "Sensitivity", "Note"], rows, notes).without_blanks()
 
 
 def costates(job: Json) -> Iterator[Table]:
@@ -90,7 +91,7 @@ def trials(job: Json) -> Iterator[Table]:
         for label, run in runs
     ]
     notes = [
-        f"Feedback does not help in {name}."
+        f"Feedback does not help in the trial '{name}'."
         for name, trial in feedback["trials"].items()
         if not trial["helps"]
     ]

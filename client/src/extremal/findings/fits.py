@@ -7,6 +7,7 @@ from itertools import combinations
 from extremal.connection import Json
 from extremal.entries import in_order
 from extremal.findings.tables import Table
+from extremal.scenarios import fits_in
 from extremal.text import MISSING, number
 
 _MOST_ESTIMATES = 20  # in the first view
@@ -36,9 +37,21 @@ def in_full(job: Json) -> Iterator[Table]:
         yield estimates(uncertainty)
         yield from _correlations(uncertainty)
         yield from alternatives(uncertainty)
-    for name, own in (result.get("scenarios") or {"": result}).items():
-        if own.get("fit"):
-            yield _measurements(own["fit"], f"Measurements of {name}" if name else "Measurements")
+    for name, fit in fits_in(result).items():
+        yield _measurements(fit, f"Measurements of {name}" if name else "Measurements")
+
+
+def misfit(fit: Json) -> float | None:
+    """The root mean square of all residuals, in standard deviations. It is None for a fit without sigmas."""
+    if "sigma" not in fit:
+        return None
+    shares = [
+        residual / sigma
+        for name, residuals in fit["residuals"].items()
+        for residual, sigma in zip(residuals, fit["sigma"][name], strict=True)
+        if residual is not None and sigma
+    ]
+    return math.hypot(*shares) / math.sqrt(len(shares)) if shares else None
 
 
 def estimates(uncertainty: Json) -> Table:

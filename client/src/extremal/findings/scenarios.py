@@ -4,12 +4,14 @@ from collections.abc import Iterator, Sequence
 
 from extremal.connection import Json
 from extremal.entries import assignments, in_order
+from extremal.findings.fits import misfit
 from extremal.findings.tables import Table
 from extremal.scenarios import equally_worst, selection
 from extremal.text import number, small
 
 _MOST_SCENARIOS = 10  # in the first view
 _MOST_OUTPUTS = 4  # likewise
+_LIKELIHOOD = "A likelihood also depends on the number and size of the measurements, so compare the misses."
 
 
 def in_brief(job: Json) -> Iterator[Table]:
@@ -20,7 +22,7 @@ def in_brief(job: Json) -> Iterator[Table]:
     notes = [f"These are the worst {len(names)} of {len(scenarios)}."] if len(names) < len(scenarios) else []
     if notes or outputs[_MOST_OUTPUTS:]:
         notes.append("The view `scenarios` has all of them, with all outputs.")
-    yield table._replace(notes=[" ".join(notes)] if notes else [])
+    yield table._replace(notes=[*table.notes, " ".join(notes)] if notes else table.notes)
 
 
 def in_full(job: Json) -> Iterator[Table]:
@@ -32,21 +34,21 @@ def _table(job: Json, names: Sequence[str], outputs: Sequence[str], *, own_value
     scenarios, worst = job["result"]["scenarios"], equally_worst(job["result"])
     combine = job["request"]["problem"].get("combine") or "sum"
     weighted = combine != "worst" and any(own["weight"] != 1 for own in scenarios.values())
+    misses = {name: misfit(scenarios[name].get("fit") or {}) for name in names}
 
     def row(name: str) -> list[str]:
         own = scenarios[name]
         notes = ["worst"] * (name in worst)
         notes += [] if own["feasible"] else [f"infeasible by {small(own['violation'])}"]
         notes += [assignments(own["parameters"])] if own_values and own.get("parameters") else []
-        figures = (number((own.get("outputs") or {}).get(output), 6) for output in outputs)
-        return [
-            name,
-            number(own["objective"], 7),
-            number(own["weight"]) * weighted,
-            *figures,
-            ", ".join(notes),
-        ]
+        figures = [number((own.get("outputs") or {}).get(output), 6) for output in outputs]
+        weight, miss = (
+            number(own["weight"]) if weighted else "",
+            number(misses[name], 3) if misses[name] else "",
+        )
+        return [name, number(own["objective"], 7), weight, miss, *figures, ", ".join(notes)]
 
-    headings = ["Name", "Objective", "Weight", *outputs, "Note"]
-    title = f"Scenarios, of which the objective is the {'weighted ' * weighted}{combine}"
-    return Table(title, headings, list(map(row, names))).without_blanks()
+    headings = ["Name", "Objective", "Weight", "RMS miss / sigma", *outputs, "Note"]
+    title = f"Scenarios (the objective is their {'weighted ' * weighted}{combine})"
+    notes = [_LIKELIHOOD] if any(misses.values()) else []
+    return Table(title, headings, list(map(row, names)), notes).without_blanks()

@@ -62,9 +62,9 @@ class Answer:
 
     def __getitem__(self, name: str) -> Vector:
         """A column of the solution, or a definition at its rows. A vector is an array of rows × size."""
-        table, defined = self.solution, self._whole()["request"]["problem"].get("definitions") or {}
+        table, defined = self._table, self._whole()["request"]["problem"].get("definitions") or {}
         if name in table:
-            return table[name]
+            return table[name].copy()
         if name.partition("[")[0] not in defined:
             homes = [home for home in ("parameters", "outputs") if name in getattr(self, home)]
             hint = f" It is job.{homes[0]}[{name!r}]." if homes else ""
@@ -76,10 +76,10 @@ class Answer:
         return fine[name][np.searchsorted(places, knots, side="right") - 1 - before_jump]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.solution)
+        return iter(self._table)
 
     def __contains__(self, name: object) -> bool:
-        return name in self.solution
+        return name in self._table
 
     def trajectory(self, points: ArrayLike | None = None) -> Trajectory:
         """The true solution at the knots and at so many even points, by default 501.
@@ -131,6 +131,10 @@ class Answer:
         return self.result.get(field)
 
     # A result never changes, so what follows from it is fetched once.
+    @cached_property
+    def _table(self) -> dict[str, Vector]:
+        return self.solution
+
     @cached_property
     def _default_trajectory(self) -> Json:
         return self._fetch("trajectory")

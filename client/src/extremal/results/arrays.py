@@ -46,11 +46,13 @@ def _wholes(values: Mapping[str, Any]) -> dict[str, Vector]:
 def columns(table: Mapping[str, Any]) -> dict[str, Vector]:
     """Lists each column, such as x[0], and gives a vector x as rows × size too. The service's null is NaN."""
     flat = {name: np.array(table[name], float) for name in in_order(table)}
-    return _TwoWays(flat, _wholes(flat))
+    return _TwoWays(flat, wholes) if (wholes := _wholes(flat)) else flat
 
 
 def values(numbers: Mapping[str, Any] | None) -> dict[str, Any]:
     """Lists each scalar, vector and matrix, as a request would, and gives an entry such as K[0,1] too."""
     numbers = numbers or {}
-    known = {**numbers, **_wholes(numbers)}
+    if not (wholes := _wholes(numbers)):
+        return dict(numbers)
+    known = {**numbers, **wholes}
     return _TwoWays({name: known[name] for name in whole_groups(numbers)}, numbers)

@@ -11,6 +11,7 @@ from extremal.results.plots.cases import MOST_CASES, Case, logarithmic_places
 from extremal.results.plots.fits import fit_figure
 from extremal.results.plots.solutions import solution_figure
 from extremal.results.plots.studies import study_figure
+from extremal.scenarios import fits_in
 
 __all__ = ["MOST_CASES", "Case", "job_figure", "logarithmic_places", "study_figure"]
 
@@ -28,7 +29,7 @@ def job_figure(
 ) -> Any:
     """`cases` fetches the trajectories, which only some views need."""
     if view is None:
-        is_plain_fit = (job["result"] or {}).get("fit") and not job["request"]["problem"].get("controls")
+        is_plain_fit = fits_in(job["result"]) and not job["request"]["problem"].get("controls")
         view = "fit" if is_plain_fit and not names and not against else "solution"
     if view == "solution":
         return solution_figure(job, cases(), names, against)

@@ -17,6 +17,9 @@ from extremal.scenarios import equally_worst
 _BAR_HEIGHT = 0.25  # inches
 _MOST_NAMED = 40  # bars with a label each
 _MOST_PANELS = 15
+# Gains are a spike where they exceed, by this factor, all that they reach in this share of the time.
+_SPIKE = 3
+_USUAL = 0.97
 
 
 def effects_figure(job: Json, names: Sequence[str]) -> Any:
@@ -67,6 +70,7 @@ def _draw_bars(panel: Any, values: Mapping[str, float | None], colours: Sequence
     panel.set_yticks(places[::step], [figures.literal(name[-40:]) for name in values][::step])
     panel.set_ylim(len(values) - 0.4, -0.6)
     panel.axvline(0, color="k", linewidth=0.8)
+    panel.locator_params(axis="x", nbins=4)
     panel.grid(axis="x", alpha=0.3)
 
 
@@ -93,9 +97,28 @@ def gains_figure(job: Json, names: Sequence[str]) -> Any:
     figure, panels = figures.panels_for(len(controls), "t")
     for panel, control in zip(panels, controls, strict=True):
         gains = {state: np.array(feedback["gains"][control][state], float) for state in feedback["states"]}
-        figures.draw_columns(panel, f"gains of {control}", np.array(feedback["t"], float), gains)
+        times = np.array(feedback["t"], float)
+        figures.draw_columns(panel, f"gains of {control}", times, gains)
+        if peak := _cut_spike(panel, times, np.array(list(gains.values()))):
+            notes.append(f"The gains of {control} briefly reach {peak:.3g}, beyond the scale.")
     table = findings.view_of(job, "gains")[0]
     return figures.captioned(figure, job, notes=[f"{table.title}.", *table.notes[:_MOST_PANELS], *notes])
+
+
+def _cut_spike(panel: Any, times: Vector, gains: Vector) -> float | None:
+    """Gains often soar just before the end. This scales the panel to the rest, and gives the peak if it did."""
+    even = np.linspace(times[0], times[-1], 200)
+    sampled = np.array([np.interp(even, times, row) for row in gains])
+    usual = sampled[:, np.argsort(np.abs(sampled).max(axis=0))[: round(_USUAL * len(even))]]
+    reach, peak = np.abs(usual).max(), gains.flat[np.abs(gains).argmax()]
+    if not 0 < _SPIKE * reach < abs(peak):
+        return None
+    if panel.collections:
+        mesh = panel.collections[0]
+        mesh.set_clim(*np.clip(mesh.get_clim(), -reach, reach))
+    else:
+        panel.set_ylim(min(usual.min(), 0) - 0.2 * reach, max(usual.max(), 0) + 0.2 * reach)
+    return float(peak)
 
 
 def trials_figure(job: Json, names: Sequence[str]) -> Any:
@@ -122,7 +145,7 @@ def _draw_trials(panel: Any, feedback: Json, entries: Sequence[str]) -> None:
         )
     trials = feedback["trials"]
     for place, (name, trial) in enumerate(trials.items()):
-        label = f" {figures.literal(name[:30])}"
+        label = figures.literal(name[:30])
         panel.plot(*_course(feedback, trial["with"], entries), color=f"C{place}", linewidth=1.2, label=label)
     low, high = panel.get_ylim()
     for place, trial in enumerate(trials.values()):

@@ -1,13 +1,14 @@
 """A figure's panels, its title and the text at its foot."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from extremal.connection import Json
-from extremal.entries import grouped, split_name
+from extremal.entries import assignments, grouped
 from extremal.errors import Refused
+from extremal.facts import GLOBAL, is_global
 from extremal.findings import Table
 from extremal.results.arrays import Vector
 from extremal.results.displays import headline
@@ -21,12 +22,13 @@ _LINE_HEIGHT = 0.135
 _CHARACTERS_PER_INCH = 15  # at the foot's size of type
 _MOST_ROWS = 5  # of panels; more go in further columns
 _MOST_PANELS = 40
+_FEW_DECADES = 2000
 _FLAT = 1e-7  # below the solver's tolerance, as a share of a column's size
 
 
 def literal(text: str) -> str:
-    """A user's words for a label, where a dollar sign would start mathematics."""
-    return safe(text).replace("$", r"\$")
+    """A user's words for a label, where a dollar sign starts mathematics and a first underscore hides it."""
+    return " " * text.startswith("_") + safe(text).replace("$", r"\$")
 
 
 def new_figure(width: float, height: float) -> Any:
@@ -66,7 +68,7 @@ def at_most(panels: Mapping[str, Any], most: int = _MOST_PANELS) -> tuple[dict[s
 def captioned(figure: Any, job: Json, tables: Iterable[Table] = (), notes: Iterable[str] = ()) -> Any:
     """The figure with its title, and taller by the text at its foot."""
     name = (job["name"] or job["type"]) + (f", {job['scenario']}" if "scenario" in job else "")
-    figure.suptitle(safe(f"{name}: {headline(job)}"), fontsize="medium", parse_math=False, wrap=False)
+    figure.suptitle(safe(f"{name}: {headline(job)}"), fontsize="medium", parse_math=False)
     width, height = figure.get_size_inches()
     characters = int(width * _CHARACTERS_PER_INCH)
     notes = list(notes)
@@ -82,11 +84,30 @@ def captioned(figure: Any, job: Json, tables: Iterable[Table] = (), notes: Itera
     return figure
 
 
-def legend(panel: Any, **options: Any) -> None:
+def remarks(job: Json) -> Iterator[str]:
+    """What the tables of the first view leave out."""
+    result = job["result"]
+    if result.get("parameters") and not result.get("uncertainty"):
+        yield f"Chosen: {assignments(result['parameters'])}"
+    if result.get("outputs") and not result.get("scenarios"):
+        yield f"Outputs: {assignments(result['outputs'])}"
+    if is_global(job):
+        yield f"The optimum is {GLOBAL}."
+
+
+def plain_ticks(axis: Any) -> None:
+    """A logarithmic axis of few decades is marked 1, 2, 5, 10, since it may hold only one power of ten."""
+    low, high = axis.get_view_interval()
+    if high < _FEW_DECADES * low:
+        ticker = optional("matplotlib.ticker")
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if high > 10 * low else ticker.AutoLocator())
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def legend(panel: Any) -> None:
     if len(labels := panel.get_legend_handles_labels()[1]) > 1:
-        panel.legend(
-            fontsize="small" if len(labels) < 4 else "x-small", ncols=-(-len(labels) // 3), **options
-        )
+        panel.legend(fontsize="small" if len(labels) < 4 else "x-small", ncols=-(-len(labels) // 3))
 
 
 def shared_legend(figure: Any, panels: Sequence[Any]) -> None:
@@ -129,7 +150,7 @@ def heat_map(panel: Any, label: str, across: Vector, columns: Mapping[str, Vecto
     between = (values[:, :-1] + values[:, 1:]) / 2
     panel.grid(False)
     mesh = panel.pcolormesh(across, np.arange(len(names) + 1) - 0.5, between, rasterized=True, **colours)
-    panel.figure.colorbar(mesh, ax=panel, pad=0.01, aspect=12).set_label(label, parse_math=False)
+    panel.figure.colorbar(mesh, ax=panel, pad=0.01, aspect=12)
     ticks = np.unique(np.linspace(0, len(names) - 1, 5).round().astype(int))
     panel.set_yticks(ticks, [names[tick] for tick in ticks], fontsize="small")
-    panel.set_ylabel(label if split_name(names[0])[0] == label else "")
+    panel.set_ylabel(label, parse_math=False)

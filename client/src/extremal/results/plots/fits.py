@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from extremal import findings
 from extremal.connection import Json
-from extremal.entries import assignments
-from extremal.facts import GLOBAL, is_global
+from extremal.errors import Refused
+from extremal.findings.fits import in_brief, misfit
 from extremal.results.arrays import Vector
 from extremal.results.plots import figures
 from extremal.results.plots.cases import Case
@@ -18,12 +17,15 @@ _MOST_CELLS = 18
 _MOST_ACROSS = 3
 _CELL_WIDTH = 3.9  # inches, where there are several side by side
 _CELL_HEIGHT = 3.0
+_LEAST_REACH = 3.0  # standard deviations that a panel of residuals shows, so that small ones look small
 _SPARSE = 100  # measurements, beyond which they are drawn small and pale, and without error bars
 
 
 def fit_figure(job: Json, cases: Sequence[Case], names: Sequence[str]) -> Any:
     """A cell for each experiment and series."""
     fitted = [case for case in cases if case.result.get("fit")]
+    if not fitted:
+        raise Refused("The worst scenarios have no measurements. Plot one that has, by its name.")
     wanted = figures.chosen(
         names, dict.fromkeys(n for case in fitted for n in case.result["fit"]["measured"])
     )
@@ -35,18 +37,25 @@ def fit_figure(job: Json, cases: Sequence[Case], names: Sequence[str]) -> Any:
     }
     cells, notes = figures.at_most(cells, _MOST_CELLS)
     if len(cases) < len(scenarios := job["result"].get("scenarios") or ()):
-        notes.append(f"The {len(cases)} experiments that fit worst are drawn, of {len(scenarios)}.")
+        notes.append(
+            f"The {len(cases)} experiments with the worst objectives are drawn, of {len(scenarios)}."
+        )
     figure, places = _grid(len(cells))
-    worst = equally_worst(job["result"])
-    for place, (case, label, entries) in zip(places, cells.values(), strict=False):
+    for place, (case, label, entries) in zip(places, cells.values(), strict=True):
         above, below = place.subgridspec(2, 1, height_ratios=(3, 1), hspace=0).subplots(sharex=True)
         _draw_cell(above, below, case, label, entries)
         if len(cases) > 1:
-            above.set_title(
-                figures.literal(case.name[:50]) + " (worst)" * (case.name in worst), fontsize="medium"
-            )
+            above.set_title(_title(job, case), fontsize="medium")
     figures.legend(figure.axes[0])
-    return figures.captioned(figure, job, findings.first_view(job), [*_notes(job), *notes])
+    return figures.captioned(figure, job, list(in_brief(job)), [*figures.remarks(job), *notes])
+
+
+def _title(job: Json, case: Case) -> str:
+    """The worst likelihood need not be the worst fit, so with sigmas each experiment shows its own miss."""
+    name = figures.literal(case.name[:40])
+    if (miss := misfit(case.result["fit"])) is not None:
+        return f"{name} (RMS miss {miss:.2g} σ)"
+    return name + " (worst)" * (case.name in equally_worst(job["result"]))
 
 
 def _grid(count: int) -> tuple[Any, list[Any]]:
@@ -55,16 +64,6 @@ def _grid(count: int) -> tuple[Any, list[Any]]:
     figure = figures.new_figure(max(figures.WIDTH, _CELL_WIDTH * across), 1 + _CELL_HEIGHT * down)
     grid = figure.add_gridspec(down, across)
     return figure, [grid[divmod(place, across)] for place in range(count)]
-
-
-def _notes(job: Json) -> list[str]:
-    result = job["result"]
-    chosen = {} if result.get("uncertainty") else result.get("parameters")
-    outputs = {} if result.get("scenarios") else result.get("outputs")
-    notes = [
-        f"{label}: {assignments(each)}" for label, each in (("Chosen", chosen), ("Outputs", outputs)) if each
-    ]
-    return notes + [f"The optimum is {GLOBAL}."] * is_global(job)
 
 
 def _draw_cell(above: Any, below: Any, case: Case, label: str, entries: Sequence[str]) -> None:
@@ -83,7 +82,7 @@ def _draw_cell(above: Any, below: Any, case: Case, label: str, entries: Sequence
         colour = f"C{place}" if 1 < len(entries) <= figures.SHORT else None
         below.plot(fit["t"], _residuals(fit, entry), **_dots(len(fit["t"]), colour))
     below.axhline(0, color="C0" if len(entries) == 1 else "k", linewidth=1, zorder=3)
-    reach = max(map(abs, below.get_ylim()))
+    reach = max(*map(abs, below.get_ylim()), _LEAST_REACH if "sigma" in fit else 0)
     below.set_ylim(-reach, reach)
     on_scale = f"{scales.pop()} residual" if len(scales) == 1 and "linear" not in scales else "residual"
     below.set_ylabel("residual / σ" if "sigma" in fit else on_scale, fontsize="small")
@@ -107,6 +106,7 @@ def _use_logarithms(panel: Any, fit: Json, entries: Sequence[str]) -> None:
     panel.set_yscale("log")
     least = np.nanmin(np.array([fit["measured"][entry] for entry in entries], float))
     panel.autoscale_view()
+    figures.plain_ticks(panel.yaxis)
     if panel.get_ylim()[0] < least / 10:
         panel.set_ylim(least / 3, 1.5 * panel.dataLim.y1)
 

@@ -1,15 +1,14 @@
 """A solution's states and controls, with their bounds and targets, for one scenario or several."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from extremal import findings
 from extremal.connection import Json
-from extremal.entries import assignments, grouped
+from extremal.entries import grouped
 from extremal.errors import Refused
-from extremal.facts import GLOBAL, is_global
 from extremal.results import arrays
 from extremal.results.arrays import Vector
 from extremal.results.extras import optional
@@ -54,7 +53,7 @@ def solution_figure(job: Json, cases: Sequence[Case], names: Sequence[str], agai
         )
         if any(1 < len(entries) <= figures.SHORT for entries in groups.values()):
             notes.append(f"A vector's bold lines are those of {main.name}, and its faint ones the others'.")
-    return figures.captioned(figure, job, findings.first_view(job), [*_notes(job), *notes])
+    return figures.captioned(figure, job, findings.first_view(job), [*figures.remarks(job), *notes])
 
 
 def _groups(case: Case, names: Sequence[str], axis: str) -> dict[str, list[str]]:
@@ -66,16 +65,6 @@ def _groups(case: Case, names: Sequence[str], axis: str) -> dict[str, list[str]]
         return grouped(name for name in (*trajectory.states, *trajectory.controls) if name != axis)
     wholes = grouped(trajectory)
     return {name: wholes[name] if trajectory[name].ndim > 1 else [name] for name in names}
-
-
-def _notes(job: Json) -> Iterator[str]:
-    result = job["result"]
-    if result.get("parameters") and not result.get("uncertainty"):
-        yield f"Chosen: {assignments(result['parameters'])}"
-    if result.get("outputs") and not result.get("scenarios"):
-        yield f"Outputs: {assignments(result['outputs'])}"
-    if is_global(job):
-        yield f"The optimum is {GLOBAL}."
 
 
 def _is_shared(cases: Sequence[Case], names: Sequence[str]) -> bool:
@@ -109,7 +98,7 @@ def _draw_scenarios(panel: Any, job: Json, cases: Sequence[Case], entries: Seque
     for place, case in enumerate(cases):
         for index, name in enumerate(entries):
             if len(entries) > 1:
-                is_bold = case.name == worst[0]
+                is_bold = [case.name] == worst[:1]
                 style = {
                     "color": f"C{index}",
                     "alpha": 1 if is_bold else 0.4,
@@ -118,8 +107,7 @@ def _draw_scenarios(panel: Any, job: Json, cases: Sequence[Case], entries: Seque
             else:
                 is_bold = case.name in worst
                 label = figures.literal(case.name[:30]) + " (worst)" * is_bold
-                # Matplotlib leaves a label that starts with an underscore out of its legends.
-                style = {"color": f"C{place}", "label": f" {label}" if label[0] == "_" else label}
+                style = {"color": f"C{place}", "label": label}
             across, column = case.trajectory[axis], case.trajectory[name]
             panel.plot(across, column, linewidth=2 if is_bold else 1, zorder=2 + is_bold, **style)
             if axis == case.trajectory.axis:
@@ -131,9 +119,9 @@ def _draw_scenarios(panel: Any, job: Json, cases: Sequence[Case], entries: Seque
 
 
 def _draw_faintly(panel: Any, table: Mapping[str, Vector], axis: str, name: str, label: str) -> None:
-    """From the table's rows alone, which have no definitions."""
+    """Dots at the table's rows, since lines between those would not be the solution."""
     if name in table and axis in table:
-        panel.plot(table[axis], table[name], color="0.8", linewidth=0.6, zorder=1, label=label)
+        panel.plot(table[axis], table[name], ".", color="0.75", markersize=2, zorder=1, label=label)
 
 
 def _draw_references(panel: Any, name: str, axis: str, result: Json, colour: str | None) -> None:

@@ -37,7 +37,10 @@ def study_figure(study: Json, against: str | None, names: Sequence[str]) -> Any:
         panel.set_ylabel(figures.literal(name))
     if against in numeric and _spans_decades(study["vary"][against]):
         panels[0].set_xscale("log")
+        figures.plain_ticks(panels[0].xaxis)
     figures.legend(panels[0])
+    if along != against:
+        panels[0].margins(0.08)
     _annotate(figure, study, [against, *names], along if along != against else None)
     return figure
 
