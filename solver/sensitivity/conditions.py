@@ -35,6 +35,9 @@ class Columns:
     shares: Vector  # of a variable: the share of the whole time or interval for which it stands
     groups: NDArray[np.int64]  # of a probe: those of one group, such as one state's costates, share a scale
 
+    def only(self, kept: NDArray[np.bool_]) -> "Columns":
+        return Columns(self.kinds[kept], self.sizes[kept], self.shares[kept], self.groups[kept])
+
 
 @dataclass(frozen=True)
 class Conditions:

@@ -14,7 +14,7 @@ from solver.control.model.collocation.grid import SLOPES, WEIGHTS
 from solver.control.model.collocation.programme import Affine
 from solver.control.problems.problem import TIME
 from solver.formula import evaluate_all, variable
-from solver.sensitivity.conditions import EQUALITY, PIN
+from solver.sensitivity.conditions import PIN
 
 Where = tuple[NDArray[np.int64], ...]  # intervals, and a point of each
 
@@ -78,7 +78,7 @@ class Dynamics:
         if unknowns.pushes:
             gained += unknowns.pushes[name][segments] * (self._course.positions[:, 0] % 1 == 0)
         starts = gained[np.repeat(np.arange(count), 3)] * np.tile(SLOPES[:, 0], count)
-        self._ledger.require(change - slopes - starts, EQUALITY)
+        self._ledger.settle(change - slopes - starts, columns[:, 1:].ravel(), unknowns.stages[: 3 * count])
 
     def _argument(self, gradient: Gradient, where: Where) -> Affine:
         inputs = self._unknowns.at_points(where)

@@ -10,9 +10,11 @@ from scipy import sparse
 from solver.contracts import Vector
 from solver.control.explain.gradients import Gradient
 from solver.control.model.collocation.programme import Affine
+from solver.control.model.meshes import Indices
 from solver.control.problems.constants import slopes
 from solver.formula import Node
-from solver.sensitivity.conditions import PROBE, VARIABLE, Columns, Conditions
+from solver.sensitivity.conditions import EQUALITY, PROBE, VARIABLE, Columns, Conditions
+from solver.sensitivity.elimination import NO_STAGE
 
 # Each variable at some points. An `Affine`'s offset is its value at the optimum.
 Inputs = Callable[[str], Affine]
@@ -24,6 +26,7 @@ class Ledger:
     def __init__(self, numbers: Mapping[str, float]) -> None:
         self._columns: list[tuple[np.ndarray, ...]] = []
         self._rows: list[tuple[Affine, int]] = []
+        self._settling: list[tuple[int, Indices, Indices]] = []
         self._width = 0
         self._groups = 0
         self._keys = {key: place for place, key in enumerate(numbers)}
@@ -70,6 +73,21 @@ class Ledger:
     def require(self, rows: Affine, kind: int) -> None:
         if len(rows):
             self._rows.append((rows, kind))
+
+    def settle(self, rows: Affine, states: Indices, stages: Indices) -> None:
+        """Equations that give these columns from those of earlier `stages` of time."""
+        self._settling.append((len(self._rows), states, stages))
+        self._rows.append((rows, EQUALITY))
+
+    def stages(self) -> tuple[Indices, Indices]:
+        """The stage of each row and of each column."""
+        rows, columns = (
+            [np.full(len(each), NO_STAGE) for each, _ in self._rows],
+            np.full(self._width, NO_STAGE),
+        )
+        for place, states, stages in self._settling:
+            rows[place] = columns[states] = stages
+        return np.concatenate(rows), columns
 
     def conditions(self, cost: Affine) -> Conditions:
         rows: Sequence[Affine] = [each for each, _ in self._rows]

@@ -93,7 +93,8 @@ class Linearisation:
         for rows, values in sources:
             nodes = unknowns.nodes.size // 4 * 3 + np.searchsorted(unknowns.fresh, rows)
             for name, value in zip(names, values, strict=True):
-                self._ledger.require(value - unknowns.states[name][nodes], EQUALITY)
+                own = unknowns.states[name][nodes]
+                self._ledger.settle(value - own, own.places, unknowns.stages[nodes])
 
     def _path_limit(self, limit: Limit) -> None:
         unknowns, course = self._unknowns, self._course

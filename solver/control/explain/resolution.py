@@ -13,7 +13,9 @@ from solver.formula import evaluate, variable
 _LEAST_INTERVALS = 16
 _MOST_ROUNDS = 12
 _MOST_PIECES = 8  # into which one round cuts an interval
-_MOST_VALUES = 400_000  # of the states on all intervals
+MANY_STATES = 16
+# Intervals times states, for few states and for many. Those are mostly stiff chains, whose thin layers matter little.
+_MOST_VALUES = (200_000, 16_000)
 _NARROWEST = 1e-9  # of a segment: positions have few digits beyond this
 _DEFECT = 1e-6  # of a state's size, between its change over an interval and the quadrature of its rate
 _STATE_BEND = 5e-3  # the cubic term of a state over an interval, as a share of its size
@@ -31,13 +33,18 @@ def resolved(solved: Solved) -> Work[Course]:
     """The solution on intervals that end wherever it crosses a kink or a jump of the integrands."""
     cuts = first_cuts(solved.problem, solved.candidate, _LEAST_INTERVALS)
     course = Course(*solved, surfaces(solved.problem.integrands), cuts)
+    states = max(len(solved.problem.states), 1)
+    most = max(2 * cuts.size, _MOST_VALUES[states >= MANY_STATES] // states)
     for _ in range(_MOST_ROUNDS):
         crossings = np.concatenate([[], *(_crossings(course, passage) for passage in course.passages)])
         yield
         cuts = _with_crossings(course.cuts, crossings)
+        if cuts.size == course.cuts.size < most:
+            pieces = np.ceil(pieces_needed(course)).clip(1, _MOST_PIECES)
+            # Too many new intervals are shared out in proportion, and are then the last.
+            share = (most - cuts.size) / max(np.sum(pieces - 1), 1)
+            cuts = cut_into(course, 1 + (pieces - 1) * min(share, 1.0))
         if cuts.size == course.cuts.size:
-            cuts = cut_into(course, pieces_needed(course).clip(max=_MOST_PIECES))
-        if cuts.size == course.cuts.size or cuts.size * len(solved.problem.states) > _MOST_VALUES:
             break
         course = course.with_cuts(cuts)
     return course

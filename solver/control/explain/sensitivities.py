@@ -9,7 +9,7 @@ from solver.contracts import Vector, Verdict, Work
 from solver.control.explain.dynamics import slides
 from solver.control.explain.ledger import Ledger
 from solver.control.explain.linearisation import Linearisation, require_range
-from solver.control.explain.resolution import resolved
+from solver.control.explain.resolution import MANY_STATES, resolved
 from solver.control.explain.solved import Solved
 from solver.control.explain.unknowns import Unknowns
 from solver.control.model.collocation.programme import Affine, stacked
@@ -18,7 +18,8 @@ from solver.control.problems.sharing import Stack
 from solver.formula import literal, variable
 from solver.request import Mesh
 from solver.sensitivity import fields
-from solver.sensitivity.conditions import INEQUALITY
+from solver.sensitivity.conditions import INEQUALITY, Conditions
+from solver.sensitivity.elimination import without_states
 from solver.sensitivity.envelope import Slopes, optimal_slopes
 
 _DELAYED = "This is not computed for problems with delays. A study can vary the number instead."
@@ -31,6 +32,7 @@ _OPEN_COSTATES = (
     "At the rows without a value, adding to the state and taking from it have different effects: the optimum "
     "rests on a kink there, or constraints that bind together leave their multipliers open."
 )
+_MOST_FILL = 1_000_000  # states times equations: about a second for the factors of the whole system
 
 
 class Explained(NamedTuple):
@@ -66,10 +68,21 @@ def explained(
         objectives.append((yield from Linearisation(unknowns, mesh.accuracy is not None).require()))
         pushes = unknowns.pushes
     conditions = ledger.conditions(_combined(problem, objectives, ledger) * problem.sign)
-    slopes = yield from optimal_slopes(conditions, resolution)
+    slopes = yield from _slopes(conditions, ledger, len(parts[0].problem.states), resolution)
     if slopes is None:
         return Explained.refused(problem, fields.NOT_STATIONARY)
     return Explained(_outcomes(problem, slopes), _costates(problem, slopes, list(pushes)))
+
+
+def _slopes(conditions: Conditions, ledger: Ledger, states: int, resolution: float) -> Work[Slopes | None]:
+    """Many states are eliminated first. Unstable dynamics can spoil that, and the whole system then has a try."""
+    if states >= MANY_STATES:
+        slopes = yield from optimal_slopes(
+            (yield from without_states(conditions, *ledger.stages())), resolution
+        )
+        if slopes or states * conditions.values.size > _MOST_FILL:
+            return slopes
+    return (yield from optimal_slopes(conditions, resolution))
 
 
 def _apart(problem: ControlProblem) -> Sequence[Scenario]:

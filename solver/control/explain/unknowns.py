@@ -35,6 +35,8 @@ class Unknowns:
         self.nodes = np.arange(-1, 3) + 3 * np.arange(count)[:, None]
         self.first = np.flatnonzero(course.positions[:, 0] % 1 == 0)  # the intervals that begin at a row
         self.nodes[self.first, 0] = self._row_nodes[course.segments[self.first]]
+        # The nodes of one interval, or of one row, are a stage. Stages are numbered in order of time.
+        _, self.stages = np.unique(np.append(np.repeat(ends, 3), self.fresh), return_inverse=True)
         self.times = self._times(mesh)
         self.states = self._states()
         self.controls = self._controls()

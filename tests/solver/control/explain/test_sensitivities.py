@@ -184,6 +184,19 @@ def test_a_tuning_over_scenarios(combine):
     assert "costates" not in result
 
 
+def test_each_entry_of_a_long_vector_has_its_costate():
+    """The sum of the final states is n·x₀·e⁻ᵏ plus the controls' share, so each costate is exp(k (t - 1))."""
+    states = {"x": state("start", "u - k*x", size=20)}
+    fields = problem(1, states, {"u": (-99, 99)}, running_cost="u^2", final_cost="sum(x)")
+    result = explained(
+        fields | {"parameters": {"k": 2, "start": 1}, "constraints": [{"integral": "u", "min": -9}]}, HELD
+    )
+    assert result["costates"]["x[13]"] == pytest.approx(
+        np.exp(2 * np.array(result["solution"]["t"]) - 2), rel=1e-5
+    )
+    agrees(result, {"parameters.start": 20 * np.exp(-2), "constraints.0.min": 0})
+
+
 def test_a_fit_that_rests_on_a_limit():
     t = np.array([1.0, 2, 3])
     fields = {"type": "control", "time": {"end": 4}, "states": {"x": state("a", "-k*x")}}
