@@ -26,8 +26,12 @@ _MOST_PIECES = 8
 
 
 def is_large(model: Discretisation) -> bool:
-    """A model with delays never counts as large, since the defects of its echoes have no multipliers to match."""
-    return len(model.problem.states) >= _MANY_STATES and not model.problem.echoes
+    """A model with delays never counts as large, since the defects of its echoes have no multipliers to match.
+
+    A stack counts as one of its scenarios does, so that their number does not change how precisely each is solved.
+    """
+    problem = model.problem.scenarios[0].problem if model.problem.scenarios else model.problem
+    return len(problem.states) >= _MANY_STATES and not model.problem.echoes
 
 
 def weighed(model: Discretisation, optimum: Optimum) -> Optimum:
