@@ -84,6 +84,32 @@ def test_each_scenario_has_its_own():
     assert result["scenarios"]["stiff"]["outputs"] == pytest.approx({"largest x": 0.5})
 
 
+def test_delayed_values_and_vectors_may_enter():
+    fields = SPRING | {"history": {"u": 0}, "definitions": {"both": "[x, v]"}}
+    cases = {
+        ("largest", "x(t - 0.5)"): 2,
+        ("integral", "u(t - 1)"): 3,
+        ("final", "x(t - 1)"): 1 - math.cos(3),
+        ("largest", "norm(both)"): 2,
+    }
+    check(fields, PUSH, cases)
+
+
+def test_a_curve_fit_has_them_over_the_range_of_its_data():
+    outputs = {"root": {"final": "-b/a"}, "area": {"integral": "y"}, "top": {"largest": "y*(3 - y)"}}
+    fields = {"type": "control", "parameters": {"a": "free", "b": "free"}, "definitions": {"y": "a*t + b"}}
+    result = solved(fields | {"fit": {"t": [3, -1, 2], "y": [7, -1, 5]}, "outputs": outputs}, {})
+    assert result["outputs"] == pytest.approx({"root": -0.5, "area": 12, "top": 2.25})
+
+
+def test_unstable_dynamics_give_them_segment_by_segment():
+    outputs = {"cost": {"integral": "x^2 + u^2"}, "top": {"largest": "x"}}
+    fields = problem(1, {"x": state(1, "40*x + u")}, {"u": (-999, 999)}, running_cost="x^2 + u^2")
+    result = solved(fields | {"outputs": outputs}, {"segments": 40}, restarts=0)
+    assert result["checks"]["simulation"]["method"] == "by_segment"
+    assert result["outputs"] == pytest.approx({"cost": result["objective"], "top": 1})
+
+
 def test_a_polygon_has_them():
     cases = {
         ("integral", "sqrt(1 + y'^2)"): math.sqrt(5) + math.sqrt(2),

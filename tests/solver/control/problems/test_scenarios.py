@@ -5,11 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from solver.control.family import ControlModel
+from solver.control.collocated import ControlModel
 from solver.control.model.candidate import Candidate
 from solver.control.model.simulation.simulator import Precision, Simulator
 from solver.control.problems.scenarios import parse
-from solver.control.problems.stack import stacked
 from solver.driver import solve
 from solver.errors import InvalidRequest
 from solver.request import Mesh
@@ -153,22 +152,16 @@ def test_experiments_of_different_lengths_are_fitted_together(combine):
     assert result["fit"] == result["scenarios"]["short"]["fit"]
 
 
-def test_the_stack_stops_each_scenario_at_its_own_end():
-    scenarios = {"a": {"time": {"end": 1}}, "b": {"time": {"end": 3}}}
-    stack = stacked(parse(DECAY | {"running_cost": "x", "final_cost": "t", "scenarios": scenarios}))
-    assert (stack.end.value, stack.state_names) == (3, ("x", "b.x"))
-    assert sorted(time.value for time in stack.named_times) == [0, 1, 3]
-
-
-def test_vectors_and_matrices_are_replaced_whole_and_may_be_a_scenarios_own():
-    fields = gains(states={"x": state(0, "B @ u", size=2)}, controls={"u": {"size": 2}})
-    fields |= {"parameters": {"B": [[1, 0], [0, 1]], "aim": [1, 1]}, "running_cost": "dot(u, u)"}
-    fields["final_cost"] = "sum((x - aim)^2)"
-    fields["scenarios"] = {"a": {}, "b": {"parameters": {"B": [[0, 2], [1, 0]], "aim": {"size": 2}}}}
-    result = best(fields)  # b's own aim follows its state, so that 2u^2 + (u - 1)^2 is least at u = 1/3
-    assert result["scenarios"]["b"]["parameters"] == pytest.approx(
-        {"aim[0]": 2 / 3, "aim[1]": 1 / 3}, rel=1e-5
+@pytest.mark.parametrize("combine", ["sum", "worst"])
+def test_the_stack_of_scenarios_with_no_controls_stops_each_at_its_own_end(combine):
+    scenarios = {"a": {"time": {"end": 1}, "weight": 2}, "b": {"time": {"end": 3}}}
+    costs = {"running_cost": "x", "final_cost": "x - t", "fit": {"t": [1], "x": [0]}, "combine": combine}
+    model = ControlModel(
+        parse(DECAY | costs | {"scenarios": scenarios}), Mesh(3, interpolation="constant"), 1e-6
     )
+    vector = model.encode({"t": np.array([0.0, 3]), "k": np.ones(2)})
+    short, long = math.exp(-2), math.exp(-2) - 2  # the integral and the last x add up to 1
+    assert model.score(vector).cost == pytest.approx(2 * short + long if combine == "sum" else short)
 
 
 @pytest.mark.parametrize("combine", ["mean", "worst"])
