@@ -237,19 +237,8 @@ def _rivalry_warnings(restarts: dict[str, Any], agreeing: int) -> list[str]:
 
 
 def _summary(checks: dict[str, Any]) -> list[str]:
-    """The checks in words. They are evidence, and must not read as proof."""
-    sentences, restarts = [], checks["restarts"]
-    if restarts["runs"] > 1 and restarts["reached_best"]:
-        rivals = "others ended at worse values" if restarts["other_optima"] else "no other optimum was found"
-        if restarts["reached_best"] < restarts["runs"] and not restarts["other_optima"]:
-            rivals = "the others found nothing feasible"
-        if restarts["dropped"]:
-            rivals = rivals.replace("no other optimum", "no better optimum")
-            rivals += f"; {restarts['dropped']} more were dropped early or began at this one"
-        sentences.append(
-            f"{restarts['reached_best']} of {restarts['runs']} descents reached this value and {rivals}. "
-            "That is evidence on whether it is the global optimum, not proof."
-        )
+    """The checks in words. But for convexity they are evidence, and must not read as proof."""
+    sentences = _search_summary(checks["restarts"], checks.get("convex", False))
     if (probe := checks.get("perturbation")) and probe.get("trials"):
         if probe["improved"]:
             sentences.append(f"Small perturbations still improved it, by up to {probe['largest_gain']:.2g}.")
@@ -262,6 +251,25 @@ def _summary(checks: dict[str, Any]) -> list[str]:
             f"An ever finer mesh is estimated to change the objective by about {abs(estimate):.2g}."
         )
     return sentences
+
+
+def _search_summary(restarts: dict[str, Any], convex: bool) -> list[str]:
+    runs, reached, dropped = restarts["runs"], restarts["reached_best"], restarts["dropped"]
+    if convex and reached:
+        return ["The problem is convex on its mesh, so this optimum is the global one."]
+    if runs < 2 or not reached:
+        return []
+    if restarts["other_optima"]:
+        rivals = "others ended at worse values"
+    elif reached < runs:
+        rivals = "the others found nothing feasible"
+    else:
+        rivals = f"no {'better' if dropped else 'other'} optimum was found"
+    apart = f" Not counted: {dropped} that were dropped early or began near another." if dropped else ""
+    return [
+        f"{reached} of {runs} descents reached this value and {rivals}.{apart} "
+        "That is evidence on whether it is the global optimum, not proof."
+    ]
 
 
 def _comparison(verdict: Verdict, reference: Reference, sampled: float | None) -> dict[str, Any]:

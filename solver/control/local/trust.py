@@ -12,6 +12,7 @@ from solver.control.model.discrete import Discretisation
 
 Solver = Callable[[Discretisation, Guess, Stage, Schedule], Optimum]
 _STEPS, _ITERATIONS = 14, 30
+_INFEASIBLE_STEPS = 4  # after which a free solve is as likely to find the constraints
 _TOLERANCE = 1e-4  # of the solves on the way
 _WIDER = (
     1.7  # the factor by which a trust region grows after a success. After a failure it shrinks by its square
@@ -48,7 +49,9 @@ def _followed(
     rough = schedule._replace(tolerance=_TOLERANCE, iterations=_ITERATIONS)
     best = step(model, guess, stage, rough)
     radius = _WIDER * schedule.radius
-    for _ in range(_STEPS):
+    for count in range(_STEPS):
+        if not best.feasible and count == _INFEASIBLE_STEPS:
+            break
         if (best.feasible and not best.solution.confined) or not _LEAST_RADIUS < radius < _LARGEST_RADIUS:
             break
         found = step(model, Guess.at(best), stage, rough._replace(radius=radius, barrier=WARM))
@@ -64,4 +67,6 @@ def _followed(
 
 
 def _strayed(found: Optimum, expected: float) -> bool:
-    return not found.feasible or found.cost > expected + _STRAYED * (abs(expected) + 0.01 * found.scale)
+    """A smooth problem's cost may well rise on a finer mesh. Its basins are wider, too, than those between two kinks."""
+    lost = found.cost > expected + _STRAYED * (abs(expected) + 0.01 * found.scale)
+    return not found.feasible or (lost and found.collocation.edges.rounds)

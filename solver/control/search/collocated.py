@@ -66,6 +66,9 @@ class Collocated:
     def resolution(self, vector: Vector) -> float:
         return self._model.resolution(Candidate.of(vector))
 
+    def differ(self, one: Vector, other: Vector) -> bool:
+        return distance(self._model, one, other) >= DIFFERENT
+
     def has_leads(self, archive: Archive) -> bool:
         return self._proposals.has_leads(archive)
 
@@ -94,9 +97,7 @@ class Collocated:
         self._proposals.ended(start, failed=status in (Status.FAILED, Status.DIVERGED))
         origin = place(start.candidate)
         earlier = (ending.origin for ending in archive.endings if ending.independent)
-        new = start.kind != "hops" and all(
-            distance(self._model, origin, other) >= DIFFERENT for other in earlier
-        )
+        new = start.kind != "hops" and all(self.differ(origin, other) for other in earlier)
         return Ending(status, answer.score, answer.candidate.vector(), origin, place(answer.candidate), new)
 
     def _descent(self, start: Start, archive: Archive, random: np.random.Generator) -> tuple[Status, Answer]:

@@ -154,7 +154,7 @@ def _directions(
     norms[norms == 0] = np.inf
     limits, normals = limits / norms, slopes[..., :-1] / norms[:, None]
     active, held = equality | (limits > 0), np.zeros(room[0].shape, bool)
-    away = np.abs(limits * active).max(axis=1)
+    away = np.abs(limits * active)[:, 1:].max(axis=1, initial=0)  # a waypoint may be out of reach
     for _ in range(3):  # limits and bounds that the step would break join in
         rows = normals * active[:, None] * ~held[..., None]
         matrix = rows @ rows.mT + _DAMPING * np.eye(held.shape[1])

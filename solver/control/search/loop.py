@@ -17,6 +17,7 @@ from solver.request import Options
 
 Start = TypeVar("Start")
 _TRIES = 6  # starts that count as one restart while nothing is feasible
+_RUGGED = 3  # local optima, from which a search that is cut short says so
 _DIVERGED = (
     "Some descents ran off through a pole of the formulas, towards better values that no simulation confirms. "
     "If a state must keep its sign, give it a bound."
@@ -46,6 +47,9 @@ class Landscape(Protocol[Start]):
 
     def has_leads(self, archive: Archive) -> bool:
         """Whether a start that promises a better optimum is still waiting for its turn."""
+
+    def differ(self, one: Vector, other: Vector) -> bool:
+        """Whether two of the origins and places in the archive lie clearly apart."""
 
     def resolution(self, vector: Vector) -> float:
         """Near this candidate, costs that are closer count as equal."""
@@ -111,10 +115,11 @@ class Loop(Generic[Start]):
     def remarks(self) -> Evidence:
         archive, restarts = self._archive, self._options.restarts
         evidence = self._landscape.remarks(archive)
-        evidence.checks["convex"] = self._landscape.convex
+        evidence.checks["convex"] = self._proved()
         evidence.checks["search"] |= {"local_model": True, "projected": False, "starts": self._generations}
         if archive.solved and archive.having(Status.DIVERGED):
             evidence.warnings.append(_DIVERGED)
+        evidence.warnings += self._unsettled()
         # Where most descents fail, those that do not may all have taken the one easy way.
         wanted = AGREEING * (2 if 2 * len(archive.having(Status.FAILED)) > len(archive.endings) else 1)
         if not self._proved():
@@ -138,10 +143,27 @@ class Loop(Generic[Start]):
         return self._landscape.convex and any(e.independent for e in self._archive.having(Status.FINISHED))
 
     def _warm_start_holds(self, best: Ending) -> bool:
-        """A given start needs only to stand up to a few others."""
-        first = self._archive.endings[0].score
-        unbeaten = first.feasible and first.cost <= best.score.cost + SAME * abs(best.score.cost)
-        return self._warm and unbeaten and len(self._archive.endings) >= AGREEING
+        """A given start that lay near its optimum, as on a receding horizon, needs only to stand up to a few others."""
+        first = self._archive.endings[0]
+        unbeaten = first.score.feasible and first.score.cost <= best.score.cost + SAME * abs(best.score.cost)
+        tried = self._warm and len(self._archive.endings) >= AGREEING
+        return tried and unbeaten and not self._landscape.differ(first.origin, first.place)
+
+    def _unsettled(self) -> list[str]:
+        """The warning for a search that ran out of effort while it was still meeting new optima."""
+        landscape, archive = self._landscape, self._archive
+        if archive.best is None or not archive.solved or self._options.restarts is not None:
+            return []
+        resolution = landscape.resolution(archive.best.vector)
+        optima = archive.optima(resolution)
+        # With too little agreement, the result warns of that instead.
+        agreed = archive.agreeing(resolution) >= AGREEING
+        if optima < _RUGGED or not agreed or stopping.explored(archive, landscape.patience, resolution):
+            return []
+        return [
+            f"The search met {optima} local optima in {len(archive.endings)} descents, so a better optimum may exist. "
+            "A larger solver.restarts would look further."
+        ]
 
     def save(self) -> State:
         counts = np.array([self._generations, self._fineness, self._warm, self.dropped, *self.score], float)

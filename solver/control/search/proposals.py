@@ -17,6 +17,7 @@ from solver.control.search.exploration import LINEAGES, SAME_COST, Lead, explore
 from solver.control.search.mutations import hop
 from solver.control.search.places import DIFFERENT, distance, place
 from solver.control.search.population import Population
+from solver.control.search.scouting import COARSE
 from solver.control.search.starts import Starts
 from solver.request import Options
 
@@ -24,6 +25,7 @@ _KINDS = ("evolution", "elastic", "unconstrained", "direct", "hops")
 _FAILURE_LOAD = 2  # turns that a kind misses when it fails
 _FRUITLESS_LOAD = 2  # likewise, for a run of the evolution strategy that finds nothing promising
 _HOP_LOAD = 0.3  # hops are cheap, and where there are many optima most gains come from them
+_FINE_HOPS = 0.3  # the share of them that are made on the requested mesh
 _EXPLORATION_EFFORT = 0.1
 _ARCS = (4, 6, 3)  # on each of which the strategy's controls are constant; its runs take these in turn
 _RUNS_WITH_LANDMARKS = 3
@@ -67,6 +69,9 @@ class Proposals:
         if kind == "evolution" and (lead := self._lead(starts, archive)):
             return Start(lead.candidate, segments, SCOUTING._replace(radius=_RADIUS), kind, lead.cost)
         if kind == "hops" and best:
+            # Some optima differ only in the knots at which their controls switch.
+            requested = self._model.mesh.segments
+            segments = requested if random.random() < _FINE_HOPS and requested <= 8 * COARSE else segments
             return Start(
                 hop(self._model, self._model.remeshed(best, segments), random), segments, SCOUTING, kind
             )
@@ -91,28 +96,22 @@ class Proposals:
 
     def _lead(self, starts: Starts, archive: Archive) -> Lead | None:
         """The best lead in a new place. If there is none, the strategy runs again."""
-        unvisited = self._unvisited(archive)
-        if not self._promising(archive) and (
-            self._runs < self._least_runs or not unvisited or not archive.solved
-        ):
-            effort = max(_EXPLORATION_EFFORT, 2 * archive.effort / len(archive.endings))
-            population = Population(starts, _ARCS[self._runs % len(_ARCS)])
-            self._leads = explore(
-                population,
-                effort,
-                self._options.offspring or LINEAGES,
-                self._options.sigma,
-                _LED * archive.solved,
-            )
-            self._runs += 1
-            unvisited = self._unvisited(archive)
-            if archive.solved and not self._promising(archive):
-                self._loads[0] += _FRUITLESS_LOAD
-            unvisited = unvisited or self._leads
-        if not unvisited:
-            return None
-        self._leads = [lead for lead in self._leads if lead is not unvisited[0]]
-        return unvisited[0]
+        content = archive.solved and self._runs >= self._least_runs and self._unvisited(archive)
+        if not content and not self._promising(archive):
+            self._explore(starts, archive)
+        best = next(iter(self._unvisited(archive) or self._leads), None)
+        self._leads = [lead for lead in self._leads if lead is not best]
+        return best
+
+    def _explore(self, starts: Starts, archive: Archive) -> None:
+        """A run gets the effort of two descents, so that it gets more where those are dear."""
+        effort = max(_EXPLORATION_EFFORT, 2 * archive.effort / len(archive.endings))
+        population = Population(starts, _ARCS[self._runs % len(_ARCS)])
+        lineages = self._options.offspring or LINEAGES
+        self._leads = explore(population, effort, lineages, self._options.sigma, _LED * archive.solved)
+        self._runs += 1
+        if archive.solved and not self._promising(archive):
+            self._loads[_KINDS.index("evolution")] += _FRUITLESS_LOAD
 
     def _unvisited(self, archive: Archive) -> list[Lead]:
         visited = [ending.origin for ending in archive.endings]

@@ -13,7 +13,7 @@ class Patience(NamedTuple):
     least_starts: int = 6  # where all of them lead to one optimum
     starts_per_optimum: int = 5  # more for each further optimum, since a rugged landscape hides more
     most_starts: int = 60
-    effort: float = 2.0  # after which agreement is enough; without it the search goes on three times as long
+    effort: float = 2.0  # after which agreement is enough; without it the search goes on five times as long
     convincing: int = 1_000  # starts whose agreement is enough however rugged the landscape is
     least_failures: int = 18  # before a problem is called infeasible, unless each takes very long
     most_failures: int = 45
@@ -41,5 +41,5 @@ def explored(archive: Archive, patience: Patience, resolution: float) -> bool:
 
 def exhausted(archive: Archive, patience: Patience, resolution: float) -> bool:
     """Whether the search has used up its starts or its effort."""
-    allowed = patience.effort * (1 if archive.agreeing(resolution) >= AGREEING else 3)
+    allowed = patience.effort * (1 if archive.agreeing(resolution) >= AGREEING else 5)
     return archive.effort > allowed or len(archive.endings) >= patience.most_starts

@@ -82,6 +82,10 @@ class Nlp:
         The symbols at the places `held` keep their values, and no variable moves by more than `radius` in its scale.
         """
         programme, own, unit = self._programme, self._own, scaling.objective / self._weight
+        if not np.isfinite(point[own].sum() + scaling.symbols[own].sum() + scaling.rows.sum() + unit):
+            return Solution(
+                point, np.inf, np.inf, False, (np.zeros(own.size), np.zeros(self._lower.size)), scaling
+            )
         fixed = programme.kinds == DATUM
         fixed[list(held)] = True
         point = np.where(fixed, point, point.clip(programme.lower, programme.upper))

@@ -19,6 +19,7 @@ from solver.control.search.archive import Archive, Ending, Status
 from solver.control.search.parametric.fallback import Fallback
 from solver.control.search.parametric.runaways import check_bounded
 from solver.control.search.parametric.starts import Start, Starts
+from solver.control.search.places import DIFFERENT
 from solver.control.search.stopping import Patience
 from solver.formula import switches
 from solver.request import Options
@@ -110,6 +111,9 @@ class Simulated:
         )
         found = int(np.argmax(costs <= costs.min() + self._resolution + 1e-6 * abs(costs.min())))
         return archive.effort < _LEAST_EFFORT or len(costs) < 2 * found
+
+    def differ(self, one: Vector, other: Vector) -> bool:
+        return not np.allclose(one, other, rtol=DIFFERENT, atol=0)
 
     def resolution(self, vector: Vector) -> float:
         return self._resolution
