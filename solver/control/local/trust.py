@@ -67,6 +67,6 @@ def _followed(
 
 
 def _strayed(found: Optimum, expected: float) -> bool:
-    """A smooth problem's cost may well rise on a finer mesh. Its basins are wider, too, than those between two kinks."""
+    """A smooth problem's cost may rise on a finer mesh. Its basins are wider than those between kinks, too."""
     lost = found.cost > expected + _STRAYED * (abs(expected) + 0.01 * found.scale)
     return not found.feasible or (lost and found.collocation.edges.rounds)

@@ -50,6 +50,7 @@ class Archive:
         self.endings: list[Ending] = []
         self.best: Ending | None = None
         self.effort = 0.0
+        self.effort_to_best = 0.0
 
     @property
     def solved(self) -> bool:
@@ -60,6 +61,7 @@ class Archive:
         self.effort += effort
         if ending.status != Status.DROPPED and (self.best is None or ending.score.beats(self.best.score)):
             self.best = ending
+            self.effort_to_best = self.effort
 
     def having(self, *statuses: Status) -> list[Ending]:
         return [ending for ending in self.endings if ending.status in statuses]
@@ -81,12 +83,12 @@ class Archive:
         return len(costs)
 
     def save(self) -> State:
-        state = {"count": np.array([len(self.endings), self.effort])}
+        state = {"count": np.array([len(self.endings), self.effort, self.effort_to_best])}
         for number, ending in enumerate(self.endings):
             state |= nested(str(number), ending.save())
         return state | (nested("best", self.best.save()) if self.best else {})
 
     def load(self, state: State) -> None:
-        count, self.effort = state["count"].tolist()
+        count, self.effort, self.effort_to_best = state["count"].tolist()
         self.endings = [Ending.load(part(str(number), state)) for number in range(int(count))]
         self.best = Ending.load(best) if (best := part("best", state)) else None

@@ -13,7 +13,7 @@ class Patience(NamedTuple):
     least_starts: int = 6  # where all of them lead to one optimum
     starts_per_optimum: int = 5  # more for each further optimum, since a rugged landscape hides more
     most_starts: int = 60
-    effort: float = 2.0  # after which agreement is enough; without it the search goes on five times as long
+    effort: float = 2.0  # after which agreement is enough
     convincing: int = 1_000  # starts whose agreement is enough however rugged the landscape is
     least_failures: int = 18  # before a problem is called infeasible, unless each takes very long
     most_failures: int = 45
@@ -40,6 +40,11 @@ def explored(archive: Archive, patience: Patience, resolution: float) -> bool:
 
 
 def exhausted(archive: Archive, patience: Patience, resolution: float) -> bool:
-    """Whether the search has used up its starts or its effort."""
-    allowed = patience.effort * (1 if archive.agreeing(resolution) >= AGREEING else 5)
+    """Whether the search has used up its starts or its effort.
+
+    Without agreement it may spend three times the effort, and up to five times while it is still finding better optima.
+    """
+    allowed = patience.effort
+    if archive.agreeing(resolution) < AGREEING:
+        allowed = min(max(3 * allowed, 3 * archive.effort_to_best), 5 * allowed)
     return archive.effort > allowed or len(archive.endings) >= patience.most_starts

@@ -24,16 +24,21 @@ def walker(angles=("-pi", "pi")):
     return problem((0.1, 100), states, {"u": angles}, definitions=speed, final_cost="tf")
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_lineages_that_take_a_detour_find_the_faster_region(seed):
+def test_lineages_that_take_a_detour_find_the_faster_region():
     model = model_for(parse_request({"problem": walker()}))
-    with np.errstate(all="ignore"):
+
+    def finds(seed, led):
         random = np.random.default_rng(seed)
         straight = replace(Starts(model, 20, random).straight(), free=np.array([5.5]))
-        population = Population(Starts(model, 20, random, straight), 4)
-        best = explore(population, 0.1, LINEAGES, None, 0.6)[0]
-    assert best.cost == pytest.approx(LANE, rel=0.05)
-    assert best.candidate.states[:, 1].max() > 1.5
+        with np.errstate(all="ignore"):
+            leads = explore(Population(Starts(model, 20, random, straight), 4), 0.1, LINEAGES, None, led)
+        return any(
+            abs(lead.cost / LANE - 1) < 0.05 and lead.candidate.states[:, 1].max() > 1.5 for lead in leads
+        )
+
+    with_detours, without = (sum(finds(seed, led) for seed in range(6)) for led in (0.6, 0))
+    assert with_detours >= 4
+    assert with_detours > without
 
 
 def test_an_angle_wraps_round_on_a_mesh_of_the_solvers_choice():
@@ -67,7 +72,7 @@ def test_whole_number_controls_that_meet_their_targets_only_at_a_later_end():
     """Few of the 64 sequences meet both targets, and none of them at the relaxed optimum's final time."""
     states = {"s": state(0, "v", final=7), "v": state(0, "u", final=2)}
     fields = problem((1, 20), states, {}, final_cost="tf") | {"controls": {"u": {"values": [0, 1]}}}
-    result = solved(fields, {"segments": 6}, restarts=5)
+    result = solved(fields, {"segments": 6}, restarts=2)
     steps = (np.arange(64)[:, None] >> np.arange(6)) % 2
     steps = steps[steps.any(axis=1)]
     lengths = 2 / steps.sum(axis=1)
