@@ -1,6 +1,7 @@
 // The HTTP API. Everything goes through fetch, because EventSource and links cannot carry a key.
 
 import { saveFile } from "./dom.js";
+import { parseJson } from "./json.js";
 
 const STORED_KEY = "extremal.key";
 
@@ -61,10 +62,10 @@ async function send(address, { method = "GET", body, type = "application/json", 
   return response;
 }
 
-export const get = async (address, signal) => (await send(address, { signal })).json();
+export const get = async (address, signal) => parseJson(await (await send(address, { signal })).text());
 
 export const post = async (address, body, type) =>
-  (await send(address, { method: "POST", body, type })).json();
+  parseJson(await (await send(address, { method: "POST", body, type })).text());
 
 /** A file's bytes as they are: the service finds their encoding. */
 export function base64(file) {

@@ -1,35 +1,51 @@
 // A plot in a card, with its legend, a read-out of the point under the cursor, and downloads.
 
 import { fill, h, saveFile } from "../dom.js";
-import { number } from "../format.js";
+import { count, number } from "../format.js";
 import { action } from "../parts/feedback.js";
 import { Legend } from "./legend.js";
 import { asPng, asSvg } from "./picture.js";
 import { Plot } from "./plot.js";
 
+// Of the specs that are `oneOfMany`. Hundreds of charts would take seconds to draw, and nobody reads them all.
+const AT_ONCE = 16;
+
 /** The figures of a page, kept by their specs' `key` so that a zoom outlives a live update. */
 export class Figures {
-  element = h("div.figures");
+  #grid = h("div.figures");
+  #more = h("div.actions");
+  element = h("div.stack", this.#grid, this.#more);
   #figures = new Map();
+  #allowed = AT_ONCE;
 
   constructor(fileName, signal) {
     Object.assign(this, { fileName, signal });
   }
 
   show(specs) {
+    const waiting = new Set(specs.filter((spec) => spec.oneOfMany).slice(this.#allowed));
+    const onclick = () => {
+      this.#allowed += AT_ONCE;
+      this.show(specs);
+    };
+    const label = `Show more panels (${count(waiting.size)} left)`;
+    fill(this.#more, waiting.size > 0 && h("button", { type: "button", onclick }, label));
+    this.#place(specs.filter((spec) => !waiting.has(spec)));
+  }
+
+  #place(specs) {
     for (const [key, figure] of this.#figures) {
       if (specs.some((spec) => spec.key === key)) continue;
       figure.remove();
       this.#figures.delete(key);
     }
     specs.forEach((spec, i) => {
-      if (!this.#figures.has(spec.key)) {
-        const figure = new Figure(`${this.fileName}-${spec.key}`, this.signal);
-        this.#figures.set(spec.key, figure);
-        this.element.insertBefore(figure.element, this.element.children[i] ?? null);
-      }
-      this.#figures.get(spec.key).show(spec);
+      if (!this.#figures.has(spec.key))
+        this.#figures.set(spec.key, new Figure(`${this.fileName}-${spec.key}`, this.signal));
+      const [{ element }, there] = [this.#figures.get(spec.key), this.#grid.children[i] ?? null];
+      if (element !== there) this.#grid.insertBefore(element, there);
     });
+    for (const spec of specs) this.#figures.get(spec.key).show(spec);
   }
 }
 
@@ -84,7 +100,7 @@ class Figure {
     this.element.classList.toggle("low", Boolean(spec.low));
     this.spec = spec;
     const drawn = spec.lines.length > 0;
-    const labels = spec.lines.map((line) => line.label).join(", ");
+    const labels = [...new Set(spec.lines.map((line) => line.label))].join(", ");
     fill(this.#title, spec.title);
     fill(this.#note, drawn && spec.note);
     fill(this.#blank, spec.empty).hidden = drawn;
@@ -113,6 +129,7 @@ class Figure {
   }
 
   #read(point) {
-    fill(this.#readout, point && `${point.line.label}: ${number(point.x, 6)}, ${number(point.y, 6)}`);
+    const name = point && (point.line.names?.[point.i] ?? point.line.name ?? point.line.label);
+    fill(this.#readout, point && `${name}: ${number(point.x, 6)}, ${number(point.y, 6)}`);
   }
 }

@@ -1,93 +1,83 @@
-// A job's solution: a panel for each column, with what the problem asks of it.
+// A job's solution: a panel for each column or vector, of one run or of several scenarios together.
 
+import { own } from "../json.js";
+import { baseOf } from "../vectors.js";
 import { bodyFigure } from "./bodies.js";
-import { isNear } from "./scales.js";
-import { axisOf, columnsOf, curve, exactCurve, isControl } from "./solution.js";
+import { withDemands } from "./demands.js";
+import { fitFigures, measuredNames } from "./fits.js";
+import { axisLabel, columnsOf, curve, exactCurve, isControl } from "./solution.js";
 import { OWN_FIGURES } from "./types.js";
+import { entriesChart, isLong, panelsOf } from "./vectors.js";
 
 // Places in the palette.
-const [STATE, CONTROL, TARGET, MEASURED, EVENT, BOUND] = [0, 1, 2, 3, 4, 7];
-const TARGETS = {
-  equals: { label: "Required", colour: TARGET },
-  min: { label: "At least", colour: BOUND, guide: true },
-  max: { label: "At most", colour: BOUND, guide: true },
-};
+const [STATE, CONTROL] = [0, 1];
 // From this many panels on they are lower, so that a screen shows them together.
 const MANY = 3;
 
-const own = (object, name) => (Object.hasOwn(object ?? {}, name) ? object[name] : null);
-
-export function solutionFigures(run, empty) {
-  const { request, table, result } = run;
+/** Of several `runs`, the `lead` is drawn where a figure has room for only one. */
+export function solutionFigures(runs, lead, empty) {
+  const { request, table, result } = lead;
   const exact = result?.exact;
-  const runs = [{ ...run, style: { label: "Found", colour: STATE, filled: true } }];
+  const found = { label: "Found", colour: STATE };
   const special = own(OWN_FIGURES, request.problem.type);
-  if (special) return special([{ ...run, style: { label: "Found", colour: STATE } }], { exact, empty });
-  const body = bodyFigure(runs, exact, empty);
+  if (special) return special([{ ...lead, style: found }], { exact, empty });
+  const body = bodyFigure([{ ...lead, style: { ...found, filled: true } }], exact, empty);
   if (!table) return [body, { key: "solution", title: "Solution", x: {}, y: {}, lines: [], empty }];
-  const fitted = Object.keys(result?.fit?.measured ?? {}).filter((name) => run.trajectory?.values[name]);
-  const names = [...new Set([...columnsOf(run), ...fitted])];
-  return [body, ...names.map((name) => panel(run, name, names.length))];
-}
-
-function panel(run, name, panels) {
-  const { request, result } = run;
-  const control = request.problem.type === "control";
-  const role = isControl(request, name)
-    ? "Control"
-    : own(request.problem.states, name)
-      ? "State"
-      : "Definition";
-  const found = curve(run, name, { label: "Found", colour: role === "Control" ? CONTROL : STATE });
-  const all = [...bounds(run, name), found, exactCurve(request, result?.exact, name), ...marks(run, name)];
-  const guides = all.filter((line) => line?.guide);
-  const lines = all.filter((line) => line && !line.guide);
-  return {
-    key: !control && panels === 1 ? "solution" : `solution-${name}`,
-    title: control ? `${role} ${name}` : panels === 1 ? "Solution" : `Solution ${name}`,
-    note: role === "State" && !run.trajectory && "The values at the knots, joined by straight lines.",
-    low: panels >= MANY,
-    x: { label: control ? "Time t" : axisOf(request) },
-    y: { label: name },
-    lines: [...guides.filter((guide) => isNear(guide, lines)), ...events(run), ...lines],
-  };
-}
-
-function marks({ limits, result }, name) {
-  const measured = own(result?.fit?.measured, name);
+  const measured = measuredNames(runs);
+  const columns = columnsOf(lead).filter((name) => name !== baseOf(name) || !measured.includes(name));
+  const [controls, states] = [true, false].map((wanted) =>
+    columns.filter((name) => isControl(request, name) === wanted),
+  );
+  const panels = [
+    ...panelsOf(states, runs.length > 1).map((shown) => ({
+      ...panel(runs, lead, ...shown),
+      oneOfMany: true,
+    })),
+    // All scenarios share the controls.
+    ...panelsOf(controls).map((shown) => ({
+      ...panel([lead], lead, ...shown),
+      oneOfMany: controls.length > MANY && shown[1].length === 1,
+    })),
+  ];
+  const only = request.problem.type !== "control" &&
+    panels.length === 1 && { key: "solution", title: "Solution" };
   return [
-    ...targetRings(own(limits?.targets, name)),
-    measured && { x: result.fit.t, y: measured, label: "Measured", colour: MEASURED, rings: true },
+    body,
+    ...fitFigures(runs),
+    ...panels.map((spec) => ({ ...spec, low: panels.length >= MANY, ...only })),
   ];
 }
 
-/** A value that is required at one place, or only limited there. A far limit does not widen the view. */
-function targetRings(targets) {
-  const rows = [...(targets?.sides.keys() ?? [])];
-  return [...Map.groupBy(rows, (row) => targets.sides[row])].map(([side, alike]) => ({
-    x: alike.map((row) => targets.at[row]),
-    y: alike.map((row) => targets.values[row]),
-    rings: true,
-    ...TARGETS[side],
-  }));
+function roleOf(request, name) {
+  if (request.problem.type !== "control") return "Solution";
+  if (isControl(request, name)) return "Control";
+  return own(request.problem.states, baseOf(name)) ? "State" : "Definition";
 }
 
-const bounds = ({ limits }, name) =>
-  (own(limits?.bounds, name) ?? []).map(({ at, values }) => ({
-    x: at,
-    y: values,
-    label: "Bound",
-    colour: BOUND,
-    dashed: true,
-    guide: true,
-  }));
+function panel(runs, lead, name, entries) {
+  const { request } = lead;
+  const role = roleOf(request, name);
+  const long = isLong(entries);
+  const chart = entriesChart(name, entries, (entry) => curve(lead, entry), axisLabel(request));
+  const lines = entries.length === 1 ? columnLines(runs, entries[0]) : chart.lines;
+  const exact = entries.map((entry) => exactCurve(request, lead.result?.exact, entry)).filter(Boolean);
+  const straight = role === "State" && (long ? [lead] : runs).some((run) => !run.trajectory);
+  return {
+    ...chart,
+    key: `solution-${name}`,
+    title: long && runs.length > 1 ? `${role} ${name}, in ${lead.scenario}` : `${role} ${name}`,
+    note:
+      straight &&
+      `${lead.trajectory ? "In grey, the" : "The"} values at the knots, joined by straight lines.`,
+    lines: long ? lines : withDemands([...lines, ...exact], runs, entries),
+  };
+}
 
-const events = ({ limits }) =>
-  Object.entries(limits?.events ?? {}).map(([name, time], i) => ({
-    x: [time],
-    y: [],
-    label: `Event ${name}`,
-    colour: EVENT + (i % (BOUND - EVENT)),
-    dashed: true,
-    upright: true,
-  }));
+function columnLines(runs, name) {
+  if (runs.length > 1)
+    return runs
+      .filter((run) => own(run.table, name))
+      .map((run) => curve(run, name, { ...run.style, dots: false }));
+  const [run] = runs;
+  return [curve(run, name, { label: "Found", colour: isControl(run.request, name) ? CONTROL : STATE })];
+}

@@ -1,6 +1,7 @@
 // A figure as a file for a report: what the screen shows, on white, with its title and legend.
 
 import { legendLines, shape } from "./geometry.js";
+import { colourBar, heatPatches } from "./heat.js";
 import { FONT, PALETTES, pen } from "./palette.js";
 import { tickLabels } from "./scales.js";
 
@@ -62,6 +63,7 @@ export function asSvg(title, spec, layout) {
       "g",
       { transform: `translate(${MARGIN} ${HEADING})` },
       ...axes(spec, layout),
+      ...spec.lines.filter((line) => line.heat).map((map) => heat(map, layout)),
       curves(spec, layout),
       ...legend(spec, layout),
     ),
@@ -95,18 +97,37 @@ function axes(spec, { frame, size, ticks, project }) {
   ];
 }
 
+function heat(map, layout) {
+  const bar = colourBar(map, layout);
+  return svgElement(
+    "g",
+    { "shape-rendering": "crispEdges" },
+    ...[...heatPatches(map, layout), ...bar.patches].map(({ path, fill }) =>
+      svgElement("path", { d: path, fill }),
+    ),
+    ...bar.labels.map((label) => text(label.text, { x: label.left, y: label.top })),
+  );
+}
+
 /** A nested picture clips its contents to the frame. */
 function curves(spec, layout) {
   const { left, top, width, height } = layout.frame;
-  const marks = spec.lines.flatMap((line) => {
-    const [{ path, circles }, style] = [shape(line, spec, layout), pen(line, PALETTE)];
-    return [...(path ? [stroke(path, style)] : []), ...circles.map((at) => circle(at, line, style))];
+  const marks = spec.lines
+    .filter((line) => !line.heat)
+    .flatMap((line) => {
+      const [{ path, circles }, style] = [shape(line, spec, layout), pen(line, PALETTE)];
+      return [...(path ? [stroke(path, style)] : []), ...circles.map((at) => circle(at, line, style))];
+    });
+  const clipped = svgElement("svg", {
+    x: left,
+    y: top,
+    width,
+    height,
+    viewBox: `${left} ${top} ${width} ${height}`,
   });
-  return svgElement(
-    "svg",
-    { x: left, y: top, width, height, viewBox: `${left} ${top} ${width} ${height}` },
-    ...marks,
-  );
+  // Dense measurements can be more than a call takes as arguments.
+  for (const mark of marks) clipped.append(mark);
+  return clipped;
 }
 
 function legend(spec, { frame, size }) {

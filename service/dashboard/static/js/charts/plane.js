@@ -11,11 +11,17 @@ export class Plane {
   }
 
   /** Null if the panels already show all that there is. */
-  figure(trajectory) {
-    if (!trajectory || trajectory.columns.length < 3) return null;
-    this.#tools ??= this.#build(trajectory.columns);
+  figure(runs) {
+    const traced = runs.filter((run) => run.trajectory);
+    if (traced.length === 0 || traced[0].trajectory.columns.length < 3) return null;
+    this.#tools ??= this.#build(traced[0].trajectory.columns);
     const [across, up] = [this.across.value, this.up.value];
-    const [x, y] = [trajectory.values[across], trajectory.values[up]];
+    const paths = traced.map(({ trajectory: { values }, style = { label: "Path", colour: 0 } }) => ({
+      x: values[across] ?? [],
+      y: values[up] ?? [],
+      ...style,
+    }));
+    const [x, y] = ["x", "y"].map((key) => paths.map((line) => line[key][0]));
     return {
       key: "plane",
       title: "One column against another",
@@ -23,10 +29,7 @@ export class Plane {
       toScale: this.scaled.checked,
       x: { label: across },
       y: { label: up },
-      lines: [
-        { x, y, label: "Path", colour: 0 },
-        { x: x.slice(0, 1), y: y.slice(0, 1), label: "Start", colour: 2, rings: true },
-      ],
+      lines: [...paths, { x, y, label: "Start", colour: runs.length > 1 ? null : 2, rings: true }],
     };
   }
 

@@ -1,10 +1,12 @@
-// One uPlot chart. A spec is {x: axis, y: axis, lines, toScale}; an axis is {label, log, ticks}.
+// One uPlot chart. A spec is {x: axis, y: axis, lines, toScale}; an axis is {label, log, ticks, whole,
+// least, tight}.
 // uPlot gives the axes, grid, cursor and selection. The lines are painted here, since meshes differ, a
 // body's outline turns back, and the downloaded figure must match. uPlot sees each axis as 0 to 1: its own
 // scales lose their ticks at very large and very small values.
 
 import { theme } from "../theme.js";
 import { place, shape } from "./geometry.js";
+import { BAR_ROOM, colourBar, heatAt, heatPatches } from "./heat.js";
 import { FONT, PALETTES, pen } from "./palette.js";
 import { extent, ruler, tickLabels, ticks, toScale } from "./scales.js";
 
@@ -64,7 +66,7 @@ export class Plot {
     this.#chart = null;
   }
 
-  /** The frame, ticks and projection as drawn, in CSS pixels. */
+  /** The frame, ticks, projection and its inverse as drawn, in CSS pixels. */
   layout() {
     const chart = this.#chart;
     const [left, top, width, height] = ["left", "top", "width", "height"].map(
@@ -79,7 +81,19 @@ export class Plot {
         left: left + width * across.share(x),
         top: top + height * (1 - up.share(y)),
       }),
+      invert: (at) => ({
+        x: across.value((at.left - left) / width),
+        y: up.value(1 - (at.top - top) / height),
+      }),
     };
+  }
+
+  get #map() {
+    return this.spec.lines.find((line) => line.heat);
+  }
+
+  get #rightPadding() {
+    return this.#map ? BAR_ROOM : PADDING.right;
   }
 
   #options(width, height) {
@@ -93,7 +107,7 @@ export class Plot {
       mode: 2,
       width,
       height,
-      padding: [PADDING.top, PADDING.right, 0, 0],
+      padding: [PADDING.top, this.#rightPadding, 0, 0],
       legend: { show: false },
       scales: { x: scale(), y: scale() },
       axes: [this.#axis("x", palette), this.#axis("y", palette)],
@@ -118,7 +132,7 @@ export class Plot {
     const tall = height - PADDING.top - TICK_HEIGHT - LABEL_SIZE;
     const labels = tickLabels(ticks(...wanted.y, tall / TICK_SPACING.y, spec.y), spec.y);
     const gutter = 14 + CHARACTER_WIDTH * Math.max(3, ...labels.map((label) => label.length));
-    const wide = width - PADDING.right - gutter - LABEL_SIZE;
+    const wide = width - this.#rightPadding - gutter - LABEL_SIZE;
     const view = spec.toScale ? toScale(wanted, wide, tall) : wanted;
     const axis = (key, length, size) => ({
       ...ruler(view[key], spec[key]),
@@ -145,23 +159,25 @@ export class Plot {
     };
   }
 
-  #paint(chart, palette) {
-    const { ctx, bbox } = chart;
+  #paint({ ctx }, palette) {
     const layout = this.layout();
+    const { frame } = layout;
     ctx.save();
-    ctx.beginPath();
-    ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
-    ctx.clip();
     ctx.scale(uPlot.pxRatio, uPlot.pxRatio);
-    for (const line of this.spec.lines)
+    if (this.#map) paintMap(ctx, this.#map, layout, palette);
+    ctx.beginPath();
+    ctx.rect(frame.left, frame.top, frame.width, frame.height);
+    ctx.clip();
+    for (const line of this.spec.lines.filter((line) => !line.heat))
       paintLine(ctx, line, shape(line, this.spec, layout), pen(line, palette));
     ctx.restore();
   }
 
   #nearest(chart) {
     if (!(chart.cursor.left >= 0) || !this.#chart) return null;
-    const { frame, project } = this.layout();
+    const { frame, project, invert } = this.layout();
     const [left, top] = [frame.left + chart.cursor.left, frame.top + chart.cursor.top];
+    if (this.#map) return heatAt(this.#map, invert({ left, top }));
     let best = null;
     for (const line of this.spec.lines) {
       for (const point of place(line, this.spec, project)) {
@@ -180,6 +196,21 @@ export class Plot {
     const distinct = ([low, high]) => high - low > 1e-11 * Math.abs(high);
     setTimeout(() => this.zoom(distinct(x) && distinct(y) ? { x, y } : this.#zoom));
   }
+}
+
+function paintMap(ctx, map, layout, palette) {
+  const bar = colourBar(map, layout);
+  for (const { path, fill } of [...heatPatches(map, layout), ...bar.patches]) {
+    ctx.fillStyle = fill;
+    ctx.fill(new Path2D(path));
+  }
+  Object.assign(ctx, {
+    fillStyle: palette.muted,
+    font: `12px ${FONT}`,
+    textAlign: "left",
+    textBaseline: "alphabetic",
+  });
+  for (const { text, left, top } of bar.labels) ctx.fillText(text, left, top);
 }
 
 function paintLine(ctx, line, { path: outline, circles }, { colour, width, dash, fill }) {

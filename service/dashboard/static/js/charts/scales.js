@@ -15,11 +15,11 @@ export function suitsLog(values) {
   const sorted = values.filter(Number.isFinite).sort((a, b) => a - b);
   if (!(sorted[0] > 0 && sorted.at(-1) >= WIDE_RATIO * sorted[0])) return false;
   const widestGap = (places) =>
-    Math.max(...places.slice(1).map((place, i) => place - places[i])) / (places.at(-1) - places[0]);
+    range(places.slice(1).map((place, i) => place - places[i]))[1] / (places.at(-1) - places[0]);
   return widestGap(sorted.map(Math.log10)) <= widestGap(sorted);
 }
 
-function range(values) {
+export function range(values) {
   return values.reduce(
     ([low, high], value) => [Math.min(low, value), Math.max(high, value)],
     [Infinity, -Infinity],
@@ -35,17 +35,17 @@ function nearTo(lines, key) {
 
 export const isNear = (guide, lines) => guide.y.some(nearTo(lines, "y"));
 
-/** The range that shows all of the lines' `key` values, with a margin. */
+/** The range that shows the lines' `key` values, down to the axis's `least`, with a margin unless it is `tight`. */
 export function extent(lines, key, axis) {
   const near = nearTo(
     lines.filter((line) => !line.guide),
     key,
   );
   const values = lines.flatMap((line) => (line.guide ? line[key].filter(near) : line[key]));
-  let [low, high] = range(
-    values.filter((value) => drawable(value, axis)).map(axis.log ? Math.log10 : Number),
-  );
+  const wanted = (value) => drawable(value, axis) && !(value < axis.least);
+  let [low, high] = range(values.filter(wanted).map(axis.log ? Math.log10 : Number));
   if (low > high) [low, high] = [0, 1];
+  if (axis.tight && low < high) return [low, high];
   const size = Math.max(Math.abs(low), Math.abs(high));
   const flat = high - low <= (key === "x" ? 1e-9 : 1e-7) * size; // a solution's last digits are noise
   const room = axis.log ? Math.max(0.04 * (high - low), (1 - (high - low)) / 2) : 0.04 * (high - low);
@@ -74,7 +74,7 @@ export function toScale({ x, y }, width, height) {
 export function ticks(low, high, most, axis) {
   if (axis.ticks?.length <= most) return axis.ticks.filter((tick) => tick >= low && tick <= high);
   if (axis.log && high / low >= 9) return logTicks(low, high, most);
-  const rough = (high - low) / most;
+  const rough = Math.max((high - low) / most, axis.whole ? 1 : 0);
   const decade = 10 ** Math.floor(Math.log10(rough));
   const step = decade * [1, 2, 5, 10].find((factor) => factor * decade >= rough);
   return integers(low / step, high / step).map((i) => i * step);

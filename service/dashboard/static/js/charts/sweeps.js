@@ -7,9 +7,27 @@ import { exactLabel } from "./solution.js";
 const SEGMENTS = "mesh.segments";
 const EMPTY = "No job has succeeded yet.";
 
+/** The keys of `vary` that can be an axis. */
+const numericKeys = (vary) =>
+  Object.keys(vary).filter(
+    (key) =>
+      key !== "solver.seed" && vary[key].length > 1 && vary[key].every((value) => typeof value === "number"),
+  );
+
+/** The groups as charts/tradeoff.js reads them: joined along the first number that is varied, if there is one. */
+export function studyOutcomes({ vary, summary: { groups } }) {
+  const keys = numericKeys(vary);
+  const sweeps = keys.length > 0 ? sweepsAlong(keys[0], groups) : [{ label: "Found", groups }];
+  const point = ({ label, best, outputs, values }) => ({ name: label, objective: best, outputs, values });
+  const series = sweeps.map(({ label, groups }, colour) => ({
+    points: groups.filter((group) => group.best_job).map(point),
+    style: { label, colour, dots: true, rings: keys.length === 0 },
+  }));
+  return { keys, series };
+}
+
 export function studyFigures({ vary, summary }) {
-  const numeric = (key) => vary[key].length > 1 && vary[key].every((value) => typeof value === "number");
-  const key = Object.keys(vary).find((name) => name !== "solver.seed" && numeric(name));
+  const [key] = numericKeys(vary);
   if (!key) return [];
   const sweeps = sweepsAlong(key, summary.groups);
   const x =

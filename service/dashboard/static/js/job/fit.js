@@ -1,29 +1,48 @@
-// How closely a fitted model follows each column of measurements.
+// How closely a fitted model follows each series of measurements.
 
+import { seriesOf } from "../charts/fits.js";
+import { h } from "../dom.js";
 import { count, MISSING, number, small } from "../format.js";
-import { card, table } from "../parts/layout.js";
+import { table } from "../parts/layout.js";
+
+const rootMeanSquare = (values) =>
+  Math.sqrt(values.reduce((sum, value) => sum + value ** 2, 0) / values.length);
+
+function summary(scenario, fit, name) {
+  const { t, measured, residuals, scale, sigma } = seriesOf(fit, name);
+  const rows = [...t.keys()].filter((i) => measured[i] !== null);
+  const size = (i) => Math.abs(residuals[i] ?? NaN);
+  const worst = rows.reduce((a, b) => (size(b) > size(a) ? b : a), rows[0]);
+  return {
+    scenario,
+    name,
+    scale,
+    measurements: rows.length,
+    mean: rootMeanSquare(rows.map(size)),
+    weighed: sigma && rootMeanSquare(rows.map((i) => size(i) / sigma[i])),
+    largest: `${small(size(worst))} at t = ${number(t[worst], 6)}`,
+  };
+}
 
 export function fitCard({ result }) {
-  if (!result?.fit) return null;
-  const { t, measured, fitted } = result.fit;
-  const rows = Object.entries(measured).map(([name, values]) => {
-    const misses = values.flatMap((value, i) =>
-      value === null ? [] : { size: Math.abs((fitted[name][i] ?? NaN) - value), time: t[i] },
-    );
-    const squares = misses.reduce((sum, { size }) => sum + size ** 2, 0);
-    const worst = misses.reduce((a, b) => (b.size > a.size ? b : a), misses[0]);
-    return { name, misses, worst, mean: Math.sqrt(squares / misses.length) };
-  });
-  const known = (row, text) => (Number.isFinite(row.mean) ? text() : MISSING);
+  const experiments = result?.scenarios ? Object.entries(result.scenarios) : [[null, result ?? {}]];
+  const rows = experiments.flatMap(([scenario, { fit }]) =>
+    Object.keys(fit?.measured ?? {}).map((name) => summary(scenario, fit, name)),
+  );
+  if (rows.length === 0) return null;
+  const known = (text) => (row) => (Number.isFinite(row.mean) ? text(row) : MISSING);
   const columns = [
-    ["Column", (row) => row.name],
-    ["Measurements", (row) => count(row.misses.length), ".numeric"],
-    ["Root mean square miss", (row) => known(row, () => small(row.mean)), ".numeric"],
-    [
-      "Largest miss",
-      (row) => known(row, () => `${small(row.worst.size)} at t = ${number(row.worst.time, 6)}`),
+    result.scenarios && ["Scenario", (row) => row.scenario, ".name"],
+    ["Series", (row) => row.name],
+    ["Measurements", (row) => count(row.measurements), ".numeric"],
+    rows.some((row) => row.scale !== "linear") && ["Scale of the misses", (row) => row.scale],
+    ["Root mean square miss", known((row) => small(row.mean)), ".numeric"],
+    rows.some((row) => row.weighed) && [
+      "In standard deviations",
+      known((row) => number(row.weighed, 3)),
       ".numeric",
     ],
+    ["Largest miss", known((row) => row.largest), ".numeric"],
   ];
-  return card("Fit", table("Fit", columns, rows));
+  return h("section.card.compact", h("h2", "How closely it fits"), table("Fit", columns, rows));
 }

@@ -1,6 +1,7 @@
 // A job's title, what it is, and what can be done with it.
 
 import { ended, path, post, remove, withQuery } from "../api.js";
+import { isCurveFit } from "../charts/solution.js";
 import { h } from "../dom.js";
 import { moment, number, plural } from "../format.js";
 import { action, toast } from "../parts/feedback.js";
@@ -21,8 +22,8 @@ function meshOf({ request: { mesh }, result }) {
 
 function about(job) {
   return [
-    job.type,
-    meshOf(job),
+    isCurveFit(job.request) ? "curve fit" : job.type,
+    !isCurveFit(job.request) && meshOf(job),
     moment(job.created_at),
     job.study && h("a", { href: `#/studies/${job.study}` }, "Part of a study"),
     tagLinks(job),

@@ -6,6 +6,7 @@ import { h } from "../dom.js";
 import { capital, count, duration, number, percent, plural, small, sought, words } from "../format.js";
 import { notice, tiles } from "../parts/layout.js";
 import { stopwatch } from "../parts/stopwatch.js";
+import { combination } from "./scenarios.js";
 
 export function headline(job) {
   if (!ended(job)) return progressTiles(job);
@@ -16,7 +17,7 @@ export function headline(job) {
     [
       job.status === "succeeded" ? "Objective" : "Objective where it stopped",
       number(result.objective),
-      standing(job),
+      [meaning(job), standing(job)],
     ],
     exact && [
       `${exactLabel(exact)} value`,
@@ -40,6 +41,19 @@ export function headline(job) {
     ["Solve time", duration(timings?.solve_seconds), ending(job)],
     ["Evaluations", count(result.evaluations), effort(result)],
   ]);
+}
+
+/** What the objective is, where that is more than the costs as written. */
+function meaning(job) {
+  const {
+    request: { problem },
+    result,
+  } = job;
+  const fit = Object.values(result.scenarios ?? [result]).find((each) => each.fit)?.fit;
+  const misfit = fit && (fit.sigma ? "negative log-likelihood" : "squared misses");
+  const costs = problem.running_cost != null || problem.final_cost != null;
+  const parts = [misfit && (costs ? `costs and ${misfit}` : misfit), combination(job)].filter(Boolean);
+  return parts.length > 0 && h("div", capital(parts.join(", ")));
 }
 
 function standing({ status, request, result }) {

@@ -5,14 +5,31 @@ import { bodyFigure } from "../charts/bodies.js";
 import { overlaidConvergence } from "../charts/convergence.js";
 import { Figures } from "../charts/figure.js";
 import { axisOf, columnsOf, curve, exactCurve } from "../charts/solution.js";
+import { TradeOff } from "../charts/tradeoff.js";
 import { OWN_FIGURES } from "../charts/types.js";
+import { entriesChart, isLong, panelsOf } from "../charts/vectors.js";
 import { fill, h } from "../dom.js";
-import { count, duration, number, plural, small, sought, words } from "../format.js";
+import { count, duration, number, plural, shortId, small, sought, words } from "../format.js";
+import { own } from "../json.js";
 import { poll } from "../parts/feedback.js";
 import { markedObjective } from "../parts/job-table.js";
-import { badge, card, deadEnd, heading, jobLink, jobTitle, notice, refill, table } from "../parts/layout.js";
-import { loadRun } from "../parts/runs.js";
+import {
+  badge,
+  card,
+  deadEnd,
+  folded,
+  heading,
+  jobLink,
+  jobTitle,
+  note,
+  notice,
+  refill,
+  table,
+} from "../parts/layout.js";
+import { outputColumns } from "../parts/outputs.js";
+import { complete, runOf } from "../parts/runs.js";
 import { MOST_COMPARED } from "../parts/ticks.js";
+import { baseOf } from "../vectors.js";
 
 const REFRESH_MILLISECONDS = 2000;
 const MOST_NAMED = 6;
@@ -29,14 +46,27 @@ export async function comparePage({ root, query, signal }) {
     new Figures("extremal-comparison", signal),
   ];
   let runs = ids.map((id) => ({ id }));
+  let comparison = null;
+  const drawFigures = () =>
+    figures.show(
+      [tradeOff.figure(outcomes(comparison, runs)), ...overlays(runs, comparison.same_problem)].filter(
+        Boolean,
+      ),
+    );
+  const tradeOff = new TradeOff(drawFigures);
   const refresh = async () => {
     runs = await Promise.all(runs.map((run, i) => (run.ended ? run : styledRun(run.id, i, signal))));
     const jobs = runs.map((run) => run.id).join(",");
-    const comparison = await get(withQuery(path("comparisons"), { jobs }), signal);
+    comparison = await get(withQuery(path("comparisons"), { jobs }), signal);
     refill(above, overview(comparison));
-    fill(below, differences(comparison));
+    fill(
+      below,
+      byJob("Chosen by the search", "parameters", comparison),
+      byJob("Each scenario's objective", "scenarios", comparison),
+      differences(comparison),
+    );
     if (!above.isConnected) fill(root, above, figures.element, below);
-    figures.show(overlays(runs, comparison.same_problem));
+    drawFigures();
     return runs.every((run) => run.ended);
   };
   if (!(await refresh())) await poll(REFRESH_MILLISECONDS, signal, refresh);
@@ -45,11 +75,12 @@ export async function comparePage({ root, query, signal }) {
 async function styledRun(id, index, signal) {
   const job = await get(path("jobs", id), signal);
   const [run, trace] = await Promise.all([
-    loadRun(job, signal, ["trajectory"]),
+    complete(runOf(job, Object.keys(job.result?.scenarios ?? {})[0]), signal, ["trajectory"]),
     get(path("jobs", job.id, "trace"), signal),
   ]);
-  const style = { label: `#${index + 1} ${jobTitle(job)}`, colour: index };
-  return { ...run, id: job.id, ended: ended(job), trace, style };
+  const label = `#${index + 1} ${jobTitle(job)}${run.scenario ? `, in ${run.scenario}` : ""}`;
+  const style = { label, colour: index };
+  return { ...run, ended: ended(job), trace, style };
 }
 
 function overview({ jobs, best, differing, notes, same_problem: sameProblem }) {
@@ -61,8 +92,13 @@ function overview({ jobs, best, differing, notes, same_problem: sameProblem }) {
     ["Mesh", (job) => `${count(job.segments)} ${job.knots}`, ".optional"],
     ["Objective", (job) => [markedObjective(job.objective, job), aside(sought(job.goal))], ".numeric"],
     jobs.some((job) => job.exact_objective != null) && ["Exact value", exactValue, ".numeric"],
+    ...outputColumns(jobs),
     sameProblem && ["Behind the best", (job) => small(job.gap_to_best), ".numeric.optional"],
-    ["Relative error", (job) => small(job.relative_error), ".numeric"],
+    jobs.some((job) => job.relative_error != null) && [
+      "Relative error",
+      (job) => small(job.relative_error),
+      ".numeric",
+    ],
     ["Evaluations", (job) => count(job.evaluations), ".numeric"],
     ["Solve time", (job) => duration(job.solve_seconds), ".numeric"],
   ];
@@ -71,8 +107,10 @@ function overview({ jobs, best, differing, notes, same_problem: sameProblem }) {
   const about = [named ? `They differ in ${named}${others}` : "Their requests are the same"];
   return [
     heading(`Comparison of ${plural(jobs.length, "job")}`, { about }),
-    notes.map((note) => notice("warn", "Note.", note)),
-    h("div.card.flush", table("Compared jobs", columns.filter(Boolean), jobs)),
+    notes.map((text) => notice("warn", "Note.", text)),
+    h("div.card.flush", table("Compared jobs", columns, jobs)),
+    jobs.some((job) => job.worst_scenario) &&
+      note("The outputs and curves of a job with scenarios are those of its first."),
   ];
 }
 
@@ -83,19 +121,45 @@ const exactValue = ({ exact_objective: value, exact_status: status }) => [
   value != null && status !== "proved" && aside(status),
 ];
 
+/** A row for each name in the jobs' `field`, and a column for each job. */
+function byJob(title, field, { jobs }) {
+  const names = [...new Set(jobs.flatMap((job) => Object.keys(job[field])))];
+  const cell = (job, name) => [
+    field === "scenarios" && name === job.worst_scenario && [h("span.tag.worst", "worst"), " "],
+    number(own(job[field], name), 7),
+  ];
+  const columns = jobs.map((job, i) => [`#${i + 1}`, (name) => cell(job, name), ".numeric"]);
+  const rows = table(title, [["Name", (name) => name, ".name"], ...columns], names);
+  return names.length > 0 && h("section.card.compact", h("h2", title), rows);
+}
+
+/** The jobs as charts/tradeoff.js reads them. What is infeasible is no part of a trade-off. */
+const outcomes = ({ jobs }, runs) => ({
+  keys: [],
+  series: jobs.flatMap((job, i) =>
+    job.feasible ? { points: [job], style: { ...runs[i].style, rings: true } } : [],
+  ),
+});
+
+/** A line for each scalar, and for the entry of each vector that differs most. */
+function distances({ differences }) {
+  const groups = [...Map.groupBy(Object.entries(differences), ([name]) => baseOf(name)).values()];
+  const furthest = groups.map((entries) => entries.reduce((a, b) => (b[1].largest > a[1].largest ? b : a)));
+  const lines = furthest.map(([name, { largest, at }]) =>
+    h("div", `${name}: ${small(largest)} at ${number(at, 4)}`),
+  );
+  const rest = lines.splice(MOST_NAMED);
+  return [lines, folded(`${rest.length} more`, rest)];
+}
+
 function differences({ jobs, pairs }) {
   const place = (id) => jobs.findIndex((job) => job.id === id) + 1;
-  const largest = ([name, { largest, at }]) => h("div", `${name}: ${small(largest)} at ${number(at, 4)}`);
   const columns = [
     ["Jobs", (pair) => `${place(pair.a)} and ${place(pair.b)}`],
     ["Problem", (pair) => (pair.same_problem ? "the same" : "different"), ".optional"],
     ["Objective, second − first", (pair) => small(pair.objective_difference), ".numeric"],
     ["Relative", (pair) => small(pair.relative_difference), ".numeric.optional"],
-    [
-      "Largest distance between the curves",
-      (pair) => Object.entries(pair.differences).map(largest),
-      ".numeric",
-    ],
+    ["Largest distance between the curves", distances, ".numeric"],
   ];
   return pairs.length > 0 && card("Differences", table("Differences", columns, pairs));
 }
@@ -117,20 +181,34 @@ function overlays(runs, sameProblem) {
   ].filter(Boolean);
 }
 
-/** A figure for each column that any solution has. */
+/** A figure for each column that any solution has. A long vector has a heat map for each job. */
 function columnFigures(runs, exact) {
   const columns = runs.flatMap((run) =>
-    columnsOf(run).map((name) => ({ run, name, axis: axisOf(run.request) })),
+    panelsOf(columnsOf(run), true).map(([name, entries]) => ({
+      run,
+      name,
+      entries,
+      axis: axisOf(run.request),
+    })),
   );
-  return [...Map.groupBy(columns, ({ name, axis }) => `${name}(${axis})`)].map(([title, sharing]) => {
+  return [...Map.groupBy(columns, ({ name, axis }) => `${name}(${axis})`)].flatMap(([title, sharing]) => {
     const [{ run: first, name, axis }] = sharing;
+    if (sharing.some(({ entries }) => isLong(entries))) return sharing.map(ownFigure);
     const lines = sharing.map(({ run }) => curve(run, name, run.style));
     return {
       key: `${name}-${axis}`,
       title: `Solution ${title}`,
+      oneOfMany: true,
       x: { label: axis },
       y: { label: name },
       lines: [...lines, exactCurve(first.request, exact, name)].filter(Boolean),
     };
   });
 }
+
+const ownFigure = ({ run, name, entries, axis }) => ({
+  key: `${name}-${shortId(run.id)}`,
+  title: `Solution ${name}(${axis}) of ${run.style.label}`,
+  oneOfMany: true,
+  ...entriesChart(name, entries, (entry) => curve(run, entry), axis),
+});

@@ -10,12 +10,14 @@ import { shortId } from "../format.js";
 import { jobHeading } from "../job/heading.js";
 import { headline } from "../job/headline.js";
 import { messages } from "../job/messages.js";
-import { ABOVE_FIGURES, BELOW_FIGURES } from "../job/sections.js";
+import { aboveFigures, AT_THE_FOOT, belowFigures } from "../job/sections.js";
+import { Shown } from "../job/shown.js";
 import { patiently } from "../parts/feedback.js";
 import { badge } from "../parts/layout.js";
-import { loadRun } from "../parts/runs.js";
 
 const [TRACE_MILLISECONDS, RECONNECT_MILLISECONDS] = [500, 500];
+// With more columns than this, the service takes a while over the trajectory. The knots are drawn meanwhile.
+const MANY_COLUMNS = 50;
 
 export async function jobPage({ root, id, signal }) {
   const view = new JobView(id, signal);
@@ -32,22 +34,37 @@ class JobView {
   #heading = h("div");
   #headline = h("div.stack");
   #details = h("div.columns");
-  #answers = h("div.stack");
+  #answers = h("div.glance");
+  #choice = h("div");
+  #more = h("div.stack");
   #plane = new Plane(() => this.draw());
   #preview = null;
   #drawnStatus = null;
 
   constructor(id, signal) {
-    Object.assign(this, { id, signal, figures: new Figures(`extremal-${shortId(id)}`, signal) });
-    this.parts = [this.#heading, this.#headline, this.#answers, this.figures.element, this.#details];
+    const fileName = `extremal-${shortId(id)}`;
+    Object.assign(this, { id, signal, fileName, figures: new Figures(fileName, signal) });
+    this.parts = [
+      this.#heading,
+      this.#headline,
+      this.#answers,
+      this.#choice,
+      this.figures.element,
+      this.#more,
+      this.#details,
+    ];
   }
 
   /** The trace is read second, so that an ended job's is whole. */
   async load() {
     const job = await get(path("jobs", this.id), this.signal);
     this.id = job.id; // the address may hold only its first characters
-    [this.run] = await Promise.all([loadRun(job, this.signal), this.#loadTrace()]);
-    this.job = job;
+    const shown = new Shown(job, this.signal);
+    const large = Object.keys(job.result?.solution ?? {}).length > MANY_COLUMNS;
+    await Promise.all([large || shown.load(), this.#loadTrace()]);
+    Object.assign(this, { job, shown });
+    shown.addEventListener("change", () => this.draw());
+    if (large) shown.refresh();
   }
 
   async #loadTrace() {
@@ -89,11 +106,13 @@ class JobView {
       this.#heading.querySelector(".status").replaceWith(badge(job.status));
       return;
     }
-    const cards = (sections) => sections.map((section) => section(job));
+    const cards = (sections) => sections.map((section) => section(job, this) || null);
     const column = (sections) => h("div.stack", cards(sections));
     fill(this.#heading, jobHeading(job));
-    fill(this.#answers, cards(ABOVE_FIGURES));
-    fill(this.#details, BELOW_FIGURES.map(column));
+    fill(this.#answers, cards(aboveFigures(job)));
+    fill(this.#choice, this.shown.element);
+    fill(this.#more, cards(belowFigures(job)));
+    fill(this.#details, AT_THE_FOOT.map(column));
   }
 
   #specs() {
@@ -101,11 +120,12 @@ class JobView {
     const running = !ended(job);
     if (!running && !job.result) return [];
     const waiting = job.status === "queued" ? "Waiting for a worker…" : "Waiting for the first candidates…";
-    const run = running ? { ...this.run, table: this.#preview } : this.run;
+    const lead = running ? { ...this.shown.lead, table: this.#preview } : this.shown.lead;
+    const runs = running ? [lead] : this.shown.runs;
     const empty = running ? waiting : "No search was run.";
     return [
-      ...solutionFigures(run, empty),
-      this.#plane.figure(run.trajectory),
+      ...solutionFigures(runs, lead, empty),
+      this.#plane.figure(runs),
       convergenceFigure(trace, job, empty),
       job.status !== "succeeded" && violationFigure(trace, job.request.solver.tolerance),
     ].filter(Boolean);

@@ -2,12 +2,14 @@
 
 import { download, ended, get, path, post, remove } from "../api.js";
 import { Figures } from "../charts/figure.js";
-import { studyFigures } from "../charts/sweeps.js";
+import { studyFigures, studyOutcomes } from "../charts/sweeps.js";
+import { TradeOff } from "../charts/tradeoff.js";
 import { fill, h, prose } from "../dom.js";
 import { count, duration, MISSING, moment, number, plural, shortId, small } from "../format.js";
 import { action, poll, toast } from "../parts/feedback.js";
 import { JobTable } from "../parts/job-table.js";
 import { badge, card, folded, heading, jobLink, notice, refill, studyTitle, table } from "../parts/layout.js";
+import { outputColumns } from "../parts/outputs.js";
 import { compareAddress } from "../parts/ticks.js";
 
 // Each refresh fetches every job of the study, so a large one is asked for less often.
@@ -19,6 +21,9 @@ export async function studyPage({ root, id, signal }) {
   const [figures, jobs] = [new Figures(`extremal-study-${shortId(id)}`, signal), new JobTable(signal)];
   const list = h("section.card", h("div.heading", h("h2", "Jobs"), jobs.ticks.element), jobs.element);
   let drawn = null;
+  const drawFigures = () =>
+    figures.show([tradeOff.figure(studyOutcomes(drawn)), ...studyFigures(drawn)].filter(Boolean));
+  const tradeOff = new TradeOff(drawFigures);
   const refresh = async () => {
     const study = await get(path("studies", drawn?.id ?? id), signal);
     if (!top.isConnected) fill(root, top, progress, troubles, figures.element, summary, list);
@@ -26,7 +31,7 @@ export async function studyPage({ root, id, signal }) {
     drawn = study;
     fill(progress, progressCard(study));
     refill(troubles, deletionNotice(study), troubleNotices(study.jobs));
-    figures.show(studyFigures(study));
+    drawFigures();
     refill(summary, sweepsCard(study.summary), groupsCard(study.summary));
     await jobs.show(study.jobs);
     return ended(study);
@@ -139,6 +144,7 @@ function groupsCard({ groups }) {
       (group) => linked(group.best_cancelled, group.best_cancelled_job),
       ".numeric",
     ],
+    ...outputColumns(groups),
     repeated && ["Median", (group) => number(group.median), ".numeric"],
     repeated && ["Spread", (group) => small(group.spread), ".numeric"],
     repeated && ["Reached the best", (group) => count(group.reached_best), ".numeric"],
@@ -148,7 +154,7 @@ function groupsCard({ groups }) {
     sampled && ["Largest deviation", (group) => small(group.max_deviation), ".numeric"],
     ["Median time", (group) => duration(group.median_solve_seconds), ".numeric"],
   ];
-  return card("Summary", table("Groups", columns.filter(Boolean), groups));
+  return card("Summary", table("Groups", columns, groups));
 }
 
 function sweepsCard({ convergence }) {

@@ -18,6 +18,8 @@ export function heading(title, { badge, about = [], actions = [] } = {}) {
 
 export const card = (title, ...contents) => h("section.card", h("h2", title), contents);
 
+export const note = (...contents) => h("p.note", contents);
+
 export const badge = (status) => h("span.status", { class: status }, capital(status));
 
 export function notice(tone, lead, contents) {
@@ -28,6 +30,14 @@ export function notice(tone, lead, contents) {
 /** Notices that are a click away, so that they do not crowd out the one that matters. */
 export const folded = (summary, notices) =>
   notices.length > 0 && h("details", h("summary", summary), h("div.stack", notices));
+
+/** What is a click away and costs time to make. `fillIn` gets the empty body, once, when it is first opened. */
+export function onRequest(summary, fillIn) {
+  const body = h("div.stack");
+  const details = h("details", h("summary", summary), body);
+  details.addEventListener("toggle", () => fillIn(body), { once: true });
+  return details;
+}
 
 export const empty = (title, text, next) => h("div.card.empty", h("h2", title), h("p", text), next);
 
@@ -82,8 +92,9 @@ export const jobLink = (job) => h("a", { href: `#/jobs/${job.id}` }, jobTitle(jo
 
 export const studyTitle = (study) => study.name || `Study ${shortId(study.id)}`;
 
-/** A column is [title, row => cell, classes]. */
-export function table(label, columns, rows) {
+/** A column is [title, row => cell, classes], or false to leave it out. */
+export function table(label, offered, rows) {
+  const columns = offered.filter(Boolean);
   const cell = (tag, classes = "", ...contents) => h(tag + classes, ...contents);
   const head = h(
     "tr",
