@@ -11,7 +11,7 @@ import { claimOf, outgrown, regained } from "./claims.js";
 import { isKept, save, setOpen } from "./drafts.js";
 import { Editor } from "./editor.js";
 import { Examples } from "./examples.js";
-import { entryFor, isStudy, jobIn } from "./requests.js";
+import { entryFor, isFit, isStudy, jobIn } from "./requests.js";
 import { faultsOf, readRequest, send } from "./sending.js";
 import { editable, layOut, parsed, textOf } from "./source.js";
 
@@ -146,7 +146,7 @@ export class Desk {
     const request = parsed(this.editor.text);
     const name = typeof request?.name === "string" && request.name;
     const type = entryFor(request, this.catalogue)?.type;
-    const kind = jobIn(request)?.problem?.fit ? "fit" : type;
+    const kind = isFit(jobIn(request)?.problem) ? "fit" : type;
     const title = name || (type ? `Unnamed ${kind}` : (this.#draft.title ?? "Unnamed"));
     this.#draft = save(this.#draft, { text: this.editor.text, title });
     this.#describe();

@@ -9,6 +9,10 @@ export const isStudy = (request) =>
 /** Whether the search is to choose this value, within limits or without. */
 export const isFree = (value) => value === "free" || value?.constructor === Object;
 
+/** Whether a problem has measurements, of its own or in a scenario. */
+export const isFit = (problem) =>
+  [problem, ...Object.values(problem?.scenarios ?? {})].some((owner) => owner?.fit);
+
 /** The request itself, or a study's base. */
 export const jobIn = (request) => (isStudy(request) ? request.base : request);
 
@@ -41,9 +45,9 @@ export function withAccuracy(request, entry) {
 /** A fit without the controls that were left blank and are in no formula. Any other request is returned as it is. */
 export function withoutIdleControls(request) {
   const problem = jobIn(request)?.problem;
-  if (!problem?.fit || !problem.controls) return request;
+  if (!isFit(problem) || !problem.controls) return request;
   const { controls, fit, tables, ...rest } = problem;
-  const text = JSON.stringify([rest, Object.values(controls), request.vary]);
+  const text = JSON.stringify([rest, Object.values(controls), request.vary, jobIn(request).feedback]);
   const mentioned = new Set(text.split(/[^\p{L}\p{N}_]+/u));
   const given = Object.entries(controls);
   const kept = given.filter(([name, fields]) => mentioned.has(name) || JSON.stringify(fields) !== "{}");

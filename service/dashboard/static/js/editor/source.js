@@ -1,5 +1,7 @@
 // A request as text: laid out for reading, and searched for the place that an error points to.
 
+import { parseJson } from "../json.js";
+
 const WIDTH = 76;
 const TOKEN = /"(?:[^"\\]|\\.)*"|[{}[\]:,]|[^\s{}[\]:,"]+/g;
 
@@ -28,7 +30,7 @@ export async function textOf(file) {
 
 export function parsed(text) {
   try {
-    const value = JSON.parse(text);
+    const value = parseJson(text);
     return value !== null && typeof value === "object" && !Array.isArray(value) ? value : null;
   } catch {
     return null;

@@ -1,4 +1,4 @@
-// The numbers in a request: tables, measurements and a starting table.
+// A request's tables of data, and its starting table.
 
 import { h } from "../dom.js";
 import { plural } from "../format.js";
@@ -8,7 +8,8 @@ import { isObject } from "./place.js";
 import { referenceIn } from "./references.js";
 import { namedRows, row, smallButton } from "./rows.js";
 
-export function tableRows(problem) {
+/** Those of `owner`, which is the problem or a scenario. `naming` is as for `namedRows`. */
+export function tableRows(owner, naming) {
   const fields = (table) => {
     if (referenceIn(table.value)) return h("p.summary", `From ${referenceIn(table.value).file}`);
     const points = table.at("points").value;
@@ -21,28 +22,12 @@ export function tableRows(problem) {
       csvImport("Read a CSV", table, () => ({ use: "table", name: table.key }), take),
     ];
   };
-  return namedRows(problem.at("tables"), { title: "Tables", noun: "table", names: ["data"], fields });
-}
-
-export function fitRows(problem) {
-  const fit = problem.at("fit");
-  if (referenceIn(fit.value)) return null;
-  const about = () => ({ use: "fit", problem: outline(problem) });
-  const add = () => {
-    const columns = ["t", ...Object.keys(problem.at("states").value ?? {})];
-    const missing = columns.filter((name) => !fit.at(name).value);
-    for (const name of missing.slice(0, missing[0] === "t" ? 2 : 1)) fit.at(name).set([]);
-    problem.form.restructured(fit);
-  };
-  return namedRows(fit, {
-    title: "Measurements",
-    blank: [],
-    fields: (column) =>
-      list(column, "Values", column.key === "t" ? "The times" : "One for each time; null if missing"),
-    more: [
-      smallButton("+ Measurements", add, { "aria-label": "Add measurements" }),
-      csvImport("Measurements from a CSV", fit, about, (numbers) => fit.set(numbers)),
-    ],
+  return namedRows(owner.at("tables"), {
+    title: "Tables",
+    noun: "table",
+    names: ["data"],
+    fields,
+    ...naming,
   });
 }
 

@@ -2,7 +2,9 @@
 
 import { fill, h, prose } from "../dom.js";
 import { entryFor, isStudy } from "../editor/requests.js";
+import { copied } from "../json.js";
 import { toast } from "../parts/feedback.js";
+import { feedbackFields } from "./feedback.js";
 import { formulaHelp } from "./help.js";
 import { input } from "./inputs.js";
 import { Place } from "./place.js";
@@ -58,7 +60,12 @@ export class Form {
           size: "wide",
         }),
       ),
-      entry && [problemFields(job.at("problem"), entry), this.#helpOn(entry.type), settingFields(job, entry)],
+      entry && [
+        problemFields(job.at("problem"), entry),
+        this.#helpOn(entry.type),
+        entry.type === "control" && feedbackFields(job),
+        settingFields(job, entry),
+      ],
       isStudy(root.value) && sweepRows(root, entry),
     );
     for (const watcher of this.#watchers) watcher();
@@ -80,7 +87,7 @@ export class Form {
     return [...this.element.querySelectorAll("[data-name]")].map((name) => name.value);
   }
 
-  /** Keeps a place's value as its `from` form, fixed or free, and returns the value kept for its `to` form. */
+  /** Keeps a place's value as its `from` form, such as fixed or free, and returns the value kept for its `to` form. */
   swap({ pointer, value }, from, to) {
     this.#swapped.set(`${from} ${pointer}`, value);
     return this.#swapped.get(`${to} ${pointer}`);
@@ -120,7 +127,7 @@ export class Form {
   }
 
   #undoable(message, change, place) {
-    const before = structuredClone(this.#root.value);
+    const before = copied(this.#root.value);
     change();
     this.forgetSwaps();
     this.restructured(place);

@@ -26,6 +26,26 @@ const OWN = {
     ],
     ["Phases", "where(t < cutoff, a, b)", "An event's name stands for its time."],
     ["Second order", "x: v,  v: u - sin(x)", "Give the velocity a state of its own."],
+    [
+      "Vectors",
+      "A @ x + B @ u, x[0], x[1:], [a, b]",
+      "Give a state or a control a size. Its other fields take one value for all, or a list such as [1, 0, free]. A matrix is [[0, 1], [-2, -3]].",
+    ],
+    [
+      "Of vectors",
+      "dot cross norm sum diff concat transpose solve",
+      "As in NumPy. The other functions work entry by entry.",
+    ],
+    [
+      "Delays",
+      "x(t - 2), u(t - dead)",
+      "A delayed control or definition needs a history: its value before the start.",
+    ],
+    [
+      "Fits",
+      "y: a*exp(-b*t)",
+      "Measurements are of states or definitions. With no states, it is a curve fit. A sigma may hold free parameters, as in noise*y.",
+    ],
   ],
   variational: [
     ["Names", "x, y, y', y''", "The variable, and each function with its derivatives; also your parameters."],

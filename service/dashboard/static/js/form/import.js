@@ -10,7 +10,7 @@ const ADVICE_ON_OPTIONS = /[:;] [^:;]*`(columns|decimal)`.*$/s;
 
 /** Only a problem's names are read, so its own data need not travel. */
 export function outline(problem) {
-  const { tables, fit, ...rest } = problem.value ?? {};
+  const { tables, fit, scenarios, ...rest } = problem.value ?? {};
   return rest;
 }
 

@@ -9,24 +9,35 @@ import { KINDS, typed } from "./values.js";
 export const box = (attributes) =>
   h("input", { autocomplete: "off", autocapitalize: "off", spellcheck: "false", ...attributes });
 
-/** `size` is a class: narrow, medium or wide. */
+/** `size` is a class: tiny, narrow, snug, medium, wide or wider. */
 export function labelled(place, label, control, size = "narrow") {
   const element = field(label, control);
   element.classList.add(size);
   return [element, place.form.faultLine(place, control, label)];
 }
 
-export function input(place, label, { kind = "formula", size, placeholder, hint, write } = {}) {
+export function input(
+  place,
+  label,
+  { kind = "formula", size, placeholder, hint, write, value = place.value } = {},
+) {
   const control = box({ placeholder, title: hint, class: kind !== "text" && "code" });
-  control.value = KINDS[kind].show(place.value);
+  control.value = KINDS[kind].show(value);
   control.addEventListener("input", () => {
-    (write ?? ((value) => place.set(value)))(typed(control.value, kind));
+    (write ?? ((entered) => place.set(entered)))(typed(control.value, kind));
     place.form.edited();
   });
   return labelled(place, label, control, size);
 }
 
-export const formula = (place, label, placeholder) => input(place, label, { size: "wide", placeholder });
+// A formula of more characters than this gets a field that its neighbours make room for.
+const LONG_FORMULA = 24;
+
+export const formula = (place, label, placeholder) =>
+  input(place, label, {
+    size: KINDS.formula.show(place.value).length > LONG_FORMULA ? "wider" : "wide",
+    placeholder,
+  });
 
 export const list = (place, label, placeholder, size = "wide") =>
   input(place, label, { kind: "list", size, placeholder });
@@ -48,7 +59,7 @@ export function pair(place, labels) {
 }
 
 /** A menu of JSON values. Choosing `fallback` leaves the field out. */
-export function choice(place, label, choices, { fallback = choices[0], hint } = {}) {
+export function choice(place, label, choices, { fallback = choices[0], hint, size = "medium" } = {}) {
   const chosen = place.value ?? fallback;
   const values = [...new Set([...choices, chosen])];
   const word = (value) => (typeof value === "boolean" ? (value ? "yes" : "no") : plain(value));
@@ -62,7 +73,7 @@ export function choice(place, label, choices, { fallback = choices[0], hint } = 
     place.set(value === fallback ? undefined : value);
     place.form.edited();
   });
-  return labelled(place, label, control, "medium");
+  return labelled(place, label, control, size);
 }
 
 /** A value that is given, or that the search chooses between optional limits. */

@@ -1,6 +1,10 @@
 // A place in a request. A field changes its own place alone, so whatever has no field stays as it was written.
 
+import { inOrder } from "../json.js";
+
 export const isObject = (value) => value != null && Object.getPrototypeOf(value) === Object.prototype;
+
+export const keysOf = (place) => (isObject(place.value) ? Object.keys(place.value) : []);
 
 const holds = (value) => isObject(value) || Array.isArray(value);
 
@@ -58,9 +62,7 @@ export class Place {
   /** It keeps its position among its neighbours. */
   rename(key) {
     const entries = Object.entries(this.parent.value);
-    this.parent.set(
-      Object.fromEntries(entries.map(([name, value]) => [name === this.key ? key : name, value])),
-    );
+    this.parent.set(inOrder(entries.map(([name, value]) => [name === this.key ? key : name, value])));
     this.key = key;
   }
 }

@@ -2,9 +2,13 @@
 
 import { capital, words } from "../format.js";
 import { menu } from "../parts/layout.js";
-import { fitRows, tableRows } from "./data.js";
+import { tableRows } from "./data.js";
 import { choice, fixedOrFree, formula, input, labelled, limits, list, pair } from "./inputs.js";
-import { listedRows, nameField, namedRows, part, row, unused } from "./rows.js";
+import { fitRows } from "./measurements.js";
+import { parameterFields } from "./parameters.js";
+import { keysOf } from "./place.js";
+import { listedRows, nameField, namedRows, part, row, titleField, unused } from "./rows.js";
+import { scenarioRows } from "./scenarios.js";
 import { KINDS } from "./values.js";
 
 const WRITTEN = { control, variational };
@@ -57,10 +61,13 @@ function control(problem) {
       fields: steering,
     }),
     constraintRows(problem, ["path", "final", "integral"]),
-    namedValues(problem),
+    namedValues(problem, parameterFields),
     eventRows(time.at("events"), problem),
+    historyRows(problem),
     tableRows(problem),
-    fitRows(problem),
+    fitRows(problem, problem),
+    scenarioRows(problem),
+    outputRows(problem),
   ];
 }
 
@@ -76,7 +83,11 @@ function endTime(place, problem) {
   return fields;
 }
 
+const size = (place) =>
+  input(place.at("size"), "Size", { size: "tiny", hint: "Its entries, if it is a vector" });
+
 const state = (place) => [
+  size(place),
   formula(place.at("rate"), "Rate", "Its derivative in t"),
   fixedOrFree(place.at("initial"), "Initial"),
   fixedOrFree(place.at("final"), "Final", "any"),
@@ -84,6 +95,7 @@ const state = (place) => [
 ];
 
 const steering = (place) => [
+  size(place),
   limits(place),
   limits(place.at("slope"), "Slope min", "Slope max"),
   list(place.at("values"), "Only these values", "any", "medium"),
@@ -111,8 +123,9 @@ function variational(problem) {
       fields: curve,
     }),
     constraintRows(problem, ["integral", "final"]),
-    namedValues(problem),
+    namedValues(problem, (place) => fixedOrFree(place, "Value")),
     tableRows(problem),
+    outputRows(problem),
   ];
 }
 
@@ -130,13 +143,13 @@ const curve = (place) => [
   }),
 ];
 
-const namedValues = (problem) => [
+const namedValues = (problem, parameter) => [
   namedRows(problem.at("parameters"), {
     title: "Parameters",
     noun: "parameter",
     names: [..."kabc"],
     blank: "",
-    fields: (place) => fixedOrFree(place, "Value"),
+    fields: parameter,
   }),
   namedRows(problem.at("definitions"), {
     title: "Definitions",
@@ -147,20 +160,51 @@ const namedValues = (problem) => [
   }),
 ];
 
+const kindOf = (place, kinds) => kinds.find((kind) => place.at(kind).value != null) ?? kinds[0];
+
+/** A formula whose key says what is taken of it, such as its integral. */
+function formulaOfAKind(place, kinds) {
+  const subject = place.at(kindOf(place, kinds)).keeping("");
+  const onchange = ({ target }) => {
+    subject.set(subject.value);
+    subject.rename(target.value);
+    place.form.restructured(place);
+  };
+  const choices = kinds.map((name) => [name, name]);
+  return [
+    labelled(place, "Kind", menu({ onchange }, choices, subject.key), "snug"),
+    formula(subject, "Formula"),
+  ];
+}
+
+const outputRows = (problem) =>
+  namedRows(problem.at("outputs"), {
+    title: "Outputs",
+    noun: "output",
+    names: ["output"],
+    declares: false,
+    blank: { integral: "" },
+    name: titleField,
+    fields: (place) => formulaOfAKind(place, ["integral", "largest", "smallest", "final"]),
+  });
+
+/** A state holds its initial value by default, so the others are offered first. */
+const historyRows = (problem) =>
+  namedRows(problem.at("history"), {
+    title: "History, for delays",
+    noun: "history",
+    names: [...["controls", "definitions", "states"].flatMap((key) => keysOf(problem.at(key))), "x"],
+    declares: false,
+    blank: "",
+    fields: (place) => formula(place, "Its value before the start", "A formula in t"),
+  });
+
 function constraintRows(problem, kinds) {
   const fields = (place) => {
-    const kind = kinds.find((candidate) => place.at(candidate).value != null) ?? kinds[0];
-    const subject = place.at(kind).keeping("");
-    const onchange = ({ target }) => {
-      subject.set(subject.value);
-      subject.rename(target.value);
-      place.form.restructured(place);
-    };
-    const choices = kinds.map((name) => [name, name]);
+    const kind = kindOf(place, kinds);
     const offered = (key, ...fitting) => fitting.includes(kind) || place.at(key).value != null;
     return [
-      labelled(place, "Kind", menu({ onchange }, choices, kind), "snug"),
-      formula(subject, "Formula"),
+      formulaOfAKind(place, kinds),
       input(place.at("equals"), "Equals"),
       limits(place),
       offered("at", "path") && input(place.at("at"), "Only at"),
@@ -176,7 +220,7 @@ function eventRows(events, problem) {
   const jumps = (event) =>
     namedRows(event.at("jumps"), {
       noun: "jump",
-      names: [...Object.keys(problem.at("states").value ?? {}), "x"],
+      names: [...keysOf(problem.at("states")), "x"],
       declares: false,
       blank: "",
       name: (place) => nameField(place, "State"),

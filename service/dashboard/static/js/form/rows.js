@@ -3,7 +3,7 @@
 import { h } from "../dom.js";
 import { capital } from "../format.js";
 import { box, labelled } from "./inputs.js";
-import { isObject } from "./place.js";
+import { isObject, keysOf } from "./place.js";
 
 export const row = (...fields) => h("div.row", fields);
 
@@ -17,9 +17,8 @@ export const smallButton = (label, onclick, attributes) =>
  * first of `names` that is not taken: anywhere in the problem if the row `declares` it, else among these rows.
  */
 export function namedRows(place, { names, declares = true, blank = {}, fields, name = nameField, ...words }) {
-  const keys = isObject(place.value) ? Object.keys(place.value) : [];
-  const rows = keys.map((key) => place.at(key).keeping(blank));
-  const fresh = () => place.at(unused(names, declares ? place.form.names() : Object.keys(place.value ?? {})));
+  const rows = keysOf(place).map((key) => place.at(key).keeping(blank));
+  const fresh = () => place.at(unused(names, declares ? place.form.names() : keysOf(place)));
   return rowsPart(place, { ...words, blank }, rows, fresh, (entry) => [name(entry), fields(entry)]);
 }
 
@@ -64,21 +63,24 @@ export function unused(names, taken) {
 }
 
 /** Until a name can be a key, the row keeps its last one in the request, and the form is not sent. */
-export function nameField(place, label = "Name") {
-  const control = box({ value: place.key, class: "code", "data-name": true });
+export function nameField(place, label = "Name", inFormulas = true) {
+  const control = box({ value: place.key, class: inFormulas ? "code" : "title", "data-name": inFormulas });
   control.addEventListener("input", () => {
     const name = control.value.trim();
-    control.setCustomValidity(objection(name, place));
+    control.setCustomValidity(objection(name, place, inFormulas));
     if (control.validity.valid) place.rename(name);
     place.form.forgetSwaps();
     place.form.edited();
   });
-  return labelled(place, label, control);
+  return labelled(place, label, control, inFormulas ? "narrow" : "medium");
 }
 
-function objection(name, place) {
+/** For a name that no formula uses, and that may be any text. */
+export const titleField = (place, label) => nameField(place, label, false);
+
+function objection(name, place, inFormulas) {
   if (name === "") return "Give it a name.";
-  if (/^\d/.test(name)) return "A name cannot start with a digit.";
+  if (inFormulas && /^\d/.test(name)) return "A name cannot start with a digit.";
   const taken = name !== place.key && Object.hasOwn(place.parent.value, name);
   return taken ? `Another row is named ${name}.` : "";
 }

@@ -12,20 +12,27 @@ const SETTINGS = [
   ["solver.seed", [1, 2, 3, 4, 5]],
 ];
 
+// Data, and what shapes the problem.
+const UNSWEPT = ["tables", "fit", "size"];
+
 function numbersIn(value, key) {
   if (typeof value === "number") return [[key, value]];
   if (!isObject(value) && !Array.isArray(value)) return [];
-  return Object.entries(value).flatMap(([name, item]) => numbersIn(item, `${key}.${name}`));
+  return Object.entries(value).flatMap(([name, item]) =>
+    UNSWEPT.includes(name) ? [] : numbersIn(item, `${key}.${name}`),
+  );
 }
 
 const around = (value) => SHARES.map((share) => Number((value ? share * value : share - 1).toPrecision(12)));
 
 /** Values to start from, for each key of `vary` that the job offers. Parameters come first. */
 function offers(job, entry) {
-  const { parameters, tables, fit, ...rest } = job?.problem ?? {};
+  const { parameters, ...rest } = job?.problem ?? {};
   // `vary` picks an item only from a list that the request gives.
   const defaults = Object.entries(entry?.defaults.problem ?? {}).filter(([, value]) => !Array.isArray(value));
-  const named = Object.entries(parameters ?? {}).filter(([, value]) => !isObject(value) && value !== "free");
+  const named = Object.entries(parameters ?? {}).filter(
+    ([, value]) => typeof value !== "object" && value !== "free",
+  );
   // A zero is rarely the number that one wants to sweep.
   const numbers = numbersIn({ ...Object.fromEntries(defaults), ...rest }, "problem").sort(
     ([, a], [, b]) => !a - !b,
