@@ -26,6 +26,28 @@ def type_request(page, request):
     page.get_by_label("Request (JSON)").fill(text)
 
 
+def open_job(page, service, request):
+    job = service.solve(request)
+    page.goto(f"/#/jobs/{job['id'][:8]}")
+    return job
+
+
+def cells(page, table):
+    """The texts of a table's body, row by row."""
+    rows = page.get_by_role("table", name=table).locator("tbody tr")
+    expect(rows.first).to_be_visible()
+    return rows.evaluate_all("rows => rows.map(row => [...row.cells].map(cell => cell.textContent))")
+
+
+def numbers(text):
+    return [float(found) for found in re.findall(r"-?\d[\d.]*(?:e-?\d+)?", text.replace("−", "-"))]
+
+
+def fits_a_phone(page):
+    page.set_viewport_size({"width": 360, "height": 740})
+    return page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
 def expect_status(page, status):
     expect(page.locator(".heading .status")).to_have_text(status)
 

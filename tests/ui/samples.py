@@ -5,6 +5,8 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 CLIENTS = ROOT / "examples" / "clients"
 
+HTML = '<img src=x onerror="alert(1)"><b>bold</b>'
+
 BRACHISTOCHRONE = {"problem": {"type": "brachistochrone"}, "solver": {"seed": 1}}
 ON_20_SEGMENTS, CYCLOID = "1.84978424", "1.844217509"
 

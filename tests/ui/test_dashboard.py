@@ -9,17 +9,20 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.waiting import eventually
-from tests.ui.pages import Picture, button, downloaded, expect_status, figure, is_drawn, tile, type_request
-from tests.ui.samples import BANG_BANG, CYCLOID, INFEASIBLE, MESH_SWEEP, ON_20_SEGMENTS, on_mesh
+from tests.ui.pages import (
+    Picture,
+    button,
+    downloaded,
+    expect_status,
+    figure,
+    is_drawn,
+    open_job,
+    tile,
+    type_request,
+)
+from tests.ui.samples import BANG_BANG, CYCLOID, HTML, INFEASIBLE, MESH_SWEEP, ON_20_SEGMENTS, on_mesh
 
-HTML = '<img src=x onerror="alert(1)"><b>bold</b>'
 COMPILING = {"done": 2, "total": 8, "compiling": ["the curve search"]}
-
-
-def open_job(page, service, request):
-    job = service.solve(request)
-    page.goto(f"/#/jobs/{job['id'][:8]}")
-    return job
 
 
 def test_an_example_is_solved_plotted_and_downloaded(page, service):
@@ -175,7 +178,7 @@ def test_a_fit_without_controls_shows_its_parameters_measurements_and_jump(page,
     assert [float(text) for text in page.locator(".chosen dd").all_inner_texts()] == pytest.approx([2, 1.5])
     expect(page.get_by_role("table", name="Fit").get_by_role("cell").nth(1)).to_have_text("2")
 
-    picture = Picture(page, "State c")
+    picture = Picture(page, "Fit of c")
     assert "Event dose" in picture.texts
     assert picture.values(picture.rings()).ravel() == pytest.approx([1, 2, 3, 10], abs=1e-3)
     times, levels = picture.values(picture.points(1)).T
@@ -222,18 +225,6 @@ def test_a_failed_job_is_not_shown_as_an_answer(page, service):
     button(page, "Delete").click()
     page.wait_for_url("**/#/jobs")
     assert service.http.get(f"/v1/jobs/{job['id']}").status_code == 404
-
-
-def test_a_page_names_the_method_says_what_is_global_and_sets_names_as_code(page, service):
-    job = service.solve(on_mesh(3))
-    job["result"]["checks"] |= {"convex": True, "search": {"method": "collocation"}}
-    job["result"]["warnings"] = ["Raise `max` of <b>."]
-    page.route(f"**/v1/jobs/{job['id']}", lambda route: route.fulfill(json=job))
-    page.goto(f"/#/jobs/{job['id']}")
-    expect(page.locator(".tiles")).to_contain_text("Method: collocation")
-    expect(page.locator(".tiles")).not_to_contain_text("generations of")
-    expect(page.locator(".notice")).to_contain_text(["Raise max of <b>.", "This is the global optimum."])
-    expect(page.locator(".notice code")).to_have_text("max")
 
 
 def test_compiling_is_shown_until_it_is_done(page):

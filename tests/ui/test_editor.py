@@ -63,6 +63,11 @@ def test_the_fields_write_the_whole_language(page):
     button(page, "Add measurements").click()
     enter(row(page, "Measurements 1"), Values="0,1")
     enter(row(page, "Measurements 2"), Values="null, 2e-1")
+    box(add(page, "output", Name="1st peak", Formula="x"), "Kind").select_option("largest")
+    add(page, "history", Its_value_before_the_start=0)
+    page.get_by_label("Design a controller").check()
+    add(add(page, "trial"), "changed start", Initial=2)
+    assert written(page)["feedback"] == {"trials": {"trial": {"initial": {"x": 2}}}}
     assert written(page)["problem"] == {
         "type": "control",
         "time": {"end": 1, "events": [{"name": "cutoff", "at": 0.5, "jumps": {"x": "x/2"}}]},
@@ -76,6 +81,8 @@ def test_the_fields_write_the_whole_language(page):
         ],
         "tables": {"price": {"points": [0, 1], "values": ["0,5", "1,5"]}},  # for the service to refuse
         "fit": {"t": [0, 1], "x": [None, 0.2]},
+        "outputs": {"1st peak": {"largest": "x"}},
+        "history": {"u": 0},
     }
 
 
@@ -99,6 +106,34 @@ def test_an_edit_changes_nothing_else(page):
 
     type_request(page, '{"problem": {"type": "ramm", "b": 1, "b": 2}}')
     expect(page.get_by_label("Job name")).to_be_disabled()
+
+
+def test_every_field_reads_back_what_it_shows(page):
+    series = {"values": [[1, None], [3, 4]], "scale": "log10", "sigma": [0.1, 0.2]}
+    scenario = {"parameters": {"k": {"size": [2, 3]}}, "time": {"end": 3}, "fit": {"t": [2, 1], "x": series}}
+    problem = {
+        "type": "control",
+        "parameters": {"A": [[0, "pi / 2"], [-2, -3]], "k": {"size": 2, "min": [0, "-inf"]}, "one": [1]},
+        "states": {"x": {"size": "n", "initial": ["free", {"min": 0}], "rate": "[x[1], u(t - 1)[0]]"}},
+        "controls": {"u": {"size": 2, "values": [[0, 1], [0, "max(a, b)"]]}, "w": {"values": ["a + b", 0]}},
+        "history": {"u": [0, "t"]},
+        "scenarios": {"100": scenario, "10": {"weight": 0}},
+        "combine": "worst",
+        "outputs": {"2nd peak": {"largest": "x[0]"}},
+    }
+    feedback = {"weights": {"x": [1, 2]}, "trials": {"2": {"initial": {"x[0]": 1}}, "1": {}}}
+    study = {
+        "base": {"problem": problem, "feedback": feedback},
+        "vary": {"problem.parameters.one": [[1], [2]]},
+    }
+    type_request(page, study)
+    page.locator(".form input:not([type])").evaluate_all(
+        "boxes => boxes.forEach(box => box.dispatchEvent(new Event('input')))"
+    )
+    expect(page.get_by_label("Request (JSON)")).not_to_have_value(
+        json.dumps(study, indent=2)
+    )  # laid out anew
+    assert json.dumps(written(page)) == json.dumps(study)
 
 
 def test_typed_work_outlives_an_example_a_reload_and_its_tab(page):

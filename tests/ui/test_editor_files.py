@@ -97,3 +97,33 @@ def test_a_fit_from_a_blank_problem_needs_no_end_time_and_shows_its_free_start(p
     assert not job["request"]["problem"].get("controls")
     expect(page.locator(".chosen dt")).to_have_text(["x(0)"])
     assert float(page.locator(".chosen dd").inner_text()) == pytest.approx(3)
+
+
+def test_each_scenario_takes_its_own_csv_and_keeps_the_noise_model(page):
+    page.goto("/#/?example=new-curve-fit")
+    enter(row(page, "Measurements 2"), Sigma="noise")
+    box(page, "Scale").select_option("log")
+    first = add(page, "scenario", Scenario="100")
+    with page.expect_file_chooser() as chooser:
+        button(first, "Measurements from a CSV").click()
+    chooser.value.set_files({"name": "a.csv", "mimeType": "text/csv", "buffer": b"t,y\n2,5\n1,7\n"})
+    expect(row(first, "Measurements 2")).to_be_visible()
+    add(add(page, "scenario", 2, Scenario="10", Weight=2), "changed parameter", Value="[1, 2]")
+    assert list(written(page)["problem"]["scenarios"].items()) == [
+        ("100", {"fit": {"t": [2, 1], "y": {"values": [5, 7], "scale": "log", "sigma": "noise"}}}),
+        ("10", {"weight": 2, "parameters": {"a": [1, 2]}}),
+    ]
+
+    fit = {"file": "low.csv", "x": {"scale": "log"}}
+    problem = BANG_BANG["problem"] | {"parameters": {"A": "A.csv"}, "scenarios": {"0.5 mg": {"fit": fit}}}
+    give_file(page, "Open a file", json.dumps({"problem": problem}).encode(), "doses.json")
+    give_file(page, "Choose A.csv", b"0,1\n-2,-3\n")
+    expect(page.get_by_text("2 × 2")).to_be_visible()
+    give_file(page, "Choose low.csv", b"t,level,error\n1,3,0.1\n2,4,0.2\n")
+    box(page, "Column for x").select_option(label="level")
+    box(page, "Column for its sigma").select_option(label="error")
+    button(page, "Read these columns").click()
+    expect(box(page, "Sigma")).to_have_value("[0.1, 0.2]")
+    read = written(page)["problem"]
+    assert read["parameters"] == {"A": [[0, 1], [-2, -3]]}
+    assert read["scenarios"]["0.5 mg"]["fit"]["x"] == {"values": [3, 4], "sigma": [0.1, 0.2], "scale": "log"}

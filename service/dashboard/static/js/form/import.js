@@ -35,7 +35,7 @@ export function csvImport(label, place, about, take) {
         ),
         pointer === "/columns" &&
           error.problem.titles &&
-          columnsQuestion(error.problem, answers.columns, again),
+          columnsQuestion(error.problem, { ...about(), columns: answers.columns }, again),
         pointer === "/decimal" && decimalQuestion(again),
       );
     }
