@@ -38,7 +38,7 @@ def submitted(page, service):
     return service.job(page.url.rpartition("/")[2])
 
 
-def give_file(page, label, content, name="data.csv"):
+def give_file(page, label, content, name="data.csv", scope=None):
     with page.expect_file_chooser() as chooser:
-        button(page, label).click()
+        button(scope or page, label).click()
     chooser.value.set_files({"name": name, "mimeType": "application/octet-stream", "buffer": content})

@@ -104,14 +104,15 @@ def test_each_scenario_takes_its_own_csv_and_keeps_the_noise_model(page):
     enter(row(page, "Measurements 2"), Sigma="noise")
     box(page, "Scale").select_option("log")
     first = add(page, "scenario", Scenario="100")
-    with page.expect_file_chooser() as chooser:
-        button(first, "Measurements from a CSV").click()
-    chooser.value.set_files({"name": "a.csv", "mimeType": "text/csv", "buffer": b"t,y\n2,5\n1,7\n"})
-    expect(row(first, "Measurements 2")).to_be_visible()
     add(add(page, "scenario", 2, Scenario="10", Weight=2), "changed parameter", Value="[1, 2]")
+    add(page, "scenario", 3, Scenario="low")
+    give_file(page, "Measurements from a CSV", b"run,t,y\n100,2,5\nlow,1,1\n100,1,7\n", scope=first)
+    button(first, "Read this scenario's rows").click()
+    expect(row(first, "Measurements 2")).to_be_visible()
     assert list(written(page)["problem"]["scenarios"].items()) == [
         ("100", {"fit": {"t": [2, 1], "y": {"values": [5, 7], "scale": "log", "sigma": "noise"}}}),
         ("10", {"weight": 2, "parameters": {"a": [1, 2]}}),
+        ("low", {}),
     ]
 
     fit = {"file": "low.csv", "x": {"scale": "log"}}

@@ -44,7 +44,7 @@ def read_request() -> Response:
 def read_numbers() -> Response:
     """Read a CSV file, by the rules of the command line
 
-    A refusal that `columns` would settle lists the file's `titles`, and the `names` that they may stand for.
+    A refusal that `columns` or `where` would settle lists the file's `titles`, and the `names` that they may stand for.
     """
     try:
         asked = CSV_READING.load(inputs.body())
@@ -57,7 +57,9 @@ def read_numbers() -> Response:
         value = read_csv(content, use, problem, **asked)
     except SheetError as error:
         fault = {"pointer": f"/{error.option or 'content'}", "detail": str(error)}
-        choices = _choices(content, use, problem) if error.option == "columns" and use != "array" else {}
+        choices = (
+            _choices(content, use, problem) if error.option in ("columns", "where") and use != "array" else {}
+        )
         raise Refusal(422, f"The file cannot be used: {error}.", errors=[fault], **choices) from None
     return json_answer({"value": value})
 

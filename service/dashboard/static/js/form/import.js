@@ -3,16 +3,20 @@
 import { base64, path, post } from "../api.js";
 import { fill, h, prose } from "../dom.js";
 import { filePicker } from "../parts/layout.js";
-import { columnsQuestion, decimalQuestion } from "./questions.js";
+import { columnsQuestion, decimalQuestion, rowsQuestion } from "./questions.js";
 
 // Where the service's message turns from the cause to the option that a request's file would give.
-const ADVICE_ON_OPTIONS = /[:;] [^:;]*`(columns|decimal)`.*$/s;
+const ADVICE_ON_OPTIONS = /[:;] [^:;]*`(columns|decimal|where)`.*$/s;
 
 /** Only a problem's names are read, so its own data need not travel. */
 export function outline(problem) {
   const { tables, fit, scenarios, ...rest } = problem.value ?? {};
-  return rest;
+  return { ...rest, scenarios: Object.fromEntries(Object.keys(scenarios ?? {}).map((name) => [name, {}])) };
 }
+
+/** The name of the scenario in which a place lies, if it does. */
+const scenarioOf = ({ key, parent }) =>
+  parent?.key === "scenarios" && parent.parent.key === "problem" ? key : parent && scenarioOf(parent);
 
 /** `about()` says what the file is for, and `take` puts its numbers in the request, at `place`. */
 export function csvImport(label, place, about, take) {
@@ -36,6 +40,7 @@ export function csvImport(label, place, about, take) {
         pointer === "/columns" &&
           error.problem.titles &&
           columnsQuestion(error.problem, { ...about(), columns: answers.columns }, again),
+        pointer === "/where" && scenarioOf(place) && rowsQuestion(error.problem, scenarioOf(place), again),
         pointer === "/decimal" && decimalQuestion(again),
       );
     }

@@ -73,6 +73,18 @@ function guess(titles, names) {
   return new Map(names.map((name) => [name, (name === "t" && time >= 0 ? time : bare.indexOf(name)) + 1]));
 }
 
+/** For a file that holds several scenarios' rows. */
+export function rowsQuestion({ titles }, scenario, again) {
+  const list = menu(
+    {},
+    titles.map((title) => [title, title]),
+  );
+  return [
+    h("div.medium", field("Column that names them", list)),
+    action("button.small", "Read this scenario's rows", () => again({ where: { [list.value]: scenario } })),
+  ];
+}
+
 export const decimalQuestion = (again) => [
   action("button.small", "A point is the decimal mark", () => again({ decimal: "." })),
   action("button.small", "A comma is the decimal mark", () => again({ decimal: "," })),

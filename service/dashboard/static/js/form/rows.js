@@ -76,7 +76,7 @@ export function nameField(place, label = "Name", inFormulas = true) {
 }
 
 /** For a name that no formula uses, and that may be any text. */
-export const titleField = (place, label) => nameField(place, label, false);
+export const titleField = (place, label = "Name") => nameField(place, label, false);
 
 function objection(name, place, inFormulas) {
   if (name === "") return "Give it a name.";
