@@ -5,6 +5,7 @@ import { baseOf } from "../vectors.js";
 import { bodyFigure } from "./bodies.js";
 import { withDemands } from "./demands.js";
 import { fitFigures, measuredNames } from "./fits.js";
+import { range } from "./scales.js";
 import { axisLabel, columnsOf, curve, exactCurve, isControl } from "./solution.js";
 import { OWN_FIGURES } from "./types.js";
 import { entriesChart, isLong, panelsOf } from "./vectors.js";
@@ -13,6 +14,8 @@ import { entriesChart, isLong, panelsOf } from "./vectors.js";
 const [STATE, CONTROL] = [0, 1];
 // From this many panels on they are lower, so that a screen shows them together.
 const MANY = 3;
+// Curves that differ by less than this share of their range lie on the same pixels.
+const UNSEEN = 1e-4;
 
 /** Of several `runs`, the `lead` is drawn where a figure has room for only one. */
 export function solutionFigures(runs, lead, empty) {
@@ -59,9 +62,9 @@ function panel(runs, lead, name, entries) {
   const role = roleOf(request, name);
   const long = isLong(entries);
   const chart = entriesChart(name, entries, (entry) => curve(lead, entry), axisLabel(request));
-  const lines = entries.length === 1 ? columnLines(runs, entries[0]) : chart.lines;
+  const lines = entries.length === 1 ? columnLines(runs, lead, entries[0]) : chart.lines;
   const exact = entries.map((entry) => exactCurve(request, lead.result?.exact, entry)).filter(Boolean);
-  const straight = role === "State" && (long ? [lead] : runs).some((run) => !run.trajectory);
+  const straight = role === "State" && (lines.length > 1 ? runs : [lead]).some((run) => !run.trajectory);
   return {
     ...chart,
     key: `solution-${name}`,
@@ -73,11 +76,25 @@ function panel(runs, lead, name, entries) {
   };
 }
 
-function columnLines(runs, name) {
-  if (runs.length > 1)
-    return runs
-      .filter((run) => own(run.table, name))
-      .map((run) => curve(run, name, { ...run.style, dots: false }));
-  const [run] = runs;
-  return [curve(run, name, { label: "Found", colour: isControl(run.request, name) ? CONTROL : STATE })];
+function columnLines(runs, lead, name) {
+  const colour = isControl(lead.request, name) ? CONTROL : STATE;
+  if (runs.length === 1) return [curve(lead, name, { label: "Found", colour })];
+  if (alike(runs, name))
+    return [curve(lead, name, { label: "In every scenario", colour: null, dots: false })];
+  return runs
+    .filter((run) => own(run.table, name))
+    .map((run) => curve(run, name, { ...run.style, dots: false }));
+}
+
+function alike([first, ...others], name) {
+  const agree = (column, other) => {
+    const [low, high] = range(column ?? []);
+    return (
+      column?.length === other?.length &&
+      column?.every((value, i) => Math.abs(value - other[i]) <= UNSEEN * (high - low))
+    );
+  };
+  return others.every(({ table }) =>
+    ["t", name].every((key) => agree(own(first.table, key), own(table, key))),
+  );
 }

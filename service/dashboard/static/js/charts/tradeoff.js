@@ -31,12 +31,14 @@ export class TradeOff {
       outputs.length > 1 ? [0, 1] : [1, 0],
     );
     const [across, up] = [quantities[this.across.value], quantities[this.up.value]];
-    const lines = series.map(({ points, style }) => ({
-      x: points.map(across.read),
-      y: points.map(up.read),
-      names: points.map((point) => point.name),
-      ...style,
-    }));
+    const lines = series
+      .map(({ points, style }) => ({
+        x: points.map(across.read),
+        y: points.map(up.read),
+        names: points.map((point) => point.name),
+        ...style,
+      }))
+      .filter((line) => line.x.some((x, i) => Number.isFinite(x) && Number.isFinite(line.y[i])));
     // A trade-off is read by its knee, which logarithmic axes would straighten.
     const axis = ({ label, varied }, key) => ({
       label,
@@ -46,6 +48,7 @@ export class TradeOff {
       key: "trade-off",
       title: "Trade-off",
       tools: this.#tools,
+      empty: "No job has both of these.",
       x: axis(across, "x"),
       y: axis(up, "y"),
       lines,

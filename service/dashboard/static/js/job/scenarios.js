@@ -17,25 +17,39 @@ export function combination({ request: { problem } }) {
   return `${weighted ? "weighted " : ""}${how} of ${plural(scenarios.length, "scenario")}`;
 }
 
+/** The names of the scenario with the worst objective, and of those that are as bad. None if all are alike. */
+export function worstOf({ scenarios = {}, worst_scenario: worst }) {
+  const objective = own(scenarios, worst)?.objective;
+  if (objective === undefined) return [];
+  const asBad = (name) => Math.abs(scenarios[name].objective - objective) <= EQUAL * Math.abs(objective);
+  const others = Object.keys(scenarios).filter((name) => name !== worst);
+  return others.every(asBad) ? [] : [worst, ...others.filter(asBad)];
+}
+
+function verdict(result, [worst, ...asBad]) {
+  if (worst === undefined)
+    return Object.keys(result.scenarios).length > 1 && note("All have the same objective.");
+  return note(
+    ["The worst is ", h("strong", worst), `, at ${number(result.scenarios[worst].objective, 7)}.`],
+    asBad.length > 0 && ` ${plural(asBad.length, "other")} ${asBad.length === 1 ? "is" : "are"} as bad.`,
+    result.scenarios[worst].fit && " An experiment with more measurements has more misses to add up.",
+  );
+}
+
 export function scenariosCard({ result }, { shown }) {
   const rows = Object.entries(result?.scenarios ?? {}).map(([name, fields]) => ({ name, ...fields }));
   if (rows.length === 0) return null;
-  const worst = rows.find(({ name }) => name === result.worst_scenario);
-  const ties = (row) =>
-    worst?.objective != null &&
-    row !== worst &&
-    Math.abs(row.objective - worst.objective) <= EQUAL * Math.abs(worst.objective);
-  const title = (row) => [
+  const worst = worstOf(result);
+  const title = ({ name, feasible }) => [
     rows.length > 1
       ? h(
           "button.link",
-          { type: "button", title: "Show its figures", onclick: () => shown.choose(row.name) },
-          row.name,
+          { type: "button", title: "Show its figures", onclick: () => shown.choose(name) },
+          name,
         )
-      : h("span", row.name),
-    row === worst && h("span.tag.worst", "worst"),
-    ties(row) && h("span.tag", "as bad"),
-    !row.feasible && h("span.status.failed", "Infeasible"),
+      : h("span", name),
+    worst.includes(name) && (name === worst[0] ? h("span.tag.worst", "worst") : h("span.tag", "as bad")),
+    !feasible && h("span.status.failed", "Infeasible"),
   ];
   const columnsFor = (field) =>
     [...new Set(rows.flatMap((row) => Object.keys(row[field] ?? {})))].map((name) => [
@@ -52,15 +66,10 @@ export function scenariosCard({ result }, { shown }) {
     ...(result.uncertainty ? [] : columnsFor("parameters")),
     ...columnsFor("outputs"),
   ];
-  const equals = rows.filter(ties).length;
   return h(
     "section.card.whole.compact",
     h("h2", "Scenarios"),
-    worst &&
-      note(
-        ["The worst is ", h("strong", worst.name), `, at ${number(worst.objective, 7)}.`],
-        equals > 0 && ` ${plural(equals, "other")} ${equals === 1 ? "is" : "are"} as bad.`,
-      ),
+    verdict(result, worst),
     table("Scenarios", columns, rows),
   );
 }

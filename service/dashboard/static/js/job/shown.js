@@ -5,6 +5,7 @@ import { h } from "../dom.js";
 import { count } from "../format.js";
 import { field, menu } from "../parts/layout.js";
 import { complete, runOf } from "../parts/runs.js";
+import { worstOf } from "./scenarios.js";
 
 // No scenario has this name.
 const ALL = "";
@@ -72,6 +73,6 @@ export class Shown extends EventTarget {
   }
 
   #label(run) {
-    return run === this.#worst ? `${run.scenario} (worst)` : run.scenario;
+    return run === this.#worst && worstOf(run.result).length > 0 ? `${run.scenario} (worst)` : run.scenario;
   }
 }
