@@ -25,7 +25,7 @@ export class ApiError extends Error {
   }
 }
 
-const unreachable = () =>
+export const unreachable = () =>
   new ApiError(0, { detail: "The service does not answer. Check that it is running and can be reached." });
 
 /** Paths are relative, so that a proxy may serve all of this under a prefix. */

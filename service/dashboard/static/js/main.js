@@ -1,26 +1,30 @@
 // Routing. A page is an async function of {root, id, query, signal}; the signal fires when it is left.
 
-import { ApiError } from "./api.js";
+import { ApiError, unreachable } from "./api.js";
 import { fill, h } from "./dom.js";
-import { comparePage } from "./pages/compare.js";
-import { jobPage } from "./pages/job.js";
-import { jobsPage } from "./pages/jobs.js";
 import { keyForm, keyPage } from "./pages/key.js";
-import { solvePage } from "./pages/solve.js";
-import { studiesPage } from "./pages/studies.js";
-import { studyPage } from "./pages/study.js";
 import { showKeyOwner } from "./parts/key-owner.js";
 import { deadEnd } from "./parts/layout.js";
 import { showCompiling } from "./parts/readiness.js";
 import { installThemeSwitch } from "./theme.js";
 
+/** A page whose modules are fetched at its first visit, so that no page waits for the others'. */
+const fetched = (name) => async (visited) => {
+  const module = await import(`./pages/${name}.js`).catch((error) => {
+    if (error instanceof SyntaxError) console.error(error);
+    // The browser remembers a failed import until it reloads.
+    throw Object.assign(unreachable(), { cause: error, again: () => location.reload() });
+  });
+  return module[`${name}Page`](visited);
+};
+
 const ROUTES = [
-  { pattern: /^\/?$/, page: solvePage, section: "solve" },
-  { pattern: /^\/jobs\/?$/, page: jobsPage, section: "jobs" },
-  { pattern: /^\/jobs\/([\w-]+)$/, page: jobPage, section: "jobs" },
-  { pattern: /^\/compare$/, page: comparePage, section: "jobs" },
-  { pattern: /^\/studies\/?$/, page: studiesPage, section: "studies" },
-  { pattern: /^\/studies\/([\w-]+)$/, page: studyPage, section: "studies" },
+  { pattern: /^\/?$/, page: fetched("solve"), section: "solve" },
+  { pattern: /^\/jobs\/?$/, page: fetched("jobs"), section: "jobs" },
+  { pattern: /^\/jobs\/([\w-]+)$/, page: fetched("job"), section: "jobs" },
+  { pattern: /^\/compare$/, page: fetched("compare"), section: "jobs" },
+  { pattern: /^\/studies\/?$/, page: fetched("studies"), section: "studies" },
+  { pattern: /^\/studies\/([\w-]+)$/, page: fetched("study"), section: "studies" },
   { pattern: /^\/key$/, page: keyPage },
   { pattern: /^/, page: unknownPage },
 ];
@@ -57,7 +61,7 @@ function markSection(section) {
 function failure(error) {
   if (error.status === 401) return keyForm({ refused: true, done: route });
   if (error.status === 404) return deadEnd("Not found", error.message);
-  const again = h("button", { type: "button", onclick: route }, "Try again");
+  const again = h("button", { type: "button", onclick: error.again ?? route }, "Try again");
   return deadEnd("This page could not be loaded", error.message, again);
 }
 
