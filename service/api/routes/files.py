@@ -34,7 +34,7 @@ def _trace(job_id: str) -> Columns:
     return columns or _NO_TRACE
 
 
-def _solved(job_id: str, scenario: str | None = None) -> tuple[Document, Document]:
+def solved(job_id: str, scenario: str | None = None) -> tuple[Document, Document]:
     job = fetched(job_id)
     if job.result is None:
         advice = "" if job.finished else " Wait for it to end, or cancel it to keep its best so far."
@@ -59,7 +59,7 @@ def _listed(columns: dict[str, np.ndarray]) -> Columns:
 
 def _solution(job_id: str) -> Columns:
     asked = inputs.query(RESAMPLING)
-    request, result = _solved(job_id, asked.pop("scenario", None))
+    request, result = solved(job_id, asked.pop("scenario", None))
     columns = result["solution"]
     if not asked:
         return columns
@@ -75,7 +75,7 @@ def _solution(job_id: str) -> Columns:
 
 def _trajectory(job_id: str) -> tuple[Solution, Columns]:
     asked = inputs.query(SAMPLING)
-    solution = Solution.of(*_solved(job_id, asked.get("scenario")))
+    solution = Solution.of(*solved(job_id, asked.get("scenario")))
     if "at" not in asked:
         most = solution.most_points(definitions=True)
         points = _within(asked.get("points", max(2, min(POINTS, most))), most)
@@ -100,7 +100,7 @@ def _on_axis(places: list[float], solution: Solution) -> np.ndarray:
 
 
 def _mat_download(job_id: str, columns: Columns, name: str) -> Response:
-    _, result = _solved(job_id, http_request.args.get("scenario"))
+    _, result = solved(job_id, http_request.args.get("scenario"))
     return download(mat_file(columns, explanations(result)), f"{name}-{job_id}.mat", MAT)
 
 

@@ -107,4 +107,5 @@ SAMPLING = form(
     at=Places("In place of `points`: a row at each of these values of the axis, and no others."),
     scenario=_scenario(),
 )
+ONE_SCENARIO = form("OneScenario", scenario=_scenario())
 COMPARISON = form("ComparisonQuery", jobs=Ids("Separated by commas.", required=True))
