@@ -78,6 +78,7 @@ class Picture:
         root = ElementTree.fromstring(downloaded(page, figure(page, title).get_by_text("SVG", exact=True)))
         self.labels = list(root.iter(f"{SVG}text"))
         self.texts = [label.text for label in self.labels]
+        self.marks = list(root.find(f".//{SVG}svg"))
         self.circles = root.findall(f".//{SVG}svg/{SVG}circle")
         self.curves = root.findall(f".//{SVG}svg/{SVG}path")
 

@@ -12,6 +12,7 @@ from tests.support.waiting import eventually
 from tests.ui.pages import (
     Picture,
     button,
+    cells,
     downloaded,
     expect_status,
     figure,
@@ -174,8 +175,8 @@ def test_a_fit_without_controls_shows_its_parameters_measurements_and_jump(page,
     open_job(
         page, service, {"problem": problem, "mesh": {"segments": 4}, "solver": {"seed": 1, "restarts": 0}}
     )
-    expect(page.locator(".chosen dt")).to_have_text(["k", "dose"])
-    assert [float(text) for text in page.locator(".chosen dd").all_inner_texts()] == pytest.approx([2, 1.5])
+    [(name, estimate, *_)] = cells(page, "Estimates")
+    assert (name, float(estimate)) == ("k", pytest.approx(2))
     expect(page.get_by_role("table", name="Fit").get_by_role("cell").nth(1)).to_have_text("2")
 
     picture = Picture(page, "Fit of c")

@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.ui.fields import add, box, enter, give_file, row, submitted, written
-from tests.ui.pages import button
+from tests.ui.pages import button, cells
 from tests.ui.samples import BANG_BANG, ROOT
 
 FILES = ROOT / "examples" / "files"
@@ -95,8 +95,8 @@ def test_a_fit_from_a_blank_problem_needs_no_end_time_and_shows_its_free_start(p
     enter(page, Segments=2, Seed=1)
     job = submitted(page, service)
     assert not job["request"]["problem"].get("controls")
-    expect(page.locator(".chosen dt")).to_have_text(["x(0)"])
-    assert float(page.locator(".chosen dd").inner_text()) == pytest.approx(3)
+    [(name, estimate, *_)] = cells(page, "Estimates")
+    assert (name, float(estimate)) == ("x(0)", pytest.approx(3))
 
 
 def test_each_scenario_takes_its_own_csv_and_keeps_the_noise_model(page):

@@ -71,13 +71,44 @@ def test_scenarios_are_overlaid_shown_alone_and_downloaded(page, service):
     legend = figure(page, "State x").locator(".legend button")
     expect(legend).to_have_text(["100", "10 (worst)", HTML, "Bound"])
 
-    button(page, HTML).click()
+    button(page.get_by_role("table", name="Scenarios"), HTML).click()
     expect(legend).to_have_text(["Found", "Bound"])
     picture = Picture(page, "State x")
     bound, state = (picture.values(picture.points(line))[-1, 1] for line in (0, 1))
     assert [bound, state] == pytest.approx([2.25, 1.5], abs=1e-3)
     *_, last = csv.DictReader(io.StringIO(downloaded(page, button(page, "Solution CSV")).decode()))
     assert float(last["x"]) == pytest.approx(1.5)
+    assert fits_a_phone(page)
+
+
+def test_a_fit_shows_its_estimates_and_each_experiments_curve_over_its_data(page, service):
+    def experiment(times):
+        noise = np.resize([0.1, -0.1], len(times))
+        values = np.exp(1 - 0.5 * times + noise).tolist()
+        return {"fit": {"t": times.tolist(), "y": {"values": values, "scale": "log", "sigma": 0.1}}}
+
+    times = {"few": np.array([3.0, 3, 1, 1]), "dense": np.repeat(np.linspace(0, 4, 100), 2)}
+    problem = {
+        "type": "control",
+        "parameters": {"k": "free", "a": "free", "b": "free"},
+        "definitions": {"y": "exp(a + b - k*t)"},
+        "scenarios": {name: experiment(each) for name, each in times.items()},
+    }
+    open_job(page, service, {"problem": problem} | SEEDED)
+    (name, estimate, interval, error, _), confounded, _ = cells(page, "Estimates")
+    every = np.concatenate(list(times.values()))
+    expected = 0.1 / np.linalg.norm(every - every.mean())
+    assert (name, float(estimate), float(error)) == ("k", 0.5, pytest.approx(expected, rel=0.01))
+    assert numbers(interval) == pytest.approx(0.5 + 1.96 * expected * np.array([-1, 1]), abs=3e-4)
+    assert "confounded with b" in confounded[2]
+
+    residuals = Picture(page, "Residuals of y")
+    assert np.abs(residuals.values(residuals.rings())[:, 1]) == pytest.approx(1, abs=0.01)
+    page.get_by_label("Scenario shown").select_option("dense")
+    expect(figure(page, "Fit of y").locator(".legend button")).to_have_text(["Measured", "Fitted"])
+    fit = Picture(page, "Fit of y")
+    assert fit.marks[-1] is fit.found, "the curve is painted last"
+    assert np.ptp(np.diff(fit.points(0)[::50, 1]) / np.diff(fit.points(0)[::50, 0])) < 0.01, "on a log axis"
     assert fits_a_phone(page)
 
 
