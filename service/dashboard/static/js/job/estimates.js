@@ -4,6 +4,7 @@ import { fill, h, prose } from "../dom.js";
 import { MISSING, number, plural } from "../format.js";
 import { own } from "../json.js";
 import { note, onRequest, table } from "../parts/layout.js";
+import { inWrittenOrder } from "../vectors.js";
 
 const METHODS = {
   profile: "follow the profile of the fit, and need not be symmetric",
@@ -13,21 +14,25 @@ const METHODS = {
 const [NOTABLE, STRONG] = [0.7, 0.95];
 const [FEWEST_DIGITS, PLAIN_DIGITS, MOST_DIGITS] = [4, 6, 12];
 
-export function estimatesCard({ result }) {
+export function estimatesCard({ request, result }) {
   const uncertainty = result?.uncertainty;
   if (!uncertainty) return null;
   const { intervals, degrees_of_freedom: freedom, method, correlation } = uncertainty;
+  const names = inWrittenOrder(
+    Object.keys(uncertainty.estimates),
+    Object.keys(request.problem.parameters ?? {}),
+  );
   return h(
     "section.card.whole.compact",
     h("h2", "Estimates"),
-    estimatesTable(uncertainty),
+    estimatesTable(names, uncertainty),
     Object.values(intervals).some(Boolean) &&
       note(
         `${plural(freedom, "degree")} of freedom. The intervals ${METHODS[method] ?? `are by the method ${method}`}.`,
       ),
     uncertainty.alternatives.length > 0 && [
       h("h3", "Other values that fit about as well"),
-      alternativesTable(result),
+      alternativesTable(names, result),
     ],
     correlation.names.length > 1 &&
       onRequest(`Correlations: ${strongest(correlation)}`, (body) =>
@@ -43,7 +48,7 @@ function digitsFor(estimate, interval) {
   return Math.min(MOST_DIGITS, Math.max(FEWEST_DIGITS, needed || 0));
 }
 
-function estimatesTable({ estimates, standard_errors: errors, intervals, reasons }) {
+function estimatesTable(names, { estimates, standard_errors: errors, intervals, reasons }) {
   const shown = (name, value) => number(value, digitsFor(estimates[name], intervals[name]));
   const interval = (name) =>
     intervals[name]
@@ -60,17 +65,14 @@ function estimatesTable({ estimates, standard_errors: errors, intervals, reasons
     ["Standard error", (name) => number(errors[name], 3), ".numeric"],
     ["Relative", share, ".numeric.optional"],
   ];
-  return table("Estimates", columns, Object.keys(estimates));
+  return table("Estimates", columns, names);
 }
 
-function alternativesTable({ objective, uncertainty: { estimates, alternatives } }) {
+function alternativesTable(names, { objective, uncertainty: { estimates, alternatives } }) {
   const fits = [{ objective, parameters: estimates }, ...alternatives];
   const rows = [
     ["Objective", (fit) => number(fit.objective, 8)],
-    ...Object.keys(estimates).map((name) => [
-      h("strong", name),
-      (fit) => number(fit.parameters[name], PLAIN_DIGITS),
-    ]),
+    ...names.map((name) => [h("strong", name), (fit) => number(fit.parameters[name], PLAIN_DIGITS)]),
   ];
   const columns = fits.map((fit, i) => [
     i ? `Alternative ${i}` : "Best fit",
