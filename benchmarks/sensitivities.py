@@ -5,14 +5,15 @@ Run: python -m benchmarks.sensitivities [FILE ...] [--only NAME,...] [--step 1e-
 Each file is a JSON list of cases with a `name` and a `request`. With none, the published problems are run.
 Every fixed number is moved up and down by a share of its size, and the problem is solved again from the optimum.
 A number's size is its own or, if it is 0, the range of the column that it belongs to. An error is the difference in
-slope times that size, as a share of the problem's largest effect.
+slope times that size, as a share of the problem's largest effect. Where the two sides differ from each other by over
+1% of it, curvature may be the cause, so the step is made 30 times shorter.
 """
 
 import argparse
 import copy
 import json
 import statistics
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 from time import process_time
@@ -92,16 +93,22 @@ def _objective_with(request: Json, result: Json, key: str, change: float) -> flo
     return found["objective"] if found and found["feasible"] else None
 
 
-def checks(request: Json, result: Json, step: float) -> Iterator[Check]:
-    for key, reported in result["sensitivities"].items():
-        size = _size(request, result, key)
-        sides = {
-            change: _objective_with(request, result, key, change) for change in (-step * size, step * size)
-        }
-        slopes = [
-            (found - result["objective"]) / change for change, found in sides.items() if found is not None
-        ]
-        yield Check(key, size, reported, slopes)
+def _check(request: Json, result: Json, key: str, step: float) -> Check:
+    size, slopes = _size(request, result, key), []
+    for change in (-step * size, step * size):
+        if (found := _objective_with(request, result, key, change)) is not None:
+            slopes.append((found - result["objective"]) / change)
+    return Check(key, size, result["sensitivities"][key], slopes)
+
+
+def checks(request: Json, result: Json, step: float) -> tuple[list[Check], float]:
+    """One for each number, and the largest effect."""
+    found = [_check(request, result, key, step) for key in result["sensitivities"]]
+    largest = max((abs(statistics.mean(each.slopes or [0])) * each.size for each in found), default=0) or 1.0
+    curved = [each.key for each in found if each.reported is not None and each.kink(largest) > AGREED]
+    return [
+        _check(request, result, each.key, step / 30) if each.key in curved else each for each in found
+    ], largest
 
 
 def timed(request: Json) -> tuple[Json | None, float, float]:
@@ -150,8 +157,8 @@ def main() -> None:
         }
         request = completed(request, parse_request(request))
         result, whole, explaining = timed(request)
-        if result and (found := list(checks(request, result, options.step))):
-            largest = max(abs(statistics.mean(check.slopes or [0])) * check.size for check in found) or 1.0
+        found, largest = checks(request, result, options.step) if result else ([], 1.0)
+        if found:
             errors += [check.error(largest) for check in found if check.reported is not None]
             nulls += sum(check.reported is None for check in found)
             times.append((whole, explaining, explaining / (whole - explaining)))

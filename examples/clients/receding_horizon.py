@@ -1,6 +1,7 @@
 """Bring a cart to rest at the origin by planning again at every step, each time from the last plan.
 
-The cart has a drag that the plan knows nothing of, so it is the feedback that gets it there.
+The cart has a drag that the plan knows nothing of, so it is the feedback that gets it there. A gust pushes it past
+its speed limit, so that limit is soft: as a bound on v, it would leave no feasible plan.
 """
 
 import math
@@ -9,6 +10,8 @@ from solve import solve
 
 STEP, HORIZON, STEPS = 0.5, 8, 14  # seconds; steps in a plan; steps taken
 DRAG = 0.1
+SPEED_LIMIT = 0.6
+GUSTS = {2: -0.3}  # the change of speed after a step
 
 
 def plan(now: float, x: float, v: float, previous: dict | None) -> dict:
@@ -16,8 +19,12 @@ def plan(now: float, x: float, v: float, previous: dict | None) -> dict:
         "type": "control",
         "time": {"start": now, "end": now + HORIZON * STEP},
         "states": {"x": {"initial": x, "rate": "v"}, "v": {"initial": v, "rate": "u"}},
-        "controls": {"u": {"min": -1, "max": 1}},
-        "running_cost": "x^2 + v^2 + 0.1*u^2",
+        "controls": {"u": {"min": -1, "max": 1}, "excess": {"min": 0}},
+        "constraints": [
+            {"path": "v + excess", "min": -SPEED_LIMIT},
+            {"path": "v - excess", "max": SPEED_LIMIT},
+        ],
+        "running_cost": "x^2 + v^2 + 0.1*u^2 + 100*excess",
     }
     solver = {"start": {"job": previous["id"]}} if previous else {}
     return solve({"tags": ["cart"], "problem": problem, "mesh": {"segments": HORIZON}, "solver": solver})
@@ -37,3 +44,4 @@ if __name__ == "__main__":
         force = job["result"]["solution"]["u"][0]
         print(f"{step * STEP:5.1f} {x:8.4f} {v:8.4f} {force:8.4f} {job['result']['evaluations']:12}")
         x, v = move(x, v, force)
+        v += GUSTS.get(step, 0)

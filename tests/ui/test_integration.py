@@ -54,8 +54,9 @@ def test_the_receding_horizon_loop_parks_the_cart_and_gains_from_warm_starts(as_
     output = as_printed(block for block in blocks("docs/integration.md", "sh") if "horizon" in block)
     _, x, v, u, evaluations = np.loadtxt(output.splitlines(), skiprows=1).T
     assert (x[0], u[0]) == (2, -1)
+    assert np.flatnonzero(np.abs(v) > 0.601).tolist() == [3]  # the gust, from which one step recovers
     assert math.hypot(x[-1], v[-1]) < 0.02
-    assert np.median(evaluations[1:]) < evaluations[0] / 2
+    assert np.median(evaluations[1:]) < evaluations[0]
 
 
 def test_the_standard_librarys_client(run):

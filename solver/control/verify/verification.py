@@ -61,7 +61,10 @@ def check_start(problem: ControlProblem, tolerance: float) -> None:
             excess = value if limit.side else abs(value)
             if not excess <= max(tolerance, ROUNDING * float(peaks(np.array(terms)))):
                 how = f"by {excess:.3g}" if np.isfinite(excess) else "(it is undefined there)"
-                message = f"The problem is infeasible: the initial state breaks {limit.label} {how}."
+                message = (
+                    f"The problem is infeasible: the initial state breaks {limit.label} {how}. If a disturbance "
+                    "has put it there, make the limit soft, as docs/integration.md shows for a receding-horizon loop."
+                )
                 raise Unsolvable("infeasible", message)
 
 
