@@ -13,6 +13,7 @@ from solver.control.local.trust import in_basin
 from solver.control.local.weighing import weighed
 from solver.control.model.candidate import Candidate
 from solver.control.model.collocation import grid
+from solver.control.model.collocation.averaging import is_crowded
 from solver.control.model.collocation.settings import HOT, WARM, Freedom
 from solver.control.model.collocation.smoothing import SPLIT
 from solver.control.model.discrete import Discretisation
@@ -36,7 +37,8 @@ def solve(model: Discretisation, start: Candidate | Optimum, schedule: Schedule,
             guess, stage = Guess.at(start), start.stage
             schedule = schedule._replace(barrier=HOT if start.status == Stop.CONVERGED else WARM)
         else:
-            cuts = grid.first_cuts(model.problem, start, max(schedule.intervals, _LEAST_INTERVALS))
+            crowded = is_crowded(model.problem, start, freedom)
+            cuts = grid.first_cuts(model.problem, start, max(schedule.intervals, _LEAST_INTERVALS), crowded)
             stage = schedule.stage
             guess = Guess.on(model, start, cuts, freedom._replace(loose=stage.price < math.inf))
         defects: list[float] = []

@@ -41,7 +41,7 @@ class Extremes:
 
     def observe(self, segment: int, piece: Piece, step: Step) -> None:
         share = (step.end - step.begin) / (piece.end - piece.begin)
-        if share < _BRIEF:
+        if share < _BRIEF or step.brief:
             times, states = np.array([step.end]), step.state[None].copy()
         else:
             times = step.begin + (step.end - step.begin) * _SHARES[max(_PER_STEP, int(_PER_PIECE * share))]

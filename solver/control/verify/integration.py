@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from solver.contracts import Result, Vector, Work
+from solver.control.verify.brief import brief_step
 from solver.control.verify.motion import Motion, Piece
 from solver.control.verify.slopes import slopes_of
 from solver.control.verify.steppers import Explicit, Implicit, Stepper
@@ -20,6 +21,8 @@ _STABILITY_LIMIT = 1.0  # a step times the fastest rate, which accuracy alone wo
 _DECAY_LIMIT = 0.15  # the same for a decay, which holds the steps back even when it is over
 _MOST_LEAPS = 100  # on one piece
 _SHARES = np.linspace(0, 1, 9)  # of each step, at which the guards are read
+_BRIEF = 1 / 500  # of the longest step: a piece that a method of low order may cover
+_REST = 10  # pieces, for which that method is not tried after it has failed
 _HUGE = 1e150  # a state whose square is about to overflow
 
 
@@ -30,6 +33,14 @@ class Step(NamedTuple):
     end: float
     state: Vector
     curve: Callable[[Vector], Vector]
+    brief: bool = False  # so short that its end stands for all of it
+
+
+class Budget(NamedTuple):
+    """In operations. What a piece adds is granted on reaching it, so a hopeless motion costs little more than `first`."""
+
+    first: float
+    each_piece: float
 
 
 def quietly(work: Work[Result]) -> Work[Result]:
@@ -44,23 +55,25 @@ def quietly(work: Work[Result]) -> Work[Result]:
 
 
 class Integrator:
-    def __init__(self, motion: Motion, floor: Vector, longest: float, budget: float, axis: str) -> None:
-        """`floor` is the absolute tolerance of each state, and `budget` the most operations."""
+    def __init__(self, motion: Motion, floor: Vector, longest: float, budget: Budget, axis: str) -> None:
+        """`floor` is the absolute tolerance of each state."""
         self._motion, self._floor, self._longest, self._axis = motion, floor, longest, axis
-        self._budget, self._paused = motion.operations + budget, motion.operations
+        self._budget, self._paused = motion.operations + budget.first, motion.operations
+        self._allowance = budget.each_piece
         self._slopes = slopes_of(motion, floor.size)
         self._stepper: Stepper = Explicit(motion, self._slopes, floor, longest)
-        self._steps = 0
+        self._steps = self._resting = 0
 
     def follow(
         self, piece: Piece, state: Vector, observe: Callable[[Step], None] | None
     ) -> Generator[None, None, Vector]:
         """The state at the piece's end. Raises `Unsolvable` if it cannot be reached."""
         self._begin, self._length, self._leaps = piece.begin, piece.end - piece.begin, 0
+        self._budget += self._allowance
         self._motion.enter(piece, state)
-        time = 0.0
+        time, brief = 0.0, self._brief_step(state)
         while time < self._length:
-            for step in self._smooth_steps(time, state):
+            for step in [brief] if brief else self._smooth_steps(time, state):
                 if step:
                     step = self._remembered(step)
                     time, state = step.end, step.state
@@ -74,6 +87,19 @@ class Integrator:
                     self._paused = self._motion.operations
                     yield
         return state
+
+    def _brief_step(self, state: Vector) -> Step | None:
+        """The whole piece in one cheap step, if it is short enough for that. A failure is not soon repeated."""
+        motion, length = self._motion, self._length
+        self._resting -= 1
+        if not 0 < length < _BRIEF * self._longest or self._resting > 0 or motion.past:
+            return None
+        motion.charge(7)
+        step = brief_step(motion.rates, state.tolist(), length, self._floor.tolist())
+        if step is None or (motion.guards and min(motion.margins(length, step.last)) < 0):
+            self._resting = _REST
+            return None
+        return Step(0.0, length, np.array(step.last), step.curve, brief=True)
 
     def _smooth_steps(self, time: float, state: Vector) -> Iterator[Step | None]:
         """Up to the end, a surface, a jump's return or a change of method. None stands for an attempt that failed."""

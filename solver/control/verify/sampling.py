@@ -71,7 +71,7 @@ def _fill(
     controls = np.reshape([table[name] for name in problem.control_names], (held.size, knots.size)).T
     dynamics = Dynamics(problem, free, knots, controls, held)
     sizes = sizes_along(problem, table, free)
-    integrator, owners = dynamics.integrator(sizes, _BUDGET), np.searchsorted(knots, times) - 1
+    integrator, owners = dynamics.integrator(sizes, _BUDGET, growing=False), np.searchsorted(knots, times) - 1
     values[:, count:] = dynamics.controls(owners, times)
 
     def record(piece: Piece, step: Step) -> None:

@@ -13,7 +13,7 @@ from solver.control.problems.algebra import ZERO
 from solver.control.problems.problem import TIME, ControlProblem
 from solver.control.problems.timing import Timing
 from solver.control.verify.extremes import Extremes, Watch
-from solver.control.verify.integration import Integrator
+from solver.control.verify.integration import Budget, Integrator
 from solver.control.verify.motion import Motion, Piece
 from solver.control.verify.past import Past, lags_of
 from solver.control.verify.sizes import peaks, sizes_along
@@ -21,9 +21,9 @@ from solver.errors import Unsolvable
 from solver.formula import Node, evaluate_all, number, substitute_all, walk
 from solver.formula.pulses import has_bumps
 
-_BUDGET = 200e6  # operations, about ten seconds, and a share for each piece of time:
+_BUDGET = 200e6  # operations, about ten seconds, and more for each piece of time that is reached:
 _BUDGET_A_PIECE = 50e3
-_MOST_BUDGET = 1.5e9
+_HOPELESS_BUDGET = 20e6
 _LEAST_STEPS, _WARY_STEPS = 16, 256  # over the whole time; the more where a state may cross a narrow bump
 _FLOOR = 1e-16  # of a state's size: its absolute tolerance
 _LOOSE = 1e-3  # a true size below this share of the one assumed calls for another run
@@ -57,15 +57,15 @@ class Dynamics:
         linear = [name for name, kept in zip(problem.control_names, held, strict=True) if not kept]
         self._wary = _may_hide_bumps(integrands, [*problem.state_names, *linear])
 
-    def integrator(self, sizes: Vector, budget: float | None = None) -> Integrator:
-        """`sizes` are those of the states and the integrals."""
+    def integrator(self, sizes: Vector, budget: float | None = None, growing: bool = True) -> Integrator:
+        """`sizes` are those of the states and the integrals. A `growing` budget gains a share with each piece."""
         longest = float(np.ptp(self.times)) / (_WARY_STEPS if self._wary else _LEAST_STEPS)
-        budget = budget or min(_BUDGET + _BUDGET_A_PIECE * self._cuts.size, _MOST_BUDGET)
+        allowed = Budget(budget or _BUDGET, _BUDGET_A_PIECE if growing else 0.0)
         floor = np.maximum(_FLOOR * sizes, 1e-290)
         self._motion.sizes = sizes[: len(self.problem.states)]
         if self.problem.echoes:
             self._motion.past = Past(self.problem, self.free, self.times[[0, -1]], self._breaks)
-        return Integrator(self._motion, floor, longest, budget, self.problem.axis)
+        return Integrator(self._motion, floor, longest, allowed, self.problem.axis)
 
     def controls(self, segments: NDArray[np.int64], times: Vector) -> Vector:
         """A row for each time, which lies in the segment given."""
@@ -106,7 +106,11 @@ class Trajectory:
 
 
 class Simulation:
-    def __init__(self, problem: ControlProblem, candidate: Candidate, watches: Sequence[Watch]) -> None:
+    def __init__(
+        self, problem: ControlProblem, candidate: Candidate, watches: Sequence[Watch], hopeless: bool = False
+    ) -> None:
+        """A candidate is `hopeless` if the search could not simulate it. It is then followed only to find out why."""
+        self._budget = _HOPELESS_BUDGET if hopeless else None
         self._problem, self._candidate, self._watches = problem, candidate, watches
         self._free = dict(zip(problem.free_names, candidate.free.tolist(), strict=True))
         times = np.maximum.accumulate(candidate.times)
@@ -142,7 +146,7 @@ class Simulation:
 
     def _run(self, sizes: Vector, by_segment: bool, leash: Vector | None) -> Work[Trajectory]:
         problem, rows, count = self._problem, self._candidate.times.size, len(self._problem.states)
-        integrator = self._dynamics.integrator(sizes)
+        integrator = self._dynamics.integrator(sizes, self._budget)
         extremes = Extremes(problem, self._watches, self._free, self._dynamics.controls)
         reached, failure = np.full((rows, sizes.size), np.nan), None
         state = np.zeros(sizes.size)

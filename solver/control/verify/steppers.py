@@ -15,7 +15,7 @@ from solver.contracts import Vector
 from solver.control.verify.motion import Motion
 from solver.control.verify.slopes import Complex, Slopes
 
-_PRECISION = 1e-13  # of each step, so that thousands of them leave 1e-10
+PRECISION = 1e-13  # of each step, so that thousands of them leave 1e-10
 _NOISE_EVERY = 8  # attempts on one piece, after which rounding may be what holds the steps back
 _NEAR_DRY = 1e-5  # of the usual difference step, which would span the whole bend of a drain's root
 _SHRINK, _GROW = 0.2, 10.0  # the most that one attempt changes the next
@@ -82,7 +82,7 @@ class Stepper(ABC):
             new, error = self._try(later, step)
             if not error < math.inf:
                 break
-            allowed = 10 * self._floor + _PRECISION * np.maximum(np.abs(self.state), np.abs(new))
+            allowed = 10 * self._floor + PRECISION * np.maximum(np.abs(self.state), np.abs(new))
             if past.settles(self.time, step, self.curve, allowed):
                 return new, error
         return self.state, math.inf
@@ -151,7 +151,7 @@ class Explicit(Stepper):
         self._evaluate(self.time, step, 1, _STAGES)
         new = state + self._scaled[_STAGES, 1 : _STAGES + 1].dot(rows[1 : _STAGES + 1])
         rows[_STAGES + 1] = self._motion.rates(later, new.tolist())
-        allowed = self._floor + _PRECISION * np.maximum(np.abs(state), np.abs(new))
+        allowed = self._floor + PRECISION * np.maximum(np.abs(state), np.abs(new))
         allowed = self._blurred(allowed, step, later, new)
         fifth, third = _ERRORS.dot(rows[1 : _STAGES + 2]) / allowed
         return new, step * float((fifth * fifth / (np.hypot(fifth, third) + 1e-300)).max())
@@ -206,12 +206,12 @@ class Implicit(Stepper):
             self._slopes.update(*self._differenced())
         decays = np.abs(self._slopes.diagonal)
         self._origin, self._fastest = self.state, float(decays.max())
-        allowed = 10 * self._floor + _PRECISION * np.abs(self.state)
+        allowed = 10 * self._floor + PRECISION * np.abs(self.state)
         allowed = self._blurred(allowed, step / (1 + step * decays), later, self.state)
         changes, self._error = self._collocate(step, allowed), math.inf
         if changes is None:
             return self.state, math.inf
-        allowed += _PRECISION * np.abs(changes[-1])
+        allowed += PRECISION * np.abs(changes[-1])
         self._curve = _COEFFICIENTS.dot(changes)
         tail = np.maximum(np.abs(self._curve[-1]), 0.1 * np.abs(self._curve[-2])) / allowed
         # What Newton's method leaves in the stages says nothing of how long a step could be.
@@ -229,7 +229,7 @@ class Implicit(Stepper):
             rates = self._motion.many(times, self.state + changes)
             correction = _MODES.dot(solve(_TO_MODES.dot(step * _MATRIX.dot(rates) - changes))).real
             changes += correction
-            left = float((np.abs(correction) / (allowed + _PRECISION * np.abs(changes[-1]))).max())
+            left = float((np.abs(correction) / (allowed + PRECISION * np.abs(changes[-1]))).max())
             if left < 0.3 or (count > 1 and left < 10 and (left * left < 0.03 * last or left > last / 2)):
                 self._iterations = count + 1
                 return changes

@@ -112,7 +112,8 @@ class _Verification:
 
     def _simulated(self) -> Work[Verdict | Unsolvable]:
         """A whole run that strays far is finished only if need be, since it may go where integration is slow."""
-        simulation = Simulation(self.problem, self.candidate, remarks.watches(self.problem, self.candidate))
+        watches = remarks.watches(self.problem, self.candidate)
+        simulation = Simulation(self.problem, self.candidate, watches, self.claim.cost == np.inf)
         yield
         if not np.isfinite(self.candidate.states).all():
             return self._outcome((yield from simulation.run()))

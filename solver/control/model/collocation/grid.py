@@ -17,14 +17,19 @@ _POWERS = np.arange(4)
 SLOPES = (_POWERS * POINTS[:, None] ** (_POWERS - 1.0)) @ np.linalg.inv(
     np.append(0, POINTS)[:, None] ** _POWERS
 )
+# From the powers of a share of an interval, the weights of a parabola's values at the points.
+PARABOLA = np.linalg.inv(POINTS[:, None] ** _POWERS[:-1])
 _LOCAL_ORDER = 5  # the error of all the intervals that replace one falls as this power of their number
 _MOST_PIECES = 8
 _MOST_RETURNS = 200  # of jumps, after a delay; beyond these, intervals are cut where their errors ask for it
 
 
-def first_cuts(problem: ControlProblem, rows: Candidate, least: int) -> Vector:
-    """The positions at which intervals end: the rows, the breaks in time, their returns, and more to make `least`."""
-    times, places = problem.timing.pieces(rows.times)
+def first_cuts(problem: ControlProblem, rows: Candidate, least: int, crowded: bool = False) -> Vector:
+    """The positions at which intervals end: the rows, the breaks in time, their returns, and more to make `least`.
+
+    Breaks that are `crowded` are left out.
+    """
+    times, places = (rows.times, np.arange(rows.times.size)) if crowded else problem.timing.pieces(rows.times)
     if problem.echoes:
         times, kept = with_breaks(times, returns(problem, times, _MOST_RETURNS))
         places = kept[places]

@@ -8,14 +8,13 @@ from numpy.typing import NDArray
 from solver.contracts import Vector
 from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
-from solver.control.model.collocation.grid import POINTS, Grid
+from solver.control.model.collocation.grid import PARABOLA, POINTS, Grid
 from solver.control.model.collocation.programme import Affine
 from solver.control.problems.timing import separation
 
 _NODES = np.append(0, POINTS)
 # From the powers of a share of an interval, the weights of its cubic's values at 0 and at the points.
 _BASIS = np.linalg.inv(_NODES[:, None] ** np.arange(_NODES.size))
-_PARABOLA = np.linalg.inv(POINTS[:, None] ** np.arange(POINTS.size))
 
 
 class Recall(NamedTuple):
@@ -53,7 +52,7 @@ class Recall(NamedTuple):
 
     def between(self, values: Vector) -> Vector:
         """From values at the collocation points alone, such as costates, by each interval's parabola."""
-        weights = self.share[:, None] ** np.arange(POINTS.size) @ _PARABOLA
+        weights = self.share[:, None] ** np.arange(POINTS.size) @ PARABOLA
         return (values.reshape(-1, POINTS.size)[self.interval] * weights).sum(axis=1)
 
     def blamed(self, errors: Vector) -> Vector:

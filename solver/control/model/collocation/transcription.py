@@ -9,6 +9,7 @@ import numpy as np
 from solver.contracts import Vector
 from solver.control.model import meshes
 from solver.control.model.candidate import Candidate
+from solver.control.model.collocation.averaging import averaged, is_crowded
 from solver.control.model.collocation.drains import continued
 from solver.control.model.collocation.edges import Edges
 from solver.control.model.collocation.grid import LENGTH, POINTS, SLOPES, Grid
@@ -219,7 +220,11 @@ class Transcription:
         self.recalled = {
             problem.state_names[k]: self._recalled(echo, inputs) for k, echo in problem.echoes.items()
         }
-        formulas = self._frozen([times(_LENGTH, each) for each in problem.integrands], self.freedom.pinned)
+        integrands = problem.integrands
+        if is_crowded(problem, self.rows, self.freedom):
+            integrands, means = averaged(problem, self.rows, grid)
+            inputs |= {name: Affine.of(values) for name, values in means.items()}
+        formulas = self._frozen([times(_LENGTH, each) for each in integrands], self.freedom.pinned)
         smooth, self.inputs = self.edges.prepared(formulas, inputs | self.free, corrected=True)
         # The objective's gradient need not wait for the rates.
         count = len(problem.states)
