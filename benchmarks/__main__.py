@@ -20,6 +20,7 @@ QUICK = {
     "sensitivities": "--only beam",
     "control_accuracy": "--accuracies 1e-3 --only smooth",
     "scenarios": "--counts 2 4 --only crane-mean",
+    "delays": "--seeds 1",
     "cavity": "--quick",
     "service": "--jobs 50 --clients 4 --stored 2000 --repeats 5",
     "release": "--jobs 16 --rounds 1 --skip-compiling",

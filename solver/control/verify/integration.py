@@ -37,7 +37,7 @@ class Step(NamedTuple):
 
 
 class Budget(NamedTuple):
-    """In operations. What a piece adds is granted on reaching it, so a hopeless motion costs little more than `first`."""
+    """In operations. A piece adds its share when it is reached, so a hopeless motion costs little over `first`."""
 
     first: float
     each_piece: float
