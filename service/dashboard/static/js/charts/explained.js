@@ -1,6 +1,8 @@
 // The figures that explain a solution: its costates, its feedback gains, and the trials of its controller.
 
+import { number } from "../format.js";
 import { own } from "../json.js";
+import { range } from "./scales.js";
 import { columnsOf } from "./solution.js";
 import { entriesChart, isLong, panelsOf } from "./vectors.js";
 
@@ -26,10 +28,25 @@ export const gainFigures = ({ t, states, controls, gains }) =>
   controls.flatMap((control) =>
     panelsOf(states).map(([name, entries]) => {
       const chart = entriesChart(name, entries, (state) => ({ x: t, y: gains[control][state] }), TIME);
-      const y = isLong(entries) ? chart.y : { label: `${control} per unit of ${name}` };
-      return panel(`gain-${control}-${name}`, `Gain of ${control} on ${name}`, { ...chart, y });
+      const view = !isLong(entries) && withoutLastSpike(`${control} per unit of ${name}`, t, chart.lines);
+      return panel(`gain-${control}-${name}`, `Gain of ${control} on ${name}`, { ...chart, ...view });
     }),
   );
+
+// Final weights make gains soar in the last share of the time. Beyond this many ranges of the rest, that is cut off.
+const [LAST_SHARE, ROOM] = [0.05, 2];
+
+function withoutLastSpike(label, t, lines) {
+  const last = t.findIndex((time) => time > t.at(-1) - LAST_SHARE * (t.at(-1) - t[0]));
+  const [low, high] = range(lines.flatMap((line) => line.y.slice(0, last)));
+  const room = ROOM * Math.max(high - low, Math.abs(low), Math.abs(high)) || Infinity;
+  const [least, most] = [low - room, high + room];
+  const beyond = range(lines.flatMap((line) => line.y)).filter((end) => end < least || end > most);
+  const note =
+    beyond.length > 0 &&
+    `Near the end they leave the view, and reach ${beyond.map((end) => number(end, 3)).join(" and ")}.`;
+  return { y: { label, least, most }, note };
+}
 
 const FLIGHTS = [
   ["without", "Without feedback", 1],

@@ -73,7 +73,7 @@ function dataFigure(name, experiments) {
     title: `Fit of ${name}`,
     note: [
       runs.some((run) => run.style) && "Rings are measured, and lines fitted.",
-      data.some((line) => line.bars) && "A bar is one standard deviation each way.",
+      data.some((line) => line.bars) && "Where there is room, a bar is one standard deviation each way.",
       runs.some((run) => !run.trajectory) &&
         `${runs.some((run) => run.trajectory) ? "In grey, the" : "The"} fitted values are joined by straight lines.`,
     ]

@@ -1,5 +1,5 @@
 // One uPlot chart. A spec is {x: axis, y: axis, lines, toScale}; an axis is {label, log, ticks, whole,
-// least, tight}.
+// least, most, tight}.
 // uPlot gives the axes, grid, cursor and selection. The lines are painted here, since meshes differ, a
 // body's outline turns back, and the downloaded figure must match. uPlot sees each axis as 0 to 1: its own
 // scales lose their ticks at very large and very small values.

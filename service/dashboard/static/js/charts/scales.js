@@ -35,14 +35,14 @@ function nearTo(lines, key) {
 
 export const isNear = (guide, lines) => guide.y.some(nearTo(lines, "y"));
 
-/** The range that shows the lines' `key` values, down to the axis's `least`, with a margin unless it is `tight`. */
+/** The range that shows the lines' `key` values, within any `least` and `most`, with a margin unless `tight`. */
 export function extent(lines, key, axis) {
   const near = nearTo(
     lines.filter((line) => !line.guide),
     key,
   );
   const values = lines.flatMap((line) => (line.guide ? line[key].filter(near) : line[key]));
-  const wanted = (value) => drawable(value, axis) && !(value < axis.least);
+  const wanted = (value) => drawable(value, axis) && !(value < axis.least || value > axis.most);
   let [low, high] = range(values.filter(wanted).map(axis.log ? Math.log10 : Number));
   if (low > high) [low, high] = [0, 1];
   if (axis.tight && low < high) return [low, high];

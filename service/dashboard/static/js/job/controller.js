@@ -11,6 +11,8 @@ import { card, field, menu, note, onRequest, table } from "../parts/layout.js";
 
 const TITLE = "Feedback controller";
 const LANGUAGES = { c: "C", py: "Python", m: "MATLAB" };
+const DEVIATION =
+  "Each trial is flown without feedback and with it. Its deviation is the weighted root mean square of the states' distances from the plan.";
 const LAW = "u = u*(t) − K(t) (x − x*(t)), clipped to the controls' bounds.";
 
 export function controllerCard({ id, result }, { fileName, signal }) {
@@ -31,7 +33,7 @@ export function controllerCard({ id, result }, { fileName, signal }) {
       feedback.hold && " After the end it holds the final state.",
     ),
     h("div.actions", Object.entries(LANGUAGES).map(file)),
-    tried && h("div.compact", trialTable(feedback.trials)),
+    tried && [h("div.compact", trialTable(feedback.trials)), note(DEVIATION)],
     tried &&
       onRequest("Plots of the trials", (body) => showTrials(body, feedback, new Figures(fileName, signal))),
     onRequest("Gains", (body) => {

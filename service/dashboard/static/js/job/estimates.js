@@ -23,7 +23,7 @@ export function estimatesCard({ request, result }) {
     Object.keys(request.problem.parameters ?? {}),
   );
   return h(
-    "section.card.whole.compact",
+    "section.card.whole.compact.tall",
     h("h2", "Estimates"),
     estimatesTable(names, uncertainty),
     Object.values(intervals).some(Boolean) &&
@@ -36,7 +36,7 @@ export function estimatesCard({ request, result }) {
     ],
     correlation.names.length > 1 &&
       onRequest(`Correlations: ${strongest(correlation)}`, (body) =>
-        fill(body, correlationTable(correlation)),
+        fill(body, correlationTable(names, correlation)),
       ),
   );
 }
@@ -93,7 +93,10 @@ function strongest({ names, values }) {
 }
 
 /** The triangle below the diagonal says it all. */
-function correlationTable({ names, values }) {
+function correlationTable(written, correlation) {
+  const names = written.filter((name) => correlation.names.includes(name));
+  const places = names.map((name) => correlation.names.indexOf(name));
+  const values = places.map((i) => places.map((j) => correlation.values[i][j]));
   const cell = (value) => {
     const size = Math.abs(value);
     return h(

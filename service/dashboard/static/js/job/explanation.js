@@ -16,12 +16,13 @@ export function effectsCard({ result }) {
   const keys = Object.keys(result?.sensitivities ?? {});
   if (keys.length === 0) return null;
   const leading = (result.effects ?? []).slice(0, LEADING).map(({ sentence }) => h("li", prose(sentence)));
+  // A fit's page has no use for a card that names no limit.
+  if (leading.length === 0 && result.uncertainty) return null;
   const unknown = keys.filter((key) => result.sensitivities[key] === null);
   return card(
     "What limits the result",
     leading.length > 0 && h("ul.sentences", leading),
-    unknown.length === keys.length &&
-      note(prose(own(result.unexplained, keys[0]) ?? "No sensitivity is known.")),
+    leading.length === 0 && note(prose(whyNone(result, unknown))),
     onRequest(
       unknown.length > 0
         ? `All sensitivities (${unknown.length} of ${keys.length} unknown)`
@@ -29,6 +30,13 @@ export function effectsCard({ result }) {
       (body) => fill(body, note(PER_UNIT), sensitivityTable(result)),
     ),
   );
+}
+
+function whyNone({ sensitivities, unexplained }, unknown) {
+  if (unknown.length === 0) return "No number of the problem has an effect worth naming.";
+  const reasons = new Set(unknown.map((key) => own(unexplained, key)).filter(Boolean));
+  const shared = unknown.length === Object.keys(sensitivities).length && reasons.size === 1;
+  return shared ? [...reasons][0] : "No effect is known. The list says why.";
 }
 
 /** Those with the largest effects come first. */
@@ -46,7 +54,11 @@ function sensitivityTable({ sensitivities, effects = [], unexplained }) {
       (key) => (sensitivities[key] === null ? "unknown" : number(sensitivities[key], 5)),
       ".numeric",
     ],
-    ["For 1% more", (key) => (effectOf.has(key) ? number(effectOf.get(key).change, 3) : MISSING), ".numeric"],
+    [
+      "For 1% more in size",
+      (key) => (effectOf.has(key) ? number(effectOf.get(key).change, 3) : MISSING),
+      ".numeric",
+    ],
   ];
   return h("div.compact", table("Sensitivities", columns, [...keys]));
 }

@@ -34,7 +34,7 @@ export function fitCard({ result }) {
   const columns = [
     result.scenarios && ["Scenario", (row) => row.scenario, ".name"],
     ["Series", (row) => row.name],
-    ["Measurements", (row) => count(row.measurements), ".numeric"],
+    ["Measurements", (row) => count(row.measurements), ".numeric.optional"],
     rows.some((row) => row.scale !== "linear") && ["Scale of the misses", (row) => row.scale],
     ["Root mean square miss", known((row) => small(row.mean)), ".numeric"],
     rows.some((row) => row.weighed) && [
@@ -42,7 +42,7 @@ export function fitCard({ result }) {
       known((row) => number(row.weighed, 3)),
       ".numeric",
     ],
-    ["Largest miss", known((row) => row.largest), ".numeric"],
+    ["Largest miss", known((row) => row.largest), ".numeric.wrapped"],
   ];
   return h("section.card.compact", h("h2", "How closely it fits"), table("Fit", columns, rows));
 }
