@@ -27,7 +27,8 @@ MOST_LEVELS = 100  # in a control's `values`
 
 def parse(fields: Mapping[str, Any], keys: Mapping[str, str] | None = None) -> ControlProblem:
     """`keys` gives the fixed numbers at some pointers other keys than their paths."""
-    problem, declared = _with_scope(with_fit_time(Section.unread(fields)), keys or {})
+    written = Section.unread(fields)
+    problem, declared = _with_scope(with_fit_time(written), keys or {})
     if not problem.has("running_cost") and not problem.has("fit"):
         detail = "Give a `running_cost`, a `final_cost` or a `fit`; a cost of 0 asks only for feasibility."
         problem.require("final_cost", detail)
@@ -42,6 +43,7 @@ def parse(fields: Mapping[str, Any], keys: Mapping[str, str] | None = None) -> C
     final_cost = statement.at_end(problem.formula("final_cost", sampled=True))
     demand_lags(problem, statement)
     free, samples = statement.close(final_cost)
+    implied = {f"problem.time.{key}" for key in ("start", "end") if not written.part("time").has(key)}
     stated = ControlProblem(
         problem.scope,
         problem.sign(),
@@ -59,7 +61,7 @@ def parse(fields: Mapping[str, Any], keys: Mapping[str, str] | None = None) -> C
         integrals=tuple(statement.integrals),
         fit=fit,
         fit_times=fit_times,
-        numbers=dict(problem.scope.numbers),
+        numbers={key: value for key, value in problem.scope.numbers.items() if key not in implied},
         ties=statement.ties | declared.ties,
         outputs=read_outputs(problem, statement.start, statement.end),
     )

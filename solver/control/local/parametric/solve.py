@@ -8,9 +8,12 @@ import numpy as np
 
 from solver.contracts import UNDEFINED, Score, Vector
 from solver.control.local.parametric import sqp
+from solver.control.local.parametric.evolution import Schedule, Selection
 from solver.control.local.parametric.least_squares import Goal, LeastSquares, likelihood_unit
 from solver.control.model.parametric.elimination import Elimination
 from solver.control.model.parametric.objective import Objective
+from solver.formula import switches
+from solver.kernels.rng import seeded
 
 _POLISHING = 1e-3  # times the rough tolerance: that of the simulations in a fit's last steps
 _NEAR = 1e-3  # of the cost: a rough optimum this near the best one may turn out better
@@ -19,6 +22,7 @@ _NEAR_LIKELIHOOD = 0.1  # `_NEAR` for a fit, in units of log-likelihood
 _INDISTINCT = 0.02  # in those units
 _FAR = 1e3  # times its magnitude: a value beyond may have run off
 _FADING = 1e-2  # of a limit's change for a unit step
+_KINK_STEP = 1e-3
 _ROUNDS = 4  # of SLSQP, each with variables and values scaled anew
 _RESTORING = 40  # evaluations
 
@@ -35,6 +39,9 @@ class LocalSolver:
     def __init__(self, objective: Objective) -> None:
         self.objective = objective
         self.elimination = Elimination.of(objective)
+        final_costs = [scenario.problem.final_cost for scenario in objective.scenarios]
+        kinks = (switches([cost], cost.variables) for cost in final_costs)
+        self._kinked = any(kinks) and not objective.equality.any()
 
     def solve(self, start: Vector, rival: Score = UNDEFINED, horizons: Sequence[float] = ()) -> Reached:
         """A rough descent, which is polished only if it may beat `rival`.
@@ -60,7 +67,7 @@ class LocalSolver:
         if found.score.feasible and abs(found.score.cost - bar) <= _KNOWN * abs(found.score.cost):
             return Reached(found.point, found.score._replace(cost=bar), True)
         if found.score.feasible and found.score.cost <= bar + _NEAR * abs(bar):
-            return self._programmed(found.point, objective.precise, 1e-12)._replace(converged=True)
+            return self._polished(found.point)
         return found
 
     def resolution(self, point: Vector) -> float:
@@ -73,6 +80,17 @@ class LocalSolver:
         objective = self.objective
         found = objective.evaluate(point[None], objective.rough)
         return likelihood_unit(objective, found, objective.measurements.weights, objective.rough)
+
+    def _polished(self, point: Vector) -> Reached:
+        """SLSQP stops short of an optimum on a kink of the final cost, where CMA-ES still converges."""
+        objective = self.objective
+        found = self._programmed(point, objective.precise, 1e-12, 1 if self._kinked else _ROUNDS)
+        if self._kinked:
+            selection = Selection(objective, self.elimination, objective.precise)
+            point = selection.evolved(found.point, Schedule(_KINK_STEP, 60 + 40 * point.size), seeded(0))
+            score = objective.score(point, objective.precise)
+            found = Reached(point, score, True) if score.beats(found.score) else found
+        return found._replace(converged=True)
 
     def _polished_fit(self, rough: Reached, bar: float) -> Reached:
         """Near the best value, only a precise simulation tells which of the two is lower."""
@@ -106,12 +124,12 @@ class LocalSolver:
         found = LeastSquares(objective, self.elimination, objective.measurements.weights, goal).descend(start)
         return Reached(found.point, objective.score(found.point, goal.tolerance), found.converged)
 
-    def _programmed(self, start: Vector, tolerance: float, accuracy: float) -> Reached:
+    def _programmed(self, start: Vector, tolerance: float, accuracy: float, rounds: int = _ROUNDS) -> Reached:
         """Rounds of SLSQP, for as long as they gain. Where one ends outside the limits, least squares leads back."""
         objective, central = self.objective, tolerance <= self.objective.precise
         best = Reached(start, objective.score(start, tolerance), False)
         point = start
-        for number in range(_ROUNDS if math.isfinite(best.score.cost) else 0):
+        for number in range(rounds if math.isfinite(best.score.cost) else 0):
             scaled = sqp.ScaledProblem(objective, point, tolerance, central, broad=number == 1)
             reached, converged = sqp.minimised(objective, scaled, accuracy, 40 + 4 * point.size)
             score = objective.score(reached, tolerance)

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver import cma as es
 from solver.contracts import Vector
+from solver.control.local.parametric.evolution import Schedule, Selection
 from solver.control.local.parametric.solve import LocalSolver
 from solver.control.local.parametric.sqp import local_coordinates
-from solver.control.model.parametric.objective import Evaluation
 from solver.control.search.parametric.draws import Draws
 from solver.kernels.rng import seeded
 
@@ -21,6 +20,7 @@ _GROWING = 0.4  # the share of the fresh starts that follow those
 _LEAST_EARLY = 2  # measurements for each free value, within a horizon
 _STEPS = (0.1, 0.3, 1.0, 2.0)  # of a mutation that changes all values, in their logarithms
 _GENERATIONS = 12
+_COARSER = 30  # times the rough tolerance, which suffices to rank candidates
 
 
 class Start(NamedTuple):
@@ -43,7 +43,7 @@ class Starts:
         self.middle = self.draws.middle()
         trials = self.draws.drawn(np.random.default_rng(0), 8, self.middle)
         before = objective.meter.effort
-        self._evaluated(trials)
+        self._selection.fittest(trials)
         price = (objective.meter.effort - before) / len(trials)
         self._batch = int(
             min(_BATCH_PER_VALUE * (self.dimension + 1) + _CHEAP_EFFORT / price, _LARGEST_BATCH)
@@ -53,7 +53,7 @@ class Starts:
         """The best of a batch of draws. Small batches keep the starts varied, and large ones find narrow basins."""
         count = self._batch if widely else self._count(random)
         for _ in range(_REDRAWS):
-            point, defined = self._fittest(self.draws.drawn(random, count, reference))
+            point, defined = self._selection.fittest(self.draws.drawn(random, count, reference))
             if defined:
                 break
             count = self._batch
@@ -72,7 +72,7 @@ class Starts:
             return Start(self._evolution(parent, random.choice([0.01, 0.1, 0.5]), random), False)
         mutation = random.choice([self._redrawn, self._shaken, self._swapped], p=[0.55, 0.35, 0.1])
         count = self._count(random)
-        return Start(self._fittest(mutation(random, parent, count))[0], False)
+        return Start(self._selection.fittest(mutation(random, parent, count))[0], False)
 
     def _count(self, random: np.random.Generator) -> int:
         """The candidates that come nearest to meeting an equality are often trivial ones, so fewer are compared."""
@@ -130,39 +130,9 @@ class Starts:
         return child
 
     def _evolution(self, centre: Vector, step: float, random: np.random.Generator) -> Vector:
-        objective, places = self._objective, np.flatnonzero(self._searched)
-        if not places.size:
-            return centre
-        coordinates = local_coordinates(objective, centre)
-        origin, lower, upper = (coordinates.of(each) for each in (centre, objective.lower, objective.upper))
-        steps = step * np.minimum(1.0, (upper - lower) / 4)
-        offspring = max(es.default_offspring(self.dimension), self._batch // 4)
-        cma = es.create(origin[places], steps[places], lower[places], upper[places], offspring=offspring)
-        rng, winners = seeded(int(random.integers(2**62))), []
-        for _ in range(_GENERATIONS):
-            es.ask(cma, rng)
-            population = np.tile(origin, (offspring, 1))
-            population[:, places] = cma.points
-            found = self._evaluated(coordinates.values(population))
-            order = self._order(found)
-            es.tell(cma, order.argsort().astype(float))
-            winners.append(found.points[order[0]])
-        return self._fittest(np.array(winners))[0]
+        schedule = Schedule(step, _GENERATIONS, self._batch // 4)
+        return self._selection.evolved(centre, schedule, seeded(int(random.integers(2**62))))
 
-    def _fittest(self, points: Vector) -> tuple[Vector, bool]:
-        """The best of these points, and whether it has a cost."""
-        found = self._evaluated(points)
-        best = found.row(self._order(found)[0])
-        return best.points[0], bool(np.isfinite(self._objective.costs(best)[0]))
-
-    def _evaluated(self, points: Vector) -> Evaluation:
-        objective = self._objective
-        objective.meter.spend(100e-6 + 1e-8 * len(points) * objective.measurements.rows.size)
-        return self._elimination.started(points, 30 * objective.rough, objective.measurements.weights)
-
-    def _order(self, found: Evaluation) -> np.ndarray:
-        """Best first: by how far the limits are broken, each beside its usual miss in the batch, and then by cost."""
-        costs, violations = self._objective.costs(found), np.nan_to_num(self._objective.violations(found))
-        usual = np.median(np.abs(np.nan_to_num(found.excesses)), axis=0) if violations.size else 1.0
-        broken = (violations / np.where(usual > 0, usual, 1.0)).sum(axis=1)
-        return np.lexsort((costs, broken, np.isinf(costs)))
+    @property
+    def _selection(self) -> Selection:
+        return Selection(self._objective, self._elimination, _COARSER * self._objective.rough)
