@@ -69,6 +69,12 @@ class Measurements:
             return self.weights * misses**2
         return self.weights * (0.5 * (misses / deviations) ** 2 + np.log(deviations) + self._offsets)
 
+    def serial_correlation(self, residuals: Vector) -> float:
+        """That of neighbours in time. Each series counts by its number of measurements, whatever its units."""
+        order = np.lexsort((self.times, self.series))
+        parts = np.split(residuals[order], np.flatnonzero(np.diff(self.series[order])) + 1)
+        return float(sum(own.size * (own[1:] @ own[:-1]) / (own @ own or 1.0) for own in parts) / order.size)
+
     def _joined(self, parts: Iterable[Any], kind: type = float) -> NDArray[Any]:
         """One entry for each measurement, from a value or a list for each series."""
         columns = (np.broadcast_to(part, len(s.rows)) for part, s in zip(parts, self._fit, strict=True))

@@ -1,5 +1,6 @@
 """When the evidence in the archive is enough to stop, and when it is too little to vouch for the best value."""
 
+import math
 from typing import NamedTuple
 
 from solver.control.search.archive import Archive, Status
@@ -14,6 +15,7 @@ class Patience(NamedTuple):
     starts_per_optimum: int = 5  # more for each further optimum, since a rugged landscape hides more
     most_starts: int = 60
     effort: float = 2.0  # after which agreement is enough
+    most_effort: float = math.inf  # even without agreement
     convincing: int = 1_000  # starts whose agreement is enough however rugged the landscape is
     least_failures: int = 18  # before a problem is called infeasible, unless each takes very long
     most_failures: int = 45
@@ -46,5 +48,5 @@ def exhausted(archive: Archive, patience: Patience, resolution: float) -> bool:
     """
     allowed = patience.effort
     if archive.agreeing(resolution) < AGREEING:
-        allowed = min(max(3 * allowed, 3 * archive.effort_to_best), 5 * allowed)
+        allowed = min(max(3 * allowed, 3 * archive.effort_to_best), 5 * allowed, patience.most_effort)
     return archive.effort > allowed or len(archive.endings) >= patience.most_starts

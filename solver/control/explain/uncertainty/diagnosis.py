@@ -11,6 +11,7 @@ from solver.control.explain.uncertainty.information import Covariance, Flags, In
 from solver.control.model.sizes import free_bounds
 
 _VAGUE = 10.0  # times a value's size: a larger standard error says only that the data do not determine it
+_RESTING = 1e-9  # of a change that matters: a value this near its limit rests on it
 _FAR = 1e3  # the factor by which a value is changed to see whether it still matters
 _NO_WORSE = 1e-3  # in units of log-likelihood
 _PARTNERS = 0.95  # the correlation from which another value is named as the cause
@@ -49,7 +50,8 @@ class Diagnosis(NamedTuple):
 def diagnosed(information: Information) -> Diagnosis:
     objective, point = information.objective, information.point
     lower, upper = free_bounds(objective.problem)
-    causes = dict.fromkeys(np.flatnonzero((point <= lower) | (point >= upper)).tolist(), Cause.LIMIT)
+    resting = np.minimum(point - lower, upper - point) <= _RESTING * information.units
+    causes = dict.fromkeys(np.flatnonzero(resting).tolist(), Cause.LIMIT)
     causes |= dict.fromkeys(np.flatnonzero(~objective.used).tolist(), Cause.UNUSED)
     found = _with_held(information, causes)
     runaways = {

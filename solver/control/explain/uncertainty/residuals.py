@@ -22,17 +22,7 @@ def residual_warnings(information: Information, freedom: int) -> Iterator[str]:
     stated = information.objective.measurements.likelihood and not information.noise.any()
     if stated and square > _LARGER**2 * freedom and special.chdtrc(freedom, square) < _UNLIKELY:
         yield f"The misses are about {np.sqrt(square / freedom):.2g} times as large as `sigma` says. {_DOUBT}"
-    elif (serial := _serial_correlation(information)) > max(
+    elif (serial := information.objective.measurements.serial_correlation(residuals)) > max(
         _SERIAL, -special.ndtri(_UNLIKELY) / np.sqrt(residuals.size)
     ):
         yield f"The residuals follow a pattern: neighbours in time have a correlation of {serial:.2f}. {_DOUBT}"
-
-
-def _serial_correlation(information: Information) -> float:
-    """Each series counts by its number of measurements, whatever its units."""
-    measurements, total = information.objective.measurements, 0.0
-    order = np.lexsort((measurements.times, measurements.series))
-    edges = np.flatnonzero(np.diff(measurements.series[order])) + 1
-    for own in np.split(information.residuals[order], edges):
-        total += own.size * (own[1:] @ own[:-1]) / (own @ own or 1.0)
-    return total / order.size

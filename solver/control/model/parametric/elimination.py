@@ -138,11 +138,12 @@ def _bounded_solution(normal: Vector, right: Vector, lower: Vector, upper: Vecto
     right = right / sizes
     undefined = ~np.isfinite(normal.sum(axis=(1, 2)) + right.sum(axis=1))
     normal[undefined], right[undefined] = identity, 0.0
+    held, inside = np.zeros(right.shape, bool), right
     for _ in range(_BOUND_PASSES):
-        values = np.linalg.solve(normal, right[..., None])[..., 0] / sizes
+        values = np.where(held, inside, np.linalg.solve(normal, right[..., None])[..., 0] / sizes)
         inside = values.clip(lower, upper)
-        held = inside != values
-        if not held.any():
+        if (inside == values).all():
             break
+        held |= inside != values
         normal, right = np.where(held[..., None], identity, normal), np.where(held, inside * sizes, right)
     return inside

@@ -20,7 +20,7 @@ from solver.control.search.archive import Archive, Ending
 from solver.control.search.collocated import Collocated
 from solver.request import Options
 
-_AMPLIFIED = 1e4  # times the tolerance: stable dynamics keep two simulations closer than this
+_APART = 0.05  # of a state's size: two simulations that differ by more cannot guide a search
 _UNEXPLAINED = 0.1  # of the variance of a measured state: a fit that leaves more may have missed the solution
 _FIRST_TURN = 3  # starts on the simulation come before it
 _MOST_DOUBTFUL_TURNS = 4
@@ -45,7 +45,8 @@ class Fallback:
         if self._need == Need.DOUBTFUL:
             affordable = turns < _MOST_DOUBTFUL_TURNS and 4 * self._archive.effort < archive.effort
             return affordable and count >= 3 * _FIRST_TURN * (turns + 1)
-        return self._need == Need.PRESSING and count >= _FIRST_TURN and count % 2 == 1
+        affordable = (3 if archive.solved else 2) * self._archive.effort < archive.effort
+        return self._need == Need.PRESSING and affordable and count >= _FIRST_TURN and count % 2 == 1
 
     def is_needed(self, table: Vector | None) -> bool:
         """Whether a given start holds states that a simulation could not follow."""
@@ -76,7 +77,7 @@ class Fallback:
             rough = experiment.candidate(point[places], objective.rough).states
             precise = experiment.candidate(point[places], 0.01 * objective.rough).states
             sizes = np.maximum(np.abs(precise).max(axis=0), 1e-3 * experiment.magnitudes.states)
-            if not (np.abs(rough - precise) <= _AMPLIFIED * objective.rough * sizes).all():
+            if not (np.abs(rough - precise) <= _APART * sizes).all():
                 return True
         return False
 

@@ -12,6 +12,7 @@ from solver.checkpoint import nested, part
 from solver.contracts import UNDEFINED, Evidence, State, Vector
 from solver.control.local.parametric.solve import LocalSolver, Reached
 from solver.control.model.discrete import Discretisation
+from solver.control.model.parametric.objective import Objective
 from solver.control.model.parametric.vectors import has_table, point_of, vector_of
 from solver.control.problems.convexity import is_convex
 from solver.control.problems.problem import ControlProblem
@@ -24,12 +25,14 @@ from solver.control.search.stopping import Patience
 from solver.formula import switches
 from solver.request import Options
 
-_EFFORT = 45.0  # the most that a search takes, unless the request's own time limit says otherwise
-_SHARE_OF_LIMIT = 0.75  # of a time limit, which leaves room for the verification and the errors
+_EFFORT = 40.0  # the most that a search takes, unless the request's own time limit says otherwise
+_SHARE_OF_LIMIT = 2 / 3  # of a time limit, which leaves room for the verification and the errors
 _LONGEST_LIMIT = (
     300.0  # a limit above this is a safeguard, and says nothing of how long the user wants to wait
 )
 _LEAST_EFFORT = 0.2  # so little work is always worth its while
+_SERIAL = 0.4  # the correlation of neighbouring residuals, from which a better fit is suspected
+_PATTERNED_STARTS = 5  # times the least number of starts, which are then made
 _FIRST_HOP = 4  # fresh starts come before it
 _HOPPING = 0.5  # the share of the later starts that are hops
 _EVOLVED = 0.4  # the share of the fresh starts that CMA-ES improves first
@@ -65,6 +68,7 @@ class Simulated:
             _patience(self._starts.dimension, objective.only_fit, options) if objective.used.any() else _ONCE
         )
         self._resolution = 0.0
+        self._patterned = False  # the best fit's residuals do not look like noise
 
     @property
     def fineness(self) -> int:
@@ -105,12 +109,13 @@ class Simulated:
         return ending
 
     def has_leads(self, archive: Archive) -> bool:
-        """A search goes on for as long again as it took to find its best value."""
+        """A search goes on for as long again as it took to find its best value, and longer if that fits badly."""
         costs = np.array(
             [ending.score.cost if ending.score.feasible else np.inf for ending in archive.endings]
         )
         found = int(np.argmax(costs <= costs.min() + self._resolution + 1e-6 * abs(costs.min())))
-        return archive.effort < _LEAST_EFFORT or len(costs) < 2 * found
+        wanted = _PATTERNED_STARTS * self.patience.least_starts * self._patterned
+        return archive.effort < _LEAST_EFFORT or len(costs) < max(2 * found, wanted)
 
     def differ(self, one: Vector, other: Vector) -> bool:
         return not np.allclose(one, other, rtol=DIFFERENT, atol=0)
@@ -133,11 +138,11 @@ class Simulated:
         return Evidence({"search": checks})
 
     def save(self) -> State:
-        own = {"resolution": np.array([self._resolution])}
+        own = {"best": np.array([self._resolution, self._patterned])}
         return own | (nested("fallback", self._fallback.save()) if self._fallback else {})
 
     def load(self, state: State) -> None:
-        (self._resolution,) = state["resolution"].tolist()
+        self._resolution, self._patterned = float(state["best"][0]), bool(state["best"][1])
         if self._fallback:
             self._fallback.load(part("fallback", state))
 
@@ -153,11 +158,21 @@ class Simulated:
         if ending.score.feasible and not has_table(ending.vector):
             check_bounded(self._objective, ending.place, ending.score.cost)
             self._resolution = self._solver.resolution(ending.place)
+            self._patterned = self._objective.only_fit and _is_patterned(self._objective, ending.place)
         if self._fallback:
             self._fallback.judge(ending)
 
 
 _ONCE = Patience(least_starts=1, most_starts=1, least_failures=1, most_failures=1)
+
+
+def _is_patterned(objective: Objective, point: Vector) -> bool:
+    """Whether a fit's residuals are larger than rounding, and follow each other more than noise would."""
+    measurements = objective.measurements
+    misses = measurements.misses(objective.evaluate(point[None], objective.rough).fitted[0])
+    if np.linalg.norm(misses) < 100 * objective.rough * np.linalg.norm(measurements.sizes):
+        return False
+    return measurements.serial_correlation(misses) > max(_SERIAL, 2.5 / math.sqrt(misses.size))
 
 
 def _is_smooth(problem: ControlProblem) -> bool:
@@ -168,10 +183,27 @@ def _is_smooth(problem: ControlProblem) -> bool:
 def _patience(dimension: int, fitted: bool, options: Options) -> Patience:
     """More values hide more optima. A fit's descents are the cheaper, and its wrong optima the more tempting."""
     limit = options.max_seconds or math.inf
-    effort = _SHARE_OF_LIMIT * limit if _EFFORT < limit <= _LONGEST_LIMIT else _EFFORT
+    effort = (
+        _SHARE_OF_LIMIT * limit if _SHARE_OF_LIMIT * limit > _EFFORT and limit <= _LONGEST_LIMIT else _EFFORT
+    )
     if not fitted:
-        return Patience(8 + 2 * dimension, 4, 60 + 20 * dimension, effort / 9, 5 + dimension, 12, 24)
-    return Patience(10 + 3 * dimension, 4, 100 + 20 * dimension**2, effort / 3, convincing=8 + dimension)
+        return Patience(
+            least_starts=8 + 2 * dimension,
+            starts_per_optimum=4,
+            most_starts=60 + 20 * dimension,
+            effort=effort / 8,
+            convincing=5 + dimension,
+            least_failures=12,
+            most_failures=24,
+        )
+    return Patience(
+        least_starts=10 + 3 * dimension,
+        starts_per_optimum=4,
+        most_starts=100 + 20 * dimension**2,
+        effort=effort / 1.6,
+        most_effort=effort,
+        convincing=6 + dimension,
+    )
 
 
 def _parent(archive: Archive, resolution: float, random: np.random.Generator) -> Vector:

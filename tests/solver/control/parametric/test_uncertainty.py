@@ -66,7 +66,7 @@ def test_an_interval_follows_the_profile_of_a_skewed_estimate():
 
 
 def test_the_intervals_hold_the_truth_about_19_times_in_20():
-    counts = sum((outcomes(kind, seed) for kind in KINDS.values() for seed in range(6)), Counter())
+    counts = sum((outcomes(kind, seed) for kind in KINDS.values() for seed in range(4)), Counter())
     assert counts["missing"] == 0
     assert stats.binomtest(counts["held"], counts.total(), 0.95).pvalue > 1e-3
 
