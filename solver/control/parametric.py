@@ -45,6 +45,7 @@ from solver.errors import InvalidRequest
 from solver.request import Mesh, Options, Table
 
 _MOST_COLLOCATED = 200  # states of all the scenarios together, beyond which collocation is not tried
+_POLISHED = 1e-4
 _KNOTS = "The limits of this problem can be held only at the knots. Give more `segments`."
 _UNFINISHED = "These values are not those of a best fit, so they have no standard errors."
 _UNSTABLE = "The dynamics are too unstable for a simulation to show how well the free values are determined."
@@ -155,7 +156,10 @@ class ParametricModel:
             evidence = yield from self.collocated().explain(vector, verdict, request)
         else:
             parts = yield from sliced(_quietly, self._solved, point)
-            verdict = replace(verdict, resolution=self._objective.rounding)
+            # A fit's descents count as equal within what the data can tell, but the best of them is far more exact.
+            verdict = replace(
+                verdict, resolution=verdict.resolution * (_POLISHED if self._objective.only_fit else 1)
+            )
             evidence = yield from sensitivities(self.problem, parts, point, verdict, request.mesh, self.meter)
         return Evidence(warnings=errors.warnings + evidence.warnings, fields=errors.fields | evidence.fields)
 
