@@ -133,8 +133,15 @@ class SeamlessModel(ControlModel):
         self._stated.fineness = self.fineness
         return self._stated.verify(self._wrapped(vector))
 
+    def explain(self, vector: Vector, verdict: Verdict, request: Request) -> Work[Evidence]:
+        return self._stated.explain(self._wrapped(vector), verdict, request)
+
+    def table(self, vector: Vector) -> Table:
+        return super().table(self._wrapped(vector))
+
     def _wrapped(self, vector: Vector) -> Vector:
-        return seams.within_bounds(self._stated.problem, Candidate.of(vector), self.simulator).vector()
+        with np.errstate(all="ignore"):
+            return seams.within_bounds(self._stated.problem, Candidate.of(vector), self.simulator).vector()
 
 
 def control_model(problem: ControlProblem, mesh: Mesh, tolerance: float) -> ControlModel:

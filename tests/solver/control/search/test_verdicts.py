@@ -47,6 +47,9 @@ def test_an_angle_wraps_round_on_a_mesh_of_the_solvers_choice():
     angles, times = np.array(result["solution"]["u"]), np.array(result["solution"]["t"])
     assert 0 <= angles.min() < angles.max() <= 2 * math.pi
     assert np.diff(times)[np.abs(np.diff(angles)) > 6].tolist() == [0]
+    # By Snell's law, a unit further along saves the same time everywhere, on both sides of the jump too.
+    assert len(result["costates"]["x"]) == times.size
+    assert result["costates"]["x"] == pytest.approx([-math.cos(angles[0])] * times.size, rel=1e-2)
 
 
 def test_a_narrow_window_for_the_arrival_is_kept_while_its_edges_are_sharpened():
