@@ -26,6 +26,7 @@ _OPEN_LADDER = np.append(_LADDER / 10, _LADDER * _OPEN_RANGE)
 _MOST_TRIED = 20  # controls, one by one: each takes up to 19 simulations
 _NEARLY_ALL = 30  # a range at most this many amplitudes wide is taken at its word
 _ALL_BUT_ZERO = 2e-4  # of the far bound: a near one below this only keeps a value from 0
+_ROUNDING = 1e-14  # of the largest state: an end value below this, such as cos(pi/2), stands for 0
 _TRIALS = 8
 _DECADES = 10.0 ** np.arange(-9, 10)
 _MOST_FITTED = 20
@@ -106,7 +107,7 @@ def known_sizes(problem: ControlProblem, free: Vector) -> Vector:
         if series.value.name in problem.state_names and series.measured:
             k = problem.state_names.index(series.value.name)
             sizes[k] = max(sizes[k], np.abs(series.measured).max())
-    return sizes
+    return np.where(sizes > _ROUNDING * sizes.max(initial=0), sizes, 0.0)
 
 
 def final_states(problem: ControlProblem, free: Vector) -> Vector:

@@ -12,7 +12,7 @@ import numpy as np
 from solver.contracts import Vector
 from solver.control.model.candidate import Candidate
 from solver.control.search.places import DIFFERENT, distance, place
-from solver.control.search.population import Population, Waypoints
+from solver.control.search.population import VISITS, Population, Waypoints
 
 LINEAGES = 30
 SAME_COST = 1e-3  # lineages whose costs are this close have found one optimum, or its mirror image
@@ -25,6 +25,7 @@ _NICHES = 5
 _LONGEST = 0.3  # step, in the genes' scales
 _NEAR = 0.02  # likewise, the distance from the limits that counts as on them
 _FAR = 0.1  # and that beyond which a lineage only steps towards them
+_BLOCKED = 0.05  # of the cost's gradient: with less than this along the limits, steps get shorter
 _DAMPING = 1e-3  # of the step onto the limits, as in Levenberg and Marquardt's method
 
 
@@ -102,7 +103,7 @@ def _evolved(
         scales = population.scales(genes)
         own, slopes = _offspring(population, genes, scales, steps[alive], led)
         room = ((population.lower - genes) / scales, (population.upper - genes) / scales)
-        equality = np.append(True, population.observer.equality)
+        equality = np.append([True] * VISITS, population.observer.equality)
         repair, downhill, away = _directions(
             np.nan_to_num(own[:, :-1], posinf=0), slopes, equality, room, steps[alive]
         )
@@ -110,7 +111,7 @@ def _evolved(
         cost = np.where(
             defined & (away < _NEAR), own[:, -1] + (slopes[..., -1] * repair).sum(axis=1).clip(0), np.inf
         )
-        miss = _breach(population.observer.excess(own[:, 1:]), usual)
+        miss = _breach(population.observer.excess(own[:, VISITS:]), usual)
         better = (cost < costs[alive]) | (defined & np.isinf(costs[alive]) & (miss < misses[alive]))
         gained = alive[better]
         elites[gained], costs[gained], misses[gained] = genes[better], cost[better], miss[better]
@@ -154,14 +155,16 @@ def _directions(
     norms[norms == 0] = np.inf
     limits, normals = limits / norms, slopes[..., :-1] / norms[:, None]
     active, held = equality | (limits > 0), np.zeros(room[0].shape, bool)
-    away = np.abs(limits * active)[:, 1:].max(axis=1, initial=0)  # a waypoint may be out of reach
+    away = np.abs(limits * active)[:, VISITS:].max(axis=1, initial=0)  # a waypoint may be out of reach
     for _ in range(3):  # limits and bounds that the step would break join in
         rows = normals * active[:, None] * ~held[..., None]
         matrix = rows @ rows.mT + _DAMPING * np.eye(held.shape[1])
         wanted = np.stack([(rows @ limits[..., None])[..., 0], slopes[..., -1] * ~held], axis=2)
         repair, downhill = np.moveaxis(-np.linalg.solve(matrix, wanted), 2, 0)
         repair /= np.maximum(np.linalg.norm(repair, axis=1, keepdims=True) / _LONGEST, 1)
-        downhill /= np.linalg.norm(downhill, axis=1, keepdims=True) + 1e-300
+        # Where the limits leave no way down, what remains of the gradient points across them, and stays short.
+        least = _BLOCKED / _DAMPING * np.linalg.norm(slopes[..., -1], axis=1)
+        downhill /= np.maximum(np.linalg.norm(downhill, axis=1), least)[:, None] + 1e-300
         change = repair + downhill * steps[:, None]
         active = active | (limits + (change[:, None] @ normals)[:, 0] > 0)
         held |= (0.1 * change < room[0]) | (0.1 * change > room[1])

@@ -20,12 +20,15 @@ from solver.control.problems.problem import TIME
 from solver.control.search.starts import Starts
 from solver.formula import Node, evaluate_all, variable
 
+VISITS = 2  # rows at which a lineage must be at its waypoint; they may coincide
+_AT_MARK = 0.8  # the share of the waypoints that lie at landmarks
+_STAYING = 0.7  # the share of those whose visits differ
 _ROWS = 12  # segments of a simulation. Several make an arc, so that path limits are seen inside it too
 _FREE_DRAWS = 60  # distinct sets of free values among the draws
 
 
 class Waypoints(NamedTuple):
-    """For each lineage, the formula that is to take a value at a row. A weight of 0 leaves the lineage free."""
+    """For each lineage, the formula that is to take a value at two rows. A weight of 0 leaves the lineage free."""
 
     formulas: list[Node]
     chosen: np.ndarray  # a place in `formulas`
@@ -88,41 +91,43 @@ class Population:
         return self._genome.outcomes(genes[:, self._gene_of], ROUGH)
 
     def family_outcomes(self, families: Vector, waypoints: Waypoints) -> Vector:
-        """For each lineage and each member of its family: the miss of the waypoint, and then the usual outcome."""
-        batch, arrived = self._genome.simulated(
-            families.reshape(-1, families.shape[2])[:, self._gene_of], ROUGH
-        )
-        outcomes = self.observer.outcomes(batch, arrived)
+        """For each lineage and each member of its family: the misses of the waypoint, and then the usual outcome."""
+        genes = families.reshape(-1, families.shape[2])
+        batch, arrived = self._genome.simulated(genes[:, self._gene_of], ROUGH)
         members = waypoints.of(np.repeat(np.arange(len(families)), families.shape[1]), True)
-        misses = np.zeros(len(outcomes))
+        misses = np.zeros((len(genes), VISITS))
         if members.weights.any():
-            misses = members.weights * np.nan_to_num(
-                self._at(members, batch.times, arrived, batch.free) - members.values
-            )
-        return np.column_stack([misses, outcomes]).reshape(*families.shape[:2], -1)
+            reached = self._at(members, batch.times, arrived, batch.free)
+            misses = members.weights[:, None] * np.nan_to_num(reached - members.values[:, None])
+        outcomes = np.hstack([misses, self.observer.outcomes(batch, arrived)])
+        return outcomes.reshape(*families.shape[:2], -1)
 
     def waypoints(self, founders: Vector, led: np.ndarray) -> Waypoints:
-        """Most lie just past a landmark, if there is any. The others give a state another founder's value."""
+        """Most lie at a landmark or past it, if there is any. The others give a state another founder's value."""
         random, problem, count = self.random, self.model.problem, len(founders)
         marks = landmarks(problem)
-        at_mark = random.random(count) < 0.7 * bool(marks)
-        options = [*marks, *(Landmark(variable(name), False) for name in problem.state_names)]
+        at_mark = random.random(count) < _AT_MARK * bool(marks)
+        options = [*marks, *(Landmark(variable(name)) for name in problem.state_names)]
         picks = random.integers(len(marks) * ~at_mark, np.where(at_mark, len(marks), len(options)))
         used, chosen = np.unique(picks, return_inverse=True)
-        formulas = [options[k].formula for k in used]
-        shares = np.where([options[k].final for k in picks], 1, random.uniform(0.25, 0.75, count))
+        # A lineage that only touches a lane gains little from it, so most must stay there for a while.
+        stays = random.uniform(0.1, 0.3, count) * (at_mark & (random.random(count) < _STAYING))
+        shares = random.uniform(0.25 + stays / 2, 0.75 - stays / 2)[:, None] + np.outer(stays, [-1, 1])
+        shares[[options[k].final for k in picks]] = 1
         rows = np.ceil(shares * self._genome.rows.jumps.size).astype(int)
-        found = Waypoints(formulas, chosen, rows, np.zeros(count), led * float(enabled("detours")))
+        weights = led * float(enabled("detours"))
+        found = Waypoints([options[k].formula for k in used], chosen, rows, np.zeros(count), weights)
         batch, arrived = self._genome.simulated(founders[:, self._gene_of], ROUGH)
         other = random.permutation(count)
-        elsewhere = self._at(found, batch.times[other], arrived[other], batch.free[other])
-        first = self._at(found._replace(rows=0 * rows), batch.times, arrived, batch.free)
-        values = np.where(at_mark, -first * random.uniform(-0.4, 2, count).clip(0.03), elsewhere)
-        return found._replace(values=np.nan_to_num(values))
+        elsewhere = self._at(found, batch.times[other], arrived[other], batch.free[other])[:, 0]
+        first = self._at(found._replace(rows=0 * rows), batch.times, arrived, batch.free)[:, 0]
+        depths = (random.uniform(-0.3, 2, count) * [options[k].beyond for k in picks]).clip(0.01)
+        return found._replace(values=np.nan_to_num(np.where(at_mark, -first * depths, elsewhere)))
 
     def _at(self, waypoints: Waypoints, times: Vector, arrived: Vector, free: Vector) -> Vector:
-        """Each candidate's value of its waypoint's formula."""
+        """Each candidate's values of its waypoint's formula, one for each visit."""
         problem, each = self.model.problem, np.arange(len(times))
-        values = dict(zip(problem.state_names, arrived[each, waypoints.rows].T, strict=False))
-        values |= dict(zip(problem.free_names, free.T, strict=True)) | {TIME: times[each, waypoints.rows]}
+        visits = (each[:, None], waypoints.rows)
+        values = dict(zip(problem.state_names, np.moveaxis(arrived[visits], 2, 0), strict=False))
+        values |= dict(zip(problem.free_names, free.T[..., None], strict=True)) | {TIME: times[visits]}
         return np.array(evaluate_all(waypoints.formulas, values))[waypoints.chosen, each]

@@ -14,6 +14,7 @@ from solver.control.model.discrete import Discretisation
 from solver.control.model.sizes import control_bounds, drawn_free, final_states, free_bounds
 
 _DECADES = 1.3  # either way, over which the controls' sizes are drawn around their usual ones
+_WHOLE_RANGE = 0.1  # the share of the draws that span the controls' bounds
 _DRAWS = 100  # in search of controls with a finite trajectory
 
 
@@ -67,6 +68,11 @@ class Starts:
             used = np.maximum(np.abs(self._best.controls - sizes.rest).max(axis=0), 1e-3 * sizes.amplitudes)
             near = used * 10 ** random.uniform(-0.2, 0.7, (count, 1, 1))
             amplitudes = np.where(random.random((count, 1, 1)) < 0.5, near, amplitudes)
+        # The usual size is a guess, so some draws reach as far as the bounds allow.
+        rooms = np.ptp(control_bounds(self.model.problem), axis=0)
+        amplitudes = np.where(
+            (random.random((count, 1, 1)) < _WHOLE_RANGE) & np.isfinite(rooms), rooms, amplitudes
+        )
         shares = random.random((count, arcs, sizes.rest.size))
         first, last = shares[:, :1], shares[:, -1:]
         ramps = first + (last - first) * np.linspace(0, 1, arcs)[:, None]
