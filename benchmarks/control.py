@@ -25,6 +25,7 @@ from scipy.optimize import linprog
 
 from benchmarks.control_ipopt import Collocation
 from benchmarks.reporting import duration, figure, table
+from solver.control.model.collocation import solvers
 from solver.driver import solve
 from solver.parsing import parse_request
 
@@ -49,6 +50,7 @@ class Comparison(NamedTuple):
     seconds: float
     peer_right: bool
     peer_seconds: float
+    peer_solving: float
     step_seconds: float | None
 
 
@@ -58,10 +60,24 @@ def job(request: Document, **solver: Any) -> Timed:
     return Timed(None if outcome.error else outcome.result, process_time() - began)
 
 
-def peer(request: Document) -> tuple[float | None, float]:
+class Peer(NamedTuple):
+    objective: float | None
+    solving: float  # seconds, without building
+    seconds: float
+
+
+def peer(request: Document) -> Peer:
     parsed = parse_request(request)
     began = process_time()
-    return Collocation(parsed.problem, parsed.mesh).solve(), process_time() - began
+    run = Collocation(parsed.problem, parsed.mesh).built()
+    built = process_time()
+    return Peer(run(), process_time() - built, process_time() - began)
+
+
+def cold_job(request: Document, seed: int) -> Timed:
+    """In a worker that has kept no programme."""
+    solvers.kept.clear()
+    return job(request, seed=seed)
 
 
 def next_step(request: Document, solution: Document) -> Document:
@@ -81,20 +97,24 @@ def next_step(request: Document, solution: Document) -> Document:
 def compare(case: Document, seeds: int) -> Comparison:
     request, best, close = case["request"], case["best"], case["tolerance"] * abs(case["best"])
     sign = -1 if request["problem"].get("goal") == "maximize" else 1
-    jobs, peers = zip(*((job(request, seed=seed), peer(request)) for seed in range(seeds)), strict=True)
+    jobs, peers = zip(*((cold_job(request, seed), peer(request)) for seed in range(seeds)), strict=True)
     right = [result for result, _ in jobs if result and sign * (result["objective"] - best) <= close]
     # An unverified value that beats the best is the error of its collocation.
     peer_right = peers[0][0] is not None and abs(peers[0][0] - best) <= close
     steps = []
     if right:
         later, start = next_step(request, right[0]["solution"]), {"table": right[0]["solution"]}
-        steps = [job(later, seed=seed, start=start, restarts=0) for seed in range(seeds)]
+        # The first of these builds the programmes, as the first step of a receding horizon does.
+        steps = [job(later, seed=seed, start=start, restarts=0) for seed in range(1 + seeds)][1:]
     step_seconds = median_seconds(steps) if steps and all(step.result for step in steps) else None
-    return Comparison(len(right), median_seconds(jobs), peer_right, median_seconds(peers), step_seconds)
+    solving = statistics.median(each.solving for each in peers)
+    return Comparison(
+        len(right), median_seconds(jobs), peer_right, median_seconds(peers), solving, step_seconds
+    )
 
 
 def median_seconds(runs: Any) -> float:
-    return statistics.median(seconds for _, seconds in runs)
+    return statistics.median(run.seconds for run in runs)
 
 
 def published(names: list[str], seeds: int) -> None:
@@ -112,14 +132,16 @@ def published(names: list[str], seeds: int) -> None:
         f"Of {len(found)} problems, Extremal is right with every seed on {sum(each.right == seeds for each in found)} "
         f"and IPOPT on {sum(each.peer_right for each in found)}."
     )
-    for what, ratios in (
-        ("A whole job", [each.seconds / each.peer_seconds for each in both]),
-        ("A warm step", [each.step_seconds / each.peer_seconds for each in both if each.step_seconds]),
+    whole = [each.seconds / each.peer_seconds for each in both]
+    warm = [each.step_seconds / each.peer_solving for each in both if each.step_seconds]
+    for what, ratios, whose in (
+        ("A whole job", whole, "build and solve"),
+        ("A warm step", warm, "solve alone"),
     ):
         if ratios:
             print(
-                f"{what} takes {figure(statistics.median(ratios))} times IPOPT's build and solve, "
-                f"at the median of {len(ratios)} where both are right."
+                f"{what} takes {figure(statistics.median(ratios))} times IPOPT's {whose} at the median of "
+                f"{len(ratios)} where both are right, and at most {figure(max(ratios))} times."
             )
     print(flush=True)
 

@@ -6,7 +6,7 @@ states are bounds for IPOPT too, and its options are the defaults, but for a lim
 """
 
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import casadi
@@ -72,8 +72,8 @@ class Collocation:
         final = self._function([problem.final_cost])(knots[-1], ends[:, -1], last[:, -1])
         self.cost = problem.sign * (casadi.sum2(costs) + final)
 
-    def solve(self) -> float | None:
-        """The objective, if IPOPT reports success."""
+    def built(self) -> Callable[[], float | None]:
+        """The solve. It returns the objective, if IPOPT reports success."""
         symbols, *columns = zip(*self.unknowns, strict=True)
         guess, low, high = map(np.concatenate, columns)
         rows = casadi.vertcat(*(row for row, _ in self.constraints))
@@ -81,8 +81,12 @@ class Collocation:
         solver = casadi.nlpsol(
             "plain", "ipopt", {"x": casadi.vertcat(*symbols), "f": self.cost, "g": rows}, OPTIONS
         )
-        answer = solver(x0=guess, lbx=low, ubx=high, lbg=floors, ubg=0)
-        return self.problem.sign * float(answer["f"]) if solver.stats()["success"] else None
+
+        def solve() -> float | None:
+            answer = solver(x0=guess, lbx=low, ubx=high, lbg=floors, ubg=0)
+            return self.problem.sign * float(answer["f"]) if solver.stats()["success"] else None
+
+        return solve
 
     def _unknown(self, guess: np.ndarray, low: Any, high: Any) -> casadi.SX:
         symbol = casadi.SX.sym("z", *guess.shape)
