@@ -15,7 +15,16 @@ from solver.formula import Node, Program, compile_program
 _MOST_OPERATIONS = 30_000
 _NO_PLACES = np.zeros(0, np.uint32)
 UNPLANNED = Jacobian(
-    0, 0.0, np.zeros(0), *[_NO_PLACES] * 3, _NO_PLACES.reshape(0, 4), np.zeros(0), _NO_PLACES, _NO_PLACES
+    program=0,
+    work=0.0,
+    slopes=np.zeros(0),
+    rows=_NO_PLACES,
+    starts=_NO_PLACES,
+    places=_NO_PLACES,
+    pivots=_NO_PLACES.reshape(0, 4),
+    factors=np.zeros(0),
+    columns=_NO_PLACES,
+    turns=_NO_PLACES,
 )
 
 
