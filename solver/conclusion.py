@@ -17,9 +17,12 @@ from solver.trace import finite
 
 # No answer goes out unverified, so verification has this long even when the time limit is used up.
 LEAST_VERIFY_SECONDS = 30.0
-# A cancellation waits only this long for it, or for this share of the search's time, so that long work is not lost.
-_CANCELLED_SECONDS = 1.2
+# A cancellation grants it only this much processor time, or this share of the job's, so that long work is not lost.
+_CANCELLED_SECONDS = 0.8
 _CANCELLED_SHARE = 0.1
+_CANCELLED_UNVERIFIED = (
+    "The job was cancelled, and verifying its best solution so far would have taken too long."
+)
 # The optional checks may pass the time limit by this much, so that a small job that it stopped still has them.
 CHECK_GRACE_SECONDS = 1.0
 # Explaining an answer has this long even then, which is enough for all but large problems.
@@ -126,30 +129,23 @@ class Conclusion:
 
     def _verify(self, best: Vector) -> Work[Verdict]:
         standing, began = self._standing, self._standing.seconds
+        used = standing.timings["cpu_seconds"]
         with closing(standing.model.verify(best)) as work:
             while True:
                 try:
                     yield next(work)
                 except StopIteration as end:
                     return end.value
-                if (taken := standing.seconds - began) > self._verify_seconds():
-                    raise Unsolvable("unverified", self._unverified(taken))
-
-    def _verify_seconds(self) -> float:
-        """How long verification may take."""
-        standing = self._standing
-        if standing.tally.stop_reason == "cancelled":
-            earned = _CANCELLED_SHARE * standing.timings["solve_seconds"]
-            return min(max(_CANCELLED_SECONDS, earned), LEAST_VERIFY_SECONDS)
-        return LEAST_VERIFY_SECONDS if standing.seconds > standing.most_seconds else math.inf
-
-    def _unverified(self, taken: float) -> str:
-        if self._standing.tally.stop_reason == "cancelled":
-            return f"The job was cancelled, and its best solution so far could not be verified within {taken:.1f} s."
-        return (
-            f"Verifying the solution did not end within {taken:.0f} s, and the time limit has passed. "
-            "Use fewer segments or simpler formulas, or raise solver.max_seconds."
-        )
+                cancelled, taken = standing.tally.stop_reason == "cancelled", standing.seconds - began
+                allowed = max(_CANCELLED_SECONDS, _CANCELLED_SHARE * used)
+                if cancelled and standing.timings["cpu_seconds"] - used > allowed:
+                    raise Unsolvable("unverified", _CANCELLED_UNVERIFIED)
+                if (cancelled or standing.seconds > standing.most_seconds) and taken > LEAST_VERIFY_SECONDS:
+                    raise Unsolvable(
+                        "unverified",
+                        f"Verifying the solution did not end within {taken:.0f} s, and the time limit has passed. "
+                        "Use fewer segments or simpler formulas, or raise solver.max_seconds.",
+                    )
 
     def _integrate_finer(self, best: Vector) -> bool:
         """Whether the search goes on with finer integration. The optima that it has found are then forgotten."""

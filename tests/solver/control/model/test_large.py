@@ -1,5 +1,7 @@
 """Both simulations on models of many states, against the matrix exponential; and what they share and give up."""
 
+import sys
+
 import numpy as np
 import pytest
 from scipy.linalg import expm
@@ -11,6 +13,8 @@ from solver.control.model.simulation.outcomes import Observer
 from solver.control.model.simulation.simulator import ROUGH, Precision, Simulator
 from solver.control.verify import scalar
 from solver.formula import machine
+from solver.kernels import cache
+from solver.kernels.parts import part
 from tests.support.candidates import candidate, state, stated, verdict
 
 U = {"u": {}}
@@ -115,3 +119,9 @@ def test_a_hopeless_candidate_costs_no_more_on_a_finer_mesh():
         return meter.effort
 
     assert effort(20_000) < 1.1 * effort(200)
+
+
+def test_an_edit_to_any_part_of_the_simulation_recompiles_it():
+    modules = [name for name, module in list(sys.modules.items()) if vars(module).get("part") is part]
+    assert all(cache._digest(name) for name in modules if name.startswith("solver."))
+    assert "solver.control.model.simulation.segment" in modules
