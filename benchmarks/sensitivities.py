@@ -5,8 +5,9 @@ Run: python -m benchmarks.sensitivities [FILE ...] [--only NAME,...] [--step 1e-
 Each file is a JSON list of cases with a `name` and a `request`. With none, the published problems are run.
 Every fixed number is moved up and down by a share of its size, and the problem is solved again from the optimum.
 A number's size is its own or, if it is 0, the range of the column that it belongs to. An error is the difference in
-slope times that size, as a share of the problem's largest effect. Where the two sides differ from each other by over
-1% of it, curvature may be the cause, so the step is made 30 times shorter.
+slope times that size, as a share of the problem's largest effect. Curvature, or a jump to another optimum, can spoil
+a difference. So where a number is over 1% off, or its two sides are that far apart, the step is made 30 times shorter, at
+most twice, and that is counted.
 """
 
 import argparse
@@ -40,6 +41,7 @@ class Check(NamedTuple):
     size: float
     reported: float | None
     slopes: list[float]  # below and above, without a side that has no solution
+    shortened: bool = False
 
     def error(self, largest: float) -> float:
         """Against the mean of the two sides."""
@@ -105,10 +107,11 @@ def checks(request: Json, result: Json, step: float) -> tuple[list[Check], float
     """One for each number, and the largest effect."""
     found = [_check(request, result, key, step) for key in result["sensitivities"]]
     largest = max((abs(statistics.mean(each.slopes or [0])) * each.size for each in found), default=0) or 1.0
-    curved = [each.key for each in found if each.reported is not None and each.kink(largest) > AGREED]
-    return [
-        _check(request, result, each.key, step / 30) if each.key in curved else each for each in found
-    ], largest
+    for shorter in (step / 30, step / 900):
+        for place, each in enumerate(found):
+            if each.reported is not None and max(each.error(largest), each.kink(largest)) > AGREED:
+                found[place] = _check(request, result, each.key, shorter)._replace(shortened=True)
+    return found, largest
 
 
 def timed(request: Json) -> tuple[Json | None, float, float]:
@@ -131,6 +134,8 @@ def timed(request: Json) -> tuple[Json | None, float, float]:
 def _line(name: str, found: list[Check], largest: float) -> str:
     worst = max(found, key=lambda check: check.error(largest))
     parts = [f"- {name}: {len(found)} numbers, worst error {worst.error(largest):.1e}"]
+    if keys := [check.key for check in found if check.shortened]:
+        parts.append(f"a shorter step for {', '.join(keys)}")
     for check in found:
         if check.reported is None or max(check.error(largest), check.kink(largest)) > AGREED:
             word = "null" if check.reported is None else f"{check.reported:.5g}"
@@ -150,7 +155,8 @@ def main() -> None:
     parser.add_argument("--step", type=float, default=1e-3, help="as a share of each number's size")
     options = parser.parse_args()
     cases = [case for path in options.files for case in json.loads(path.read_bytes())]
-    errors, nulls, times = [], 0, []
+    errors, times = [], []
+    nulls = shortened = 0
     for case in (case for case in cases if any(text in case["name"] for text in options.only.split(","))):
         request = case["request"] | {
             "solver": {"max_seconds": 60, **case["request"].get("solver", {}), "seed": 0}
@@ -161,32 +167,22 @@ def main() -> None:
         if found:
             errors += [check.error(largest) for check in found if check.reported is not None]
             nulls += sum(check.reported is None for check in found)
+            shortened += sum(check.shortened for check in found)
             times.append((whole, explaining, explaining / (whole - explaining)))
             print(_line(case["name"], found, largest), flush=True)
     whole, explaining, share = np.median(times, axis=0)
     print()
-    table(
-        [
-            "Problems",
-            "Slopes",
-            "Within 1%",
-            "Worst error",
-            "Null",
-            "Median job",
-            "Explaining",
-            "Median share",
-        ],
-        [
-            *map(str, (len(times), len(errors), sum(error <= AGREED for error in errors))),
-            *(
-                f"{max(errors, default=0):.1e}",
-                str(nulls),
-                duration(whole),
-                duration(explaining),
-                f"{share:.1%}",
-            ),
-        ],
-    )
+    columns = {
+        "Problems": str(len(times)),
+        "Slopes": str(len(errors)),
+        "Within 1%": str(sum(error <= AGREED for error in errors)),
+        "At a shorter step": str(shortened),
+        "Null": str(nulls),
+        "Median job": duration(whole),
+        "Median explaining": duration(explaining),
+        "Median share added": f"{share:.1%}",
+    }
+    table(list(columns), list(columns.values()))
 
 
 if __name__ == "__main__":

@@ -41,6 +41,8 @@ class Linearisation:
         of_points, of_slopes = np.split(np.arange(len(numbers), self._width), [points.size])
         self._places = Places(of_points.reshape(points.shape), of_slopes.reshape(self._slopes.shape))
         self._by_points = np.zeros((*points.shape, len(model.outputs)))
+        # The knots that stay when an end moves, while those between them stretch. A free knot stays on its kink.
+        self._anchors = np.isin(np.arange(len(points)), (0, len(points) - 1))
 
     def conditions(self, mesh: Mesh) -> Work[Conditions]:
         kinked = []
@@ -50,6 +52,9 @@ class Linearisation:
             self._by_points[1:, column] += at_end
             kinked.append(kinks.any(axis=2))
             yield
+        if mesh.free or mesh.accuracy is not None:
+            self._anchors[:-1] |= kinked[0][0]
+            self._anchors[1:] |= kinked[0][1]
         rows = list(self._rows(self._model.problem, self._points, self._gradients.parts.sum(axis=0)))
         by_numbers = []
         for key in self._numbers:
@@ -73,7 +78,8 @@ class Linearisation:
         pairs = zip(self._model.problem.integrals, problem.integrals, strict=True)
         for output, (posed, changed) in enumerate(pairs, 1):
             if posed.low == posed.high:
-                yield row(EQUALITY, output, 1, (changed.low + changed.high) / 2)
+                # A `min` and a `max` that are equal part when one of them moves, which is a kink.
+                yield row(EQUALITY, output, 1, changed.low if changed.low == changed.high else np.nan)
                 continue
             limits = ((-1, changed.low), (1, changed.high))
             yield from (row(INEQUALITY, output, side, limit) for side, limit in limits if np.isfinite(limit))
@@ -91,7 +97,7 @@ class Linearisation:
         if len(sides) < 2:  # where a request would be refused on one side, the other side's slope stands
             sides.insert(int(below is not None), 2 * middle - sides[0] if sides else middle)
             sides += [np.nan * middle]
-        usual = np.full(middle.size, self._scales[1:].min() * STEP)
+        usual = np.full(middle.size, self._scales[1:].min())
         usual[0] = self._gradients.responses[0]
         slopes, kinked = Differences.of(sides[0], middle, sides[1], STEP * size, usual / size)
         return np.where(kinked, np.nan, slopes)
@@ -102,8 +108,10 @@ class Linearisation:
         Integrands that are `rewritten` have no machine code, and so are integrated as in verification.
         """
         points, (first, last), posed = self._points.copy(), problem.interval, self._model.problem
-        shares = (points[:, 0] - points[0, 0]) / self._model.length
-        points[:, 0] += (first - posed.interval[0]) * (1 - shares) + (last - posed.interval[1]) * shares
+        anchors = points[self._anchors, 0]
+        shifts = np.zeros(anchors.size)
+        shifts[[0, -1]] = first - posed.interval[0], last - posed.interval[1]
+        points[:, 0] += np.interp(points[:, 0], anchors, shifts)
         if rewritten:
             outputs = [apply("*", number(problem.sign), problem.cost), *_integrands(problem)[1:]]
             signature, floors = branch_signature(outputs, problem.names), 1e-14 * self._gradients.responses

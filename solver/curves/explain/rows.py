@@ -48,15 +48,21 @@ def local_rows(problem: CurveProblem, points: Floats, slopes: Floats, places: Pl
         for end, value in (([0], function.start), ([-1], function.end)):
             if value is not None:
                 yield Rows(EQUALITY, y[end] - value, [(heights[end], 1.0)])
+        # A bound adds nothing at an end that is fixed.
+        loose = slice(int(function.start is not None), x.size - (function.end is not None))
         for side, bound in ((-1, function.lower), (1, function.upper)):
             if bound is not None:
-                level, rise = _bound_at(problem, bound, x)
-                yield Rows(INEQUALITY, side * (y - level), [(heights, side), (knots, -side * rise)])
+                level, rise = _bound_at(problem, bound, x[loose])
+                yield Rows(
+                    INEQUALITY,
+                    side * (y[loose] - level),
+                    [(heights[loose], side), (knots[loose], -side * rise)],
+                )
         yield from _slope_rows(function, slope, own)
 
 
 def _bound_at(problem: CurveProblem, bound: Node, x: Floats) -> tuple[Floats, Floats]:
-    step = _STEP * (x[-1] - x[0])
+    step = _STEP * (problem.interval[1] - problem.interval[0])
     below, level, above = evaluate(bound, {problem.axis: x + step * np.array([[-1], [0], [1]])})
     return level, np.nan_to_num((above - below) / (2 * step), posinf=0, neginf=0)
 

@@ -97,6 +97,14 @@ def test_a_parameter_that_moves_a_jump():
     assert found["parameters.a"] == pytest.approx(-3, 1e-5)
 
 
+def test_a_free_knot_stays_on_its_kink_when_an_end_moves():
+    """Two springs in a row have the energy rise² / (their lengths, each over its stiffness)."""
+    problem = curve("where(x < 0.3, 1, 4)*y'^2", {"start": 0, "end": "sqrt(4)"})
+    values = {"interval.0": 0, "interval.1": 1, "functions.y.end": 2}
+    expected = slopes_of(lambda first, last, rise: rise**2 / (0.3 - first + (last - 0.3) / 4), values)
+    assert among(slopes(problem, {"segments": 2, "knots": "free"}), expected) == pytest.approx(expected, 1e-4)
+
+
 def test_a_singular_start_has_no_slope_but_the_end_has():
     found = slopes(curve("sqrt((1 + y'^2)/y)", {"start": 0, "end": 1}), {"accuracy": 1e-5})
     expected = slopes_of(lambda end: Cycloid.through((0, 0), (1, -end)).time(0.5), {"functions.y.end": 1})
