@@ -6,8 +6,8 @@ Each file is a JSON list of cases with a `name` and a `request`. With none, the 
 Every fixed number is moved up and down by a share of its size, and the problem is solved again from the optimum.
 A number's size is its own or, if it is 0, the range of the column that it belongs to. An error is the difference in
 slope times that size, as a share of the problem's largest effect. Curvature, or a jump to another optimum, can spoil
-a difference. So where a number is over 1% off, or its two sides are that far apart, the step is made 30 times shorter, at
-most twice, and that is counted.
+a difference. So where a number is over 1% off, or its two sides are that far apart, the step is made 30 times
+shorter, at most twice, and that is counted. With `--step 0` the jobs are only timed.
 """
 
 import argparse
@@ -163,13 +163,15 @@ def main() -> None:
         }
         request = completed(request, parse_request(request))
         result, whole, explaining = timed(request)
-        found, largest = checks(request, result, options.step) if result else ([], 1.0)
-        if found:
-            errors += [check.error(largest) for check in found if check.reported is not None]
-            nulls += sum(check.reported is None for check in found)
-            shortened += sum(check.shortened for check in found)
-            times.append((whole, explaining, explaining / (whole - explaining)))
-            print(_line(case["name"], found, largest), flush=True)
+        if result is None:
+            continue
+        times.append((whole, explaining, explaining / (whole - explaining)))
+        found, largest = checks(request, result, options.step) if options.step else ([], 1.0)
+        errors += [check.error(largest) for check in found if check.reported is not None]
+        nulls += sum(check.reported is None for check in found)
+        shortened += sum(check.shortened for check in found)
+        timing = f"{case['name']}, {duration(explaining)} of {duration(whole)}"
+        print(_line(timing, found, largest) if found else f"- {timing}", flush=True)
     whole, explaining, share = np.median(times, axis=0)
     print()
     columns = {

@@ -27,6 +27,8 @@ _CANCELLED_UNVERIFIED = (
 CHECK_GRACE_SECONDS = 1.0
 # Explaining an answer has this long even then, which is enough for all but large problems.
 LEAST_EXPLAIN_SECONDS = 5.0
+# What NumPy and SciPy raise for a singular, undefined or huge matrix. That must not cost a verified answer.
+_NUMERICAL_FAILURES = (ValueError, RuntimeError, MemoryError)
 _MOST_FOLLOW_UPS = 3
 _UNEXPLAINED = "The time limit left no room to explain this answer. A larger solver.max_seconds would."
 _CHECKS_DROPPED = (
@@ -187,6 +189,10 @@ class Conclusion:
                     return [end.value]
                 except TimeoutError:
                     return [Evidence(warnings=[_UNEXPLAINED])]
+                except _NUMERICAL_FAILURES as error:
+                    return [
+                        Evidence(warnings=[f"The answer is verified, but explaining it failed: {error!r}."])
+                    ]
                 yield
         return []
 

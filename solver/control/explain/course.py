@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.contracts import Vector
+from solver.control.explain.echoes import Lookback
 from solver.control.explain.gradients import MIDDLE_POINT, Differentiated, Gradient, differentiated
 from solver.control.explain.solved import Sizes
 from solver.control.explain.surfaces import JUMP, ROOT, Surface
@@ -76,7 +77,12 @@ class Course:
     @cached_property
     def inputs(self) -> dict[str, Any]:
         """Every variable at the four points of each interval."""
-        return self.inputs_at(self.segments, self.positions)
+        inputs = self.inputs_at(self.segments, self.positions)
+        for place, echo in self.problem.echoes.items():
+            back = Lookback.of(inputs[TIME], echo.lag.value)
+            values = np.sum(cubic_weights(back.shares) * inputs[echo.source.name][back.intervals], axis=-1)
+            inputs[self.problem.states[place].name] = values
+        return inputs
 
     def inputs_at(self, segments: NDArray[np.int64], positions: Vector) -> dict[str, Any]:
         """Every variable at a row of positions within each of these segments."""
@@ -171,6 +177,11 @@ class Course:
                 if leaf.name in places:
                     found[..., row, places[leaf.name]] = self.spread(slope)[where]
         return found
+
+
+def cubic_weights(shares: Vector) -> Vector:
+    """The weights of an interval's four points in the value at each of these shares of it."""
+    return shares[..., None] ** np.arange(4) @ CUBIC
 
 
 def argument_size(gradient: Gradient, sizes: dict[str, float]) -> float:

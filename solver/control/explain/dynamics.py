@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.contracts import Vector, Work
-from solver.control.explain.course import RESTING, Course, Passage
+from solver.control.explain.course import RESTING, Course, Passage, cubic_weights
+from solver.control.explain.echoes import Lookback
 from solver.control.explain.gradients import Gradient
 from solver.control.explain.surfaces import JUMP, ROOT, surfaces
 from solver.control.explain.unknowns import Unknowns
 from solver.control.model.collocation.grid import SLOPES, WEIGHTS
 from solver.control.model.collocation.programme import Affine
-from solver.control.problems.problem import TIME
+from solver.control.problems.problem import TIME, Echo
 from solver.formula import evaluate_all, variable
 from solver.sensitivity.conditions import PIN
 
@@ -41,6 +42,7 @@ def slides(course: Course) -> bool:
 class Dynamics:
     def __init__(self, unknowns: Unknowns) -> None:
         self._unknowns, self._course, self._ledger = unknowns, unknowns.course, unknowns.ledger
+        self._gains: dict[str, Affine] = {}  # what is added to each state as each interval starts
 
     def require(self) -> Work[list[Affine]]:
         """Adds the equations to the ledger. Returns the running cost's integral, and then the others."""
@@ -58,7 +60,9 @@ class Dynamics:
             change = change * course.lengths[intervals] + stretch * values[where]
             # A crossing that comes later leaves more time on the near side of its surface.
             gained = delays * np.append(0, np.nan_to_num(values[:-1, -1] - values[1:, 0]))
-            if k < count:
+            if k in course.problem.echoes:
+                self._repeat(course.problem.states[k].name, course.problem.echoes[k])
+            elif k < count:
                 self._collocate(course.problem.state_names[k], change, gained)
             else:
                 total = (change * WEIGHTS[points]).sums(1) + gained.sums(1)
@@ -77,8 +81,23 @@ class Dynamics:
         slopes = Affine(np.repeat(columns, 3, axis=0), np.tile(SLOPES, (count, 1)), np.zeros(3 * count))
         if unknowns.pushes:
             gained += unknowns.pushes[name][segments] * (self._course.positions[:, 0] % 1 == 0)
+        self._gains[name] = gained
         starts = gained[np.repeat(np.arange(count), 3)] * np.tile(SLOPES[:, 0], count)
         self._ledger.settle(change - slopes - starts, columns[:, 1:].ravel(), unknowns.stages[: 3 * count])
+
+    def _repeat(self, name: str, echo: Echo) -> None:
+        """An echo equals its source on the cubic of an earlier interval. The sources' equations come first."""
+        unknowns, source = self._unknowns, echo.source.name
+        back = Lookback.of(self._course.inputs[TIME], echo.lag.value)
+        intervals, shares, early = (part[:, 1:].ravel() for part in back)
+        weights, own = cubic_weights(shares), unknowns.states[name][: intervals.size]
+        terms = [
+            unknowns.at_points((intervals, np.full(intervals.size, k)))(source) * weights[:, k]
+            for k in range(4)
+        ]
+        if source in self._gains:
+            terms.append(self._gains[source][intervals] * (weights[:, 0] * ~early))
+        self._ledger.settle(sum(terms, own * -1.0), own.places, unknowns.stages[: intervals.size])
 
     def _argument(self, gradient: Gradient, where: Where) -> Affine:
         inputs = self._unknowns.at_points(where)

@@ -64,6 +64,7 @@ def pieces_needed(course: Course) -> Vector:
     rates, integrands = course.integrands[:count], course.integrands[count:]
     defects = states[..., -1] - states[..., 0] - lengths * (rates[..., 1:] @ WEIGHTS)
     defects /= sizes * (1 + lengths * _stiffness(course))
+    defects[list(course.problem.echoes)] = 0.0  # an echo repeats its source, and has no rate
     usual = np.abs(integrands[..., 1:]) @ WEIGHTS @ lengths / course.duration
     brevity = np.minimum(1, lengths / (_BRIEF * course.duration))
     bends = brevity * (integrands @ CUBIC[3]) / np.where(usual > 0, usual, np.inf)[:, None]

@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.contracts import Vector, Verdict, Work
 from solver.control.explain.dynamics import slides
+from solver.control.explain.echoes import times_are_fixed, timing_keys
 from solver.control.explain.ledger import Ledger
 from solver.control.explain.linearisation import Linearisation, require_range
 from solver.control.explain.resolution import MANY_STATES, resolved
@@ -22,7 +23,7 @@ from solver.sensitivity.conditions import INEQUALITY, Conditions
 from solver.sensitivity.elimination import without_states
 from solver.sensitivity.envelope import Slopes, optimal_slopes
 
-_DELAYED = "This is not computed for problems with delays. A study can vary the number instead."
+_DELAYED = "With delays, this is not computed where a time or a delay would move. A study shows the effect."
 _LISTED = "A control takes only listed values, so the optimum changes in steps, and has no slopes."
 _SLIDING = (
     "The solution stays on a surface where a rate jumps, as under dry friction or in a dry tank, "
@@ -50,9 +51,9 @@ def explained(
     problem: ControlProblem, parts: Sequence[Solved], free: Vector, mesh: Mesh, resolution: float
 ) -> Work[Explained]:
     """`free` holds the free values of all the `parts`."""
-    if problem.listed or problem.echoes:
+    if problem.listed or any(part.problem.echoes and not times_are_fixed(part.problem) for part in parts):
         return Explained.refused(problem, _LISTED if problem.listed else _DELAYED)
-    ledger, objectives, pushes = Ledger(problem.numbers), [], {}
+    ledger, objectives = Ledger(problem.numbers), []
     chosen: dict[int, Affine] = {}
     owned: list[Sequence[int]] = [scenario.places for scenario in _apart(problem)]
     for places, solved in zip(owned or [range(free.size)], parts, strict=True):
@@ -66,12 +67,13 @@ def explained(
         own = dict(zip(course.problem.free_names, (chosen[place] for place in places), strict=True))
         unknowns = Unknowns(course, mesh, ledger, own)
         objectives.append((yield from Linearisation(unknowns, mesh.accuracy is not None).require()))
-        pushes = unknowns.pushes
+        pushed = list(unknowns.pushes)
     conditions = ledger.conditions(_combined(problem, objectives, ledger) * problem.sign)
     slopes = yield from _slopes(conditions, ledger, len(parts[0].problem.states), resolution)
     if slopes is None:
         return Explained.refused(problem, fields.NOT_STATIONARY)
-    return Explained(_outcomes(problem, slopes), _costates(problem, slopes, list(pushes)))
+    delayed = {key: _DELAYED for part in parts for key in timing_keys(part.problem)}
+    return Explained(_outcomes(problem, slopes) | delayed, _costates(problem, slopes, pushed))
 
 
 def _slopes(conditions: Conditions, ledger: Ledger, states: int, resolution: float) -> Work[Slopes | None]:
@@ -120,7 +122,8 @@ def _costates(problem: ControlProblem, slopes: Slopes, names: Sequence[str]) -> 
     if not names:
         return {}
     columns = problem.sign * slopes.values[len(problem.numbers) :].reshape(len(names), -1) + 0.0
-    return dict(zip(names, columns, strict=True))
+    found = dict(zip(names, columns, strict=True))
+    return {name: found[name] for name in _shown(problem)}
 
 
 def result_fields(problem: ControlProblem, found: Explained, verdict: Verdict) -> dict[str, Any]:
@@ -142,10 +145,14 @@ def _by_scenario(problem: ControlProblem, costates: Mapping[str, Vector], verdic
     names = problem.names
     entries = {
         each.name: verdict.fields["scenarios"][each.name]
-        | {"costates": {state: costates[names[each.name][state]] for state in each.problem.state_names}}
+        | {"costates": {state: costates[names[each.name][state]] for state in _shown(each.problem)}}
         for each in problem.scenarios
     }
     return {"costates": entries[problem.scenarios[0].name]["costates"], "scenarios": entries}
+
+
+def _shown(problem: ControlProblem) -> list[str]:
+    return [state.name for state in problem.states if not state.echo]
 
 
 def _wording(problem: ControlProblem) -> fields.Wording:

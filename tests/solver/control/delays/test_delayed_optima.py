@@ -18,9 +18,7 @@ def test_a_delayed_control_reaches_the_closed_form_to_its_accuracy():
     result = solved(fields, {"accuracy": 1e-6})
     assert result["objective"] == pytest.approx(0.6 + math.tanh(1.4), rel=1e-6)
     assert list(result["solution"]) == ["t", "x", "u"]
-    assert result["costates"] is None
-    assert "delays" in result["unexplained"]["costates"]
-    assert set(result["sensitivities"].values()) == {None}
+    assert "delays" in result["unexplained"]["problem.time.end"]
 
 
 def test_an_accuracy_finds_a_thin_layer_in_which_a_delayed_control_leaves_its_bound():

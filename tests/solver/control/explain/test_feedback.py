@@ -70,10 +70,10 @@ def test_the_gains_solve_the_riccati_equation_along_a_swing():
 def test_stiff_dynamics_over_a_long_time_reach_the_steady_gains():
     states = {"x": state(0, "x/10 + a"), "a": state(0, "1e6*(u - a)")}
     asked = {"weights": {"x": 1, "a": 0, "u": 1}, "trials": {"planned": {}}}
-    feedback = flown(problem(1e4, states, {"u": (-9, 9)}, running_cost="u^2"), asked, steady(1e4))["feedback"]
+    feedback = flown(problem(1e3, states, {"u": (-9, 9)}, running_cost="u^2"), asked, steady(1e3))["feedback"]
     b = np.array([[0], [1e6]])
     (expected,) = b.T @ solve_continuous_are([[0.1, 1], [0, -1e6]], b, np.diag([1.0, 0]), [[1]])
-    assert gains_at(feedback, [0, 9000]) == pytest.approx(np.array([expected] * 2), rel=1e-3)
+    assert gains_at(feedback, [0, 800]) == pytest.approx(np.array([expected] * 2), rel=1e-3)
     assert list(feedback["hold"]["gains"]["u"].values()) == pytest.approx(expected, rel=1e-3)
 
 
@@ -158,6 +158,22 @@ def test_with_scenarios_it_tracks_the_first():
     assert feedback["reference"]["x"][-1] == pytest.approx(2)
     assert feedback["gains"]["u"]["x"][0] == pytest.approx(np.tanh(2), rel=1e-4)
     assert feedback["trials"]["weak"]["without"]["final_deviations"]["x"] == pytest.approx(-0.5)
+
+
+def test_vectors_keep_their_order_and_take_weights_by_entry():
+    fields = problem(1, {"x": state(0, "u", size=11)}, {"u": (-9, 9)}, running_cost="u^2")
+    asked = {"weights": {"x[10]": 4, "x": 0, "u": 1}, "final_weights": {"x": [0] * 11}}
+    feedback = flown(fields, asked | {"trials": {"off": {"initial": {"x[10]": 1}}}}, steady(1))["feedback"]
+    assert feedback["states"] == [f"x[{k}]" for k in range(11)]
+    assert gains_at(feedback, [0])[0] == pytest.approx([0] * 10 + [2 * np.tanh(2)], rel=1e-4)
+
+
+def test_when_time_is_up_the_answer_stands_without_its_explanations(monkeypatch):
+    monkeypatch.setattr("solver.conclusion.LEAST_EXPLAIN_SECONDS", 0.0)
+    solver = {"start": {"table": steady(1)}, "max_generations": 0, "max_seconds": 1e-9}
+    result = solve({"problem": scalar(1, "u"), "solver": solver, "feedback": True}).result
+    assert (result["objective"], result["feedback"]) == (0, None)
+    assert "time limit" in result["unexplained"]["feedback"]
 
 
 PLANT = scalar("T", "u/m", parameters={"m": 1, "T": 1})

@@ -197,6 +197,22 @@ def test_each_entry_of_a_long_vector_has_its_costate():
     agrees(result, {"parameters.start": 20 * np.exp(-2), "constraints.0.min": 0})
 
 
+def test_delays_on_a_state_and_a_control():
+    """The costate λ is 1 for the last second, and falls towards that at the rate a. The best u is -b λ(t + ½) / 2."""
+    fields = problem(2, {"x": state(1, "a*x(t - 1) + b*u(t - 0.5)")}, {"u": (-9, 9)}, running_cost="u^2")
+    fields |= {"final_cost": "x", "parameters": {"a": 0.7, "b": 2}, "history": {"u": 0}}
+    result = explained(fields, {"segments": 8})
+    t = np.array(result["solution"]["t"])
+    assert result["costates"] == {"x": pytest.approx(1 + 0.7 * np.maximum(1 - t, 0), rel=1e-5)}
+
+    def best(a, b, x):
+        means = 1 + a * np.maximum(1 - np.arange(0.625, 2, 0.25), 0)
+        return x * (1 + 2 * a + a * a / 2) - b * b * np.sum(means**2) / 16
+
+    agrees(result, slopes_of(best, {"parameters.a": 0.7, "parameters.b": 2, "states.x.initial": 1}))
+    assert set(result["unexplained"]) == {"problem.time.start", "problem.time.end"}
+
+
 def test_a_fit_that_rests_on_a_limit():
     t = np.array([1.0, 2, 3])
     fields = {"type": "control", "time": {"end": 4}, "states": {"x": state("a", "-k*x")}}
