@@ -7,7 +7,7 @@ from extremal.files.requests import with_data
 
 PROBLEM = {"type": "control", "states": {"y": {}, "z": {}, "x": {"size": "n"}}, "definitions": {"d": "2*x"}}
 NOISY = {"t": [2, 1, 1], "y": {"values": [5, None, 7], "sigma": [0.5, None, 0.25]}}
-DOSES = "t,dose,subject,y\n1,0.5,Ann,10\n2,0.5,Ann,20\n1,2,Bo,30\n1,2.0,Bo,31"
+DOSES = "t,dose,subject,y\n1,0.5,Ann,10\n2,0.5,Ann.,20\n1,2,Bo,30\n1,2.0,Bo,31"
 
 
 @pytest.fixture
@@ -72,7 +72,7 @@ def test_an_index_is_no_unit(read):
 def test_one_file_holds_several_experiments(read):
     assert read(DOSES, where={"dose": 2}) == {"t": [1, 1], "y": [30, 31]}
     assert read(DOSES, where={"Subject": "ann"}, columns={"t": 1, "y": 4}) == {"t": [1, 2], "y": [10, 20]}
-    with pytest.raises(Refused, match=r'scenarios Ann, Bo: .* \{"subject": "Ann"\}'):
+    with pytest.raises(Refused, match=r'scenarios Ann, Ann., Bo: .* \{"subject": "Ann"\}'):
         read(DOSES, PROBLEM | {"scenarios": {"Ann": {}, "Bo": {}}}, columns=["t", "y"])
 
 

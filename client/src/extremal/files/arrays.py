@@ -10,8 +10,11 @@ from extremal.files.cells import decimal_marks, is_missing, is_number, looks_num
 from extremal.files.rows import Row, SheetError, rows_of
 from extremal.files.sheets import Sheet, without_empty_columns, without_title
 from extremal.files.titles import Column, Names, column_called, part_of
+from extremal.text import plural
 
 Shape = tuple[int, ...]
+# What stands where a number was meant: infinity, or a spreadsheet's error value.
+_SPOILT = re.compile(r"(?i)[-+]?(?:inf(?:inity)?|∞)|#.*")
 
 
 def read_array(
@@ -58,7 +61,8 @@ def _sheet(data: bytes, decimal: str | None, as_matrix: bool) -> Sheet:
         body, delimiter = [Row(row.line, [",".join(row.cells)]) for row in body], ";"
     width = max(len(row.cells) for row in body)
     if delimiter == " " and (short := next((row for row in body if len(row.cells) < width), None)):
-        raise SheetError(f"{short.filled} values, but another row has {width}", short.line)
+        raise SheetError(f"{plural(short.filled, 'value')}, but another row has {width}", short.line)
+    _check_no_empty_column(body)
     headers = [row for row in above[-1:] if len(row.cells) == width and row.filled >= body[0].filled - 1]
     kept = without_empty_columns(headers, body)
     sheet = Sheet(kept[: len(headers)], kept[len(headers) :], delimiter)
@@ -69,7 +73,11 @@ def _sheet(data: bytes, decimal: str | None, as_matrix: bool) -> Sheet:
 
 def _is_heading(row: Row) -> bool:
     """A row of missing values or mistyped numbers is none, so that the slip is seen."""
-    return not any(map(looks_numeric, row.cells)) and not all(map(is_missing, row.cells))
+    return not any(map(_is_meant_as_number, row.cells)) and not all(map(is_missing, row.cells))
+
+
+def _is_meant_as_number(cell: str) -> bool:
+    return looks_numeric(cell) or bool(_SPOILT.fullmatch(cell))
 
 
 def _is_one_column(above: Sequence[Row], body: Sequence[Row], decimal: str | None, as_matrix: bool) -> bool:
@@ -86,6 +94,14 @@ def _is_one_column(above: Sequence[Row], body: Sequence[Row], decimal: str | Non
     row = next(row for row in body if len(row.cells) == 2)
     cause = f"{','.join(row.cells)} may be one number or two"
     raise SheetError(f'{cause}: give the option `decimal`, "," for one or "." for two', row.line, "decimal")
+
+
+def _check_no_empty_column(body: Sequence[Row]) -> None:
+    """Dropping one between two columns of numbers would move the entries after it."""
+    used = {column for row in body for column, cell in enumerate(row.cells) if cell}
+    numeric = {column for row in body for column, cell in enumerate(row.cells) if looks_numeric(cell)}
+    if empty := set(range(min(numeric, default=0), max(numeric, default=0))) - used:
+        raise SheetError(f"column {min(empty) + 1} is empty: fill it in, or delete it", body[0].line)
 
 
 def _check_no_gaps(body: Sequence[Row], every_row: Sequence[Row]) -> None:
@@ -134,7 +150,10 @@ def _is_labels(sheet: Sheet, column: int) -> bool:
     """Text amid the numbers is a slip, such as a symbol in a matrix, and so is a column of missing values."""
     cells = [cell for cell in sheet.cells(column) if cell]
     is_outer = sheet.width > 1 and column in (0, sheet.width - 1)
-    return is_outer and sheet.is_text(column) and not (cells and all(map(is_missing, cells)))
+    if not is_outer or any(map(_is_meant_as_number, cells)) or (cells and all(map(is_missing, cells))):
+        return False
+    # A single row has no other to show that its first cell is a label, so that must be a plain name.
+    return len(sheet.rows) > 1 or not any(" " in cell and re.search(r"\d", cell) for cell in cells)
 
 
 def _formulas(value: Any) -> str:

@@ -1,5 +1,6 @@
 """A CSV file as a request takes it: a starting table, measurements to fit, a table of data or a parameter."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -93,17 +94,22 @@ def _rows_where(sheet: Sheet, where: Mapping[str, Any]) -> Sheet:
 
 
 def _holds(cell: str, wanted: Any, mark: str) -> bool:
-    """A number is compared by its value, and text in any letter case."""
+    """A number is compared by its value, so that 2 finds 2.0."""
     if isinstance(wanted, str) or not decimal_marks(cell):
-        return cell.casefold() == str(wanted).casefold()
+        return _label(cell) == _label(str(wanted))
     return number_in(cell, mark) == wanted
+
+
+def _label(text: str) -> str:
+    """The same label, however its letters' case and width, its spaces and a final full stop were typed."""
+    return " ".join(unicodedata.normalize("NFKC", text).replace("\0", "").casefold().split()).rstrip(".")
 
 
 def _check_one_scenario(sheet: Sheet, problem: Mapping[str, Any]) -> None:
     """A column of scenarios' names would pass for notes, and all their rows for one experiment."""
-    scenarios = {str(name).casefold() for name in part_of(problem, "scenarios")}
+    scenarios = {_label(str(name)) for name in part_of(problem, "scenarios")}
     for column in range(sheet.width) if scenarios else ():
-        named = [cell for cell in dict.fromkeys(sheet.cells(column)) if cell.casefold() in scenarios]
+        named = [cell for cell in dict.fromkeys(sheet.cells(column)) if _label(cell) in scenarios]
         if len(named) > 1 and not all(map(decimal_marks, named)):
             example = f'{{"{sheet.title(column)}": "{named[0]}"}}'
             advice = f"give each scenario its own rows with the option `where`, as in {example}"
