@@ -41,6 +41,8 @@ def test_the_command_lines_manual(as_printed, tmp_path):
     output = as_printed(blocks("docs/command-line.md", "sh"))
     assert "The best is number 2" in output
     assert len((tmp_path / "solution.csv").read_text().splitlines()) == 1 + 41
+    assert "Scenarios (the objective is their worst)" in output
+    assert all((tmp_path / name).stat().st_size for name in ("curve.png", "sway.png", "longest.csv"))
 
 
 def test_the_curl_examples(as_printed, tmp_path):

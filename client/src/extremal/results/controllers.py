@@ -13,7 +13,7 @@ from extremal.entries import whole_groups
 from extremal.errors import Refused
 from extremal.results.arrays import Vector
 from extremal.results.saving import extension_of, save
-from extremal.text import listed
+from extremal.text import listed, plural
 
 LANGUAGES = ("c", "py", "m")
 
@@ -101,9 +101,8 @@ def _by_row(values: Mapping[str, Any], names: list[str]) -> Vector:
 
 def _named(given: Mapping[str, ArrayLike], name: str, entries: list[str]) -> Vector:
     """A scalar or a vector, which may be given whole or entry by entry."""
-    found = given[name] if name in given else [given[entry] for entry in entries if entry in given]
-    if np.size(found) != len(entries):
-        raise Refused(
-            f"x must give {name} {len(entries)} value{'s' * (len(entries) > 1)}, not {np.size(found)}."
-        )
-    return np.asarray(found, float).ravel()
+    parts = [given[name]] if name in given else [given[entry] for entry in entries if entry in given]
+    found = np.array(parts, float).ravel()
+    if found.size != len(entries):
+        raise Refused(f"x must give {name} {plural(len(entries), 'value')}, not {found.size}.")
+    return found

@@ -19,6 +19,8 @@ from extremal.results.work import Work
 from extremal.scenarios import in_scenario, selection
 from extremal.text import number, safe
 
+_MOST_LOADED = 20  # scenarios, each of which takes two requests
+
 
 class Job(Work, Answer):
     """Only a job whose `status` is succeeded holds an answer. `solve` returns no other."""
@@ -99,8 +101,13 @@ class Job(Work, Answer):
         return arrays.columns(self._connection.get(f"jobs/{self.id}/trace"))
 
     def load(self) -> Self:
-        """Fetches all that its columns, trajectories, plots and controller need, so they outlive the service."""
-        for answer in (self, *self.scenarios.values()):
+        """Fetches all that its columns, trajectories, plots and controller need, so they outlive the service.
+
+        Of many scenarios, only the 20 worst keep their trajectories. All keep their columns.
+        """
+        names = selection(self._whole(), _MOST_LOADED) if self.scenarios else []
+        answers: list[Answer] = [self, *(self._scenarios[name] for name in names)]
+        for answer in answers:
             answer._case  # noqa: B018
         for language in LANGUAGES if self.feedback else ():
             self._source(language)

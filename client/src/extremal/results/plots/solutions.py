@@ -17,6 +17,7 @@ from extremal.results.plots.cases import Case
 from extremal.results.plots.fits import draw_measurements
 from extremal.scenarios import equally_worst
 
+_BOLD: dict[str, Any] = {"linewidth": 2, "zorder": 3}
 _TO_SCALE = ("cavity", "brachistochrone", "ramm")
 # A value that is required is a cross. A limit is a triangle that points to the side that is allowed.
 _MARKERS = {"equals": "x", "min": 10, "max": 11}  # Matplotlib's carets, with their bases at the value
@@ -31,29 +32,48 @@ def solution_figure(job: Json, cases: Sequence[Case], names: Sequence[str], agai
     figure, panels = figures.panels_for(len(groups), axis)
     for panel, (label, entries) in zip(panels, groups.items(), strict=True):
         if len(entries) > figures.SHORT and axis == main.trajectory.axis:
-            figures.heat_map(panel, label, main.trajectory[axis], {e: main.trajectory[e] for e in entries})
-            if len(cases) > 1 and not _is_shared(cases, entries):
-                panel.set_title(figures.literal(f"{main.name} (worst)"), fontsize="small", loc="left")
+            _draw_heat_map(panel, label, cases, main, entries)
             continue
-        if len(cases) > 1 and not _is_shared(cases, [*entries, axis]):
-            _draw_scenarios(panel, job, cases, entries, axis)
-        else:
-            _draw_alone(panel, main, entries, axis, labelled=len(cases) == 1)
+        _draw_lines(panel, job, cases, entries, axis)
         panel.set_ylabel(label)
         figures.keep_flat(panel, np.array([main.trajectory[entry] for entry in entries]))
         if axis == main.trajectory.axis:
             _draw_limits(panel, entries, main.limits)
         if job["type"] in _TO_SCALE and against is None:
             panel.set_aspect("equal", adjustable="datalim")
-        if len(cases) == 1 or len(entries) > 1:
-            figures.legend(panel)
     if len(cases) > 1:
-        figures.shared_legend(
-            figure, [p for p, g in zip(panels, groups.values(), strict=True) if len(g) == 1]
-        )
-        if any(1 < len(entries) <= figures.SHORT for entries in groups.values()):
-            notes.append(f"A vector's bold lines are those of {main.name}, and its faint ones the others'.")
+        scalars = [panel for panel, entries in zip(panels, groups.values(), strict=True) if len(entries) == 1]
+        figures.shared_legend(figure, scalars)
+        notes += _notes_on_scenarios(cases, main, groups)
     return figures.captioned(figure, job, findings.first_view(job), [*figures.remarks(job), *notes])
+
+
+def _notes_on_scenarios(cases: Sequence[Case], main: Case, groups: Mapping[str, list[str]]) -> list[str]:
+    notes = []
+    if any(1 < len(entries) <= figures.SHORT for entries in groups.values()):
+        notes.append(f"A vector's bold lines are those of {main.name}, and its faint ones the others'.")
+    if any(case.limits != main.limits for case in cases):
+        notes.append(f"The limits and events that are drawn are those of {main.name}.")
+    return notes
+
+
+def _draw_heat_map(panel: Any, label: str, cases: Sequence[Case], main: Case, entries: Sequence[str]) -> None:
+    trajectory = main.trajectory
+    figures.heat_map(panel, label, trajectory[trajectory.axis], {name: trajectory[name] for name in entries})
+    if not _is_shared(cases, entries):
+        panel.set_title(figures.literal(f"{main.name} (worst)"), fontsize="small", loc="left")
+
+
+def _draw_lines(panel: Any, job: Json, cases: Sequence[Case], entries: Sequence[str], axis: str) -> None:
+    is_measured = any(
+        name in case.result.get("fit", {}).get("measured", ()) for case in cases for name in entries
+    )
+    if len(cases) == 1 or (_is_shared(cases, [*entries, axis]) and not is_measured):
+        _draw_alone(panel, cases[0], entries, axis, labelled=len(cases) == 1)
+    else:
+        _draw_scenarios(panel, job, cases, entries, axis)
+    if len(cases) == 1 or len(entries) > 1:
+        figures.legend(panel)
 
 
 def _groups(case: Case, names: Sequence[str], axis: str) -> dict[str, list[str]]:
@@ -93,29 +113,33 @@ def _draw_alone(panel: Any, case: Case, entries: Sequence[str], axis: str, *, la
 
 
 def _draw_scenarios(panel: Any, job: Json, cases: Sequence[Case], entries: Sequence[str], axis: str) -> None:
-    """A scalar has a colour for each scenario, and a vector one for each entry."""
     worst = equally_worst(job["result"])
     for place, case in enumerate(cases):
         for index, name in enumerate(entries):
-            if len(entries) > 1:
-                is_bold = [case.name] == worst[:1]
-                style = {
-                    "color": f"C{index}",
-                    "alpha": 1 if is_bold else 0.4,
-                    "label": name if is_bold else None,
-                }
-            else:
-                is_bold = case.name in worst
-                label = figures.literal(case.name[:30]) + " (worst)" * is_bold
-                style = {"color": f"C{place}", "label": label}
+            style = (
+                _entry_style(case, worst, index, name) if entries[1:] else _scenario_style(case, worst, place)
+            )
             across, column = case.trajectory[axis], case.trajectory[name]
-            panel.plot(across, column, linewidth=2 if is_bold else 1, zorder=2 + is_bold, **style)
+            panel.plot(across, column, **style)
             if axis == case.trajectory.axis:
                 draw_measurements(panel, case.result.get("fit"), name, style["color"], label=None)
     drawn = {case.name for case in cases}
     others = [own["solution"] for name, own in job["result"]["scenarios"].items() if name not in drawn]
     for table in map(arrays.columns, others) if len(entries) == 1 else ():
         _draw_faintly(panel, table, axis, entries[0], f"{len(others)} others")
+
+
+def _scenario_style(case: Case, worst: Sequence[str], place: int) -> dict[str, Any]:
+    """A scalar has a colour for each scenario."""
+    style = {"color": f"C{place}", "label": figures.literal(case.name[:30]), "linewidth": 1}
+    return style | _BOLD | {"label": f"{style['label']} (worst)"} if case.name in worst else style
+
+
+def _entry_style(case: Case, worst: Sequence[str], index: int, name: str) -> dict[str, Any]:
+    """A vector has a colour for each entry, and is faint in all scenarios but one."""
+    if [case.name] == worst[:1]:
+        return _BOLD | {"color": f"C{index}", "label": name}
+    return {"color": f"C{index}", "alpha": 0.4, "linewidth": 1}
 
 
 def _draw_faintly(panel: Any, table: Mapping[str, Vector], axis: str, name: str, label: str) -> None:
