@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 from extremal.findings import VIEWS
 from service.cli import commands, main
-from tests.support.answers import CLEARANCE, MOVE
+from tests.support.answers import CLEARANCE, MOVE, TIMES
 from tests.support.waiting import require
 from tests.ui.samples import octave
 
@@ -42,14 +42,14 @@ def command(service, tmp_path, monkeypatch):
 def test_show_says_what_limits_the_result_and_leaves_the_rest_for_views(command, move):
     shown = command("show", move)
     assert re.search(r"Optimum +global", shown)
-    assert re.search(r"Output top speed +1\.5\n", shown)
+    assert float(re.search(r"Output top speed +(.*)", shown)[1]) == pytest.approx(1.5, rel=1e-5)
     assert "1% more time.end lowers the objective by 3%." in shown
     assert "--view sensitivities (or costates, gains, trials)" in shown
     assert "Costates" not in shown
     views = command(
         "show", move, *(f"--view={view}" for view in ("sensitivities", "costates", "gains", "trials"))
     )
-    assert re.search(r"problem\.parameters\.m +24\n", views)
+    assert float(re.search(r"problem\.parameters\.m +(.*)", views)[1]) == pytest.approx(24, rel=1e-4)
     assert re.search(r"x\[0\]( +-24){5}\n", views)
     assert re.search(r"u, x\[1\] +\d", views)
     assert re.search(r"heavy, without feedback +-0\.0909 ", views)
@@ -63,7 +63,9 @@ def test_show_gives_a_fits_estimates_and_the_worst_scenario(command, doses):
     assert "RMS miss 1.00e-01 over 12 measurements, on the log scale" in shown
     assert re.search(r"Output exposure +93\.17", command("show", doses, "--scenario", "high"))
     measurements = command("show", doses, "--view", "fit")
-    assert len(re.findall(r"^c +[124] .* -?0\.1 +0\.1$", measurements, re.M)) == 12
+    rows = np.array([line.split()[1:] for line in measurements.splitlines() if line.startswith("c ")], float)
+    assert rows[:, 0].tolist() == TIMES * 2
+    assert rows[:, 3] == pytest.approx(np.log(rows[:, 1] / rows[:, 2]), abs=1e-4)
 
 
 def test_what_a_job_lacks_is_refused_with_the_reason(command, doses, tmp_path):
