@@ -23,6 +23,7 @@ QUICK = {
     "delays": "--seeds 1",
     "fits": "--seeds 1 --limit 1 --only logistic",
     "fit_coverage": "--experiments 5",
+    "vectors": "--nodes 5",
     "cavity": "--quick",
     "service": "--jobs 50 --clients 4 --stored 2000 --repeats 5",
     "release": "--jobs 16 --rounds 1 --skip-compiling",

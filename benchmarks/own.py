@@ -31,7 +31,7 @@ def peak_megabytes(document: Json) -> float:
     return float(subprocess.check_output(command, input=json.dumps(document), text=True, cwd=root))
 
 
-def _own_peak_bytes() -> int:
+def own_peak_bytes() -> int:
     if sys.platform == "darwin":
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     # On Linux a child's ru_maxrss starts from its parent's.
@@ -40,4 +40,4 @@ def _own_peak_bytes() -> int:
 
 if __name__ == "__main__":
     solved(json.load(sys.stdin))
-    print(_own_peak_bytes() / 1e6)
+    print(own_peak_bytes() / 1e6)

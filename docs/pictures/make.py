@@ -30,6 +30,9 @@ GALLERY = {
     "control-on-off": "Control on",
     "control-fit": "State h",
     "cavity": "The cavity",
+    "control-regulator": "State x",
+    "control-arm": "State q",
+    "control-rod": "State T",
 }
 ON_THE_DASHBOARD = "control-state-bound"
 NARROW, WIDE = (460, 900), (1280, 1060)

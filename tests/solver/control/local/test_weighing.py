@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy.linalg import expm
 
+from benchmarks import vectors
 from solver.control.family import ControlModel
 from solver.control.local.continuation import solve
 from solver.control.local.schedule import RANKING
@@ -11,37 +11,16 @@ from solver.control.search.starts import Starts
 from solver.driver import solve as solve_request
 from solver.parsing import parse_request
 
-NODES, SEGMENTS, END = 20, 4, 2.0
+NODES, SEGMENTS = 20, 4
 
 
 def rod(**fields):
-    problem = {
-        "type": "control",
-        "time": {"end": END},
-        "parameters": {"n": NODES},
-        "states": {"T": {"size": "n", "initial": 1, "rate": "0.3*n^2*diff(diff(concat(u, T, T[-1])))"}},
-        "controls": {"u": {}},
-        "running_cost": "mean(T^2) + 0.1*u^2",
-    }
-    return {"problem": problem | fields, "mesh": {"segments": SEGMENTS}, "solver": {"seed": 1}}
+    document = vectors.rod(NODES, SEGMENTS)
+    return document | {"problem": document["problem"] | fields}
 
 
 def least_cost():
-    """By Van Loan's integrals over one segment, and the discrete Riccati equation."""
-    size = NODES + 1  # the held control comes first
-    system = 0.3 * NODES**2 * (np.eye(size, k=1) + np.eye(size, k=-1) - 2 * np.eye(size))
-    system[0], system[-1, -1] = 0, -0.3 * NODES**2
-    weights, halvings = np.diag([0.1, *[1 / NODES] * NODES]), 10
-    blocks = expm(np.block([[-system.T, weights], [0 * system, system]]) * END / SEGMENTS / 2**halvings)
-    step = blocks[size:, size:]
-    cost = step.T @ blocks[:size, size:]
-    for _ in range(halvings):
-        cost, step = cost + step.T @ cost @ step, step @ step
-    to_go = np.zeros((NODES, NODES))
-    for _ in range(SEGMENTS):
-        total = cost + step[1:].T @ to_go @ step[1:]
-        to_go = total[1:, 1:] - np.outer(total[0, 1:], total[0, 1:]) / total[0, 0]
-    return to_go.sum()
+    return vectors.least_cost(NODES, SEGMENTS)
 
 
 def on_whole_segments(document):
