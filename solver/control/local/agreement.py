@@ -42,8 +42,10 @@ def finer_cuts(
         defects[optimum.collocation.grid.intervals] = _defects(model, optimum, max(1e-2 * allowed, 1e-10))
         largest, cuts = float(defects.max()), grid.refined(optimum.candidate, optimum.cuts, defects / allowed)
     else:
+        # Building a large programme is dear, so the cuts aim at what the next, stricter solve will ask for.
+        aim = allowed_error(model, max(allowed / 10, FINISHING.defect))
         allowed = allowed_error(model, allowed)
-        largest, cuts = float(optimum.errors.sum()), worst_divided(optimum, optimum.errors, allowed)
+        largest, cuts = float(optimum.errors.sum()), worst_divided(optimum, optimum.errors, min(aim, allowed))
     # Shorter intervals do little for a kink or a jump that moves with them, and nothing for a state that blows up.
     stubborn = earlier and largest > 0.3 * earlier[-1] and optimum.collocation.edges.exist
     undefined = (

@@ -23,6 +23,7 @@ _TOLERANCE = 1e-7  # of the simulation that finds the defects
 _ROOM, _ROOM_WITH_LIMITS = 1e-5, 1e-6  # of the cost, between a run's and the corrected one
 _ORDER = 2  # of an interval's error in its length: lower than on smooth arcs, since layers lie at intervals' starts
 _MOST_PIECES = 8
+_LAYER = 10.0  # times the next interval's error shows a boundary layer in an interval that begins at a knot
 
 
 def is_large(model: Discretisation) -> bool:
@@ -71,10 +72,17 @@ def allowed_error(model: Discretisation, loss: float) -> float:
 
 
 def worst_divided(optimum: Optimum, errors: Vector, allowed: float) -> Vector:
-    """Cuts for the fewest intervals that leave half of the allowed error to the others."""
+    """Cuts for the fewest intervals that leave half of the allowed error to the others.
+
+    In a boundary layer they crowd towards the knot at which it begins.
+    """
     errors = np.nan_to_num(errors, nan=1.0, posinf=1.0)
     order = np.argsort(errors, kind="stable")
     worst = order[errors[order].cumsum() > allowed / 2]
     pieces = np.ones(errors.size)
     pieces[worst] = np.ceil((errors[worst] * 2 * worst.size / allowed) ** (1 / _ORDER)).clip(2, _MOST_PIECES)
-    return grid.divided(optimum.candidate, optimum.cuts, pieces)
+    cuts, even = optimum.cuts, grid.divided(optimum.candidate, optimum.cuts, pieces)
+    layers = (cuts[:-1] % 1 == 0) & (errors > _LAYER * np.append(errors[1:], np.inf))
+    interval = np.searchsorted(cuts, even, "right").clip(max=errors.size) - 1
+    begin, width = cuts[interval], np.diff(cuts)[interval]
+    return np.where(layers[interval], begin + width * ((even - begin) / width) ** 2, even)
