@@ -33,6 +33,7 @@ _OPEN_COSTATES = (
     "At the rows without a value, adding to the state and taking from it have different effects: the optimum "
     "rests on a kink there, or constraints that bind together leave their multipliers open."
 )
+_MOST_PIECES = 25_000  # each is an interval, and more would take seconds that cannot be interrupted
 _MOST_FILL = 1_000_000  # states times equations: about a second for the factors of the whole system
 
 
@@ -51,8 +52,10 @@ def explained(
     problem: ControlProblem, parts: Sequence[Solved], free: Vector, mesh: Mesh, resolution: float
 ) -> Work[Explained]:
     """`free` holds the free values of all the `parts`."""
-    if problem.listed or any(part.problem.echoes and not times_are_fixed(part.problem) for part in parts):
-        return Explained.refused(problem, _LISTED if problem.listed else _DELAYED)
+    if reason := _obstacle(problem, parts):
+        return Explained.refused(problem, reason)
+    if not problem.numbers and not problem.controls:
+        return Explained({}, {})
     ledger, objectives = Ledger(problem.numbers), []
     chosen: dict[int, Affine] = {}
     owned: list[Sequence[int]] = [scenario.places for scenario in _apart(problem)]
@@ -74,6 +77,17 @@ def explained(
         return Explained.refused(problem, fields.NOT_STATIONARY)
     delayed = {key: _DELAYED for part in parts for key in timing_keys(part.problem)}
     return Explained(_outcomes(problem, slopes) | delayed, _costates(problem, slopes, pushed))
+
+
+def _obstacle(problem: ControlProblem, parts: Sequence[Solved]) -> str | None:
+    """Why nothing can be said, if the problem itself shows that."""
+    if problem.listed:
+        return _LISTED
+    if any(part.problem.echoes and not times_are_fixed(part.problem) for part in parts):
+        return _DELAYED
+    if any(part.problem.timing.pieces(part.candidate.times)[0].size > _MOST_PIECES for part in parts):
+        return f"This is not computed where rows and breaks in the data cut the time into over {_MOST_PIECES:,} pieces."
+    return None
 
 
 def _slopes(conditions: Conditions, ledger: Ledger, states: int, resolution: float) -> Work[Slopes | None]:
@@ -128,7 +142,7 @@ def _costates(problem: ControlProblem, slopes: Slopes, names: Sequence[str]) -> 
 
 def result_fields(problem: ControlProblem, found: Explained, verdict: Verdict) -> dict[str, Any]:
     """A variational problem has controls only inside, and shows no costates."""
-    result = fields.sensitivity_fields(problem.numbers, found.outcomes, verdict, _wording(problem))
+    result = fields.sensitivity_fields(_values(problem), found.outcomes, verdict, _wording(problem))
     if not problem.controls or problem.order == "increasing":
         return result
     if isinstance(found.costates, str) or all(np.isnan(each).all() for each in found.costates.values()):
@@ -137,6 +151,12 @@ def result_fields(problem: ControlProblem, found: Explained, verdict: Verdict) -
     if any(np.isnan(each).any() for each in found.costates.values()):
         result["unexplained"]["costates"] = _OPEN_COSTATES
     return result | _by_scenario(problem, found.costates, verdict)
+
+
+def _values(problem: ControlProblem) -> dict[str, float]:
+    """The fixed numbers. One whose formula gives the scenarios different values has no single 1%, and counts as 0."""
+    own = (pair for scenario in problem.scenarios for pair in scenario.problem.numbers.items())
+    return {**problem.numbers, **{key: 0.0 for key, value in own if value != problem.numbers[key]}}
 
 
 def _by_scenario(problem: ControlProblem, costates: Mapping[str, Vector], verdict: Verdict) -> dict[str, Any]:

@@ -213,6 +213,16 @@ def test_delays_on_a_state_and_a_control():
     assert set(result["unexplained"]) == {"problem.time.start", "problem.time.end"}
 
 
+def test_a_field_that_differs_between_scenarios_has_a_slope_but_no_effect_of_one_percent():
+    fields = problem(1, {"x": state("dose", "u")}, {"u": (-9, 9)}, running_cost="u^2", final_cost="x")
+    scenarios = {"low": {"parameters": {"dose": 1}}, "high": {"parameters": {"dose": 5}}}
+    result = explained(fields | {"parameters": {"dose": 1}, "scenarios": scenarios}, HELD)
+    agrees(result, {"states.x.initial": 2, "scenarios.high.parameters.dose": 1})
+    assert [
+        effect["value"] for effect in result["effects"] if "dose" in effect["name"] or "x" in effect["name"]
+    ] == [5, 1]
+
+
 def test_a_fit_that_rests_on_a_limit():
     t = np.array([1.0, 2, 3])
     fields = {"type": "control", "time": {"end": 4}, "states": {"x": state("a", "-k*x")}}
