@@ -135,7 +135,8 @@ def test_a_failed_job_raises_and_a_doubtful_one_warns(client):
     assert raised.value.code == "infeasible"
     assert "(infeasible)" in repr(raised.value.job)
     with pytest.warns(extremal.SolutionWarning, match="limit of generations") as warned:
-        client.solve(SMALL, strategy="plain", max_generations=3)
+        job = client.solve(SMALL, strategy="plain", max_generations=3)
+    assert "solver.max_generations before it converged" in job.plot().texts[-1].get_text()
     assert warned[0].filename == __file__
 
 

@@ -15,6 +15,7 @@ MOVE = {
         "outputs": {"top speed": {"largest": "x[1]"}, "effort": {"integral": "u^2"}},
     },
     "mesh": {"segments": 4, "interpolation": "linear"},
+    "solver": {"seed": 1},
     "feedback": {"trials": {"heavy": {"parameters": {"m": 1.1}}}},
 }
 

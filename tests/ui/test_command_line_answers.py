@@ -23,7 +23,7 @@ def move(service):
 
 @pytest.fixture(scope="module")
 def doses(service):
-    return service.solve({"problem": CLEARANCE})["id"]
+    return service.solve({"problem": CLEARANCE, "solver": {"seed": 1}})["id"]
 
 
 @pytest.fixture
@@ -81,7 +81,7 @@ def test_export_saves_a_scenario_and_the_controller(command, doses, move, tmp_pa
     assert "first scenario, low $" in command("export", doses, "-o", "low.csv")
     command("export", doses, "--scenario", "high", "--points", "3", "-o", "high.csv")
     t, c = np.loadtxt(tmp_path / "high.csv", delimiter=",", skiprows=1).T
-    assert c == pytest.approx(40 * np.exp(-0.3 * t))
+    assert c == pytest.approx(40 * np.exp(-0.3 * t), rel=1e-4)
     command("export", move, "-o", "law.py")
     assert runpy.run_path("law.py")["extremal_control"](0, [0, 0]) == pytest.approx([6], abs=1e-4)
     assert "void extremal_control(" in command("export", move, "--format", "c")

@@ -91,6 +91,8 @@ def remarks(job: Json) -> Iterator[str]:
         yield f"Chosen: {assignments(result['parameters'])}"
     if result.get("outputs") and not result.get("scenarios"):
         yield f"Outputs: {assignments(result['outputs'])}"
+    if result["stop_reason"].startswith("max_"):
+        yield f"The search reached solver.{result['stop_reason']} before it converged."
     if is_global(job):
         yield f"The optimum is {GLOBAL}."
 
