@@ -15,6 +15,7 @@ from solver.control.verify.sizes import sizes_along
 from solver.request import Mesh, Table
 
 _BUDGET = 200e6  # operations, about ten seconds: a request is waiting
+_MANY_STATES = 50  # with more, the last digits would keep a job's page waiting for seconds
 
 
 def sample(problem: ControlProblem, mesh: Mesh, table: Table, times: Vector) -> Table:
@@ -71,7 +72,8 @@ def _fill(
     controls = np.reshape([table[name] for name in problem.control_names], (held.size, knots.size)).T
     dynamics = Dynamics(problem, free, knots, controls, held)
     sizes = sizes_along(problem, table, free)
-    integrator, owners = dynamics.integrator(sizes, _BUDGET, growing=False), np.searchsorted(knots, times) - 1
+    integrator = dynamics.integrator(sizes, _BUDGET, growing=False, rough=count > _MANY_STATES)
+    owners = np.searchsorted(knots, times) - 1
     values[:, count:] = dynamics.controls(owners, times)
 
     def record(piece: Piece, step: Step) -> None:

@@ -26,6 +26,7 @@ _BUDGET_A_PIECE = 50e3
 _HOPELESS_BUDGET = 20e6
 _LEAST_STEPS, _WARY_STEPS = 16, 256  # over the whole time; the more where a state may cross a narrow bump
 _FLOOR = 1e-16  # of a state's size: its absolute tolerance
+_ROUGH_FLOOR = 1e-8  # likewise, where the values are only shown
 _LOOSE = 1e-3  # a true size below this share of the one assumed calls for another run
 
 
@@ -57,11 +58,13 @@ class Dynamics:
         linear = [name for name, kept in zip(problem.control_names, held, strict=True) if not kept]
         self._wary = _may_hide_bumps(integrands, [*problem.state_names, *linear])
 
-    def integrator(self, sizes: Vector, budget: float | None = None, growing: bool = True) -> Integrator:
+    def integrator(
+        self, sizes: Vector, budget: float | None = None, growing: bool = True, rough: bool = False
+    ) -> Integrator:
         """`sizes` are those of the states and the integrals. A `growing` budget gains a share with each piece."""
         longest = float(np.ptp(self.times)) / (_WARY_STEPS if self._wary else _LEAST_STEPS)
         allowed = Budget(budget or _BUDGET, _BUDGET_A_PIECE if growing else 0.0)
-        floor = np.maximum(_FLOOR * sizes, 1e-290)
+        floor = np.maximum((_ROUGH_FLOOR if rough else _FLOOR) * sizes, 1e-290)
         self._motion.sizes = sizes[: len(self.problem.states)]
         if self.problem.echoes:
             self._motion.past = Past(self.problem, self.free, self.times[[0, -1]], self._breaks)
