@@ -23,6 +23,8 @@ from solver.formula.pulses import has_bumps
 
 _BUDGET = 200e6  # operations, about ten seconds, and more for each piece of time that is reached:
 _BUDGET_A_PIECE = 50e3
+_BUDGET_A_STATE = 30e3  # on each piece, beyond the first states: a stiff rod takes about half of this
+_FIRST_STATES = 20
 _HOPELESS_BUDGET = 20e6
 _LEAST_STEPS, _WARY_STEPS = 16, 256  # over the whole time; the more where a state may cross a narrow bump
 _FLOOR = 1e-16  # of a state's size: its absolute tolerance
@@ -63,7 +65,8 @@ class Dynamics:
     ) -> Integrator:
         """`sizes` are those of the states and the integrals. A `growing` budget gains a share with each piece."""
         longest = float(np.ptp(self.times)) / (_WARY_STEPS if self._wary else _LEAST_STEPS)
-        allowed = Budget(budget or _BUDGET, _BUDGET_A_PIECE if growing else 0.0)
+        share = _BUDGET_A_PIECE + _BUDGET_A_STATE * max(len(self.problem.states) - _FIRST_STATES, 0)
+        allowed = Budget(budget or _BUDGET, share if growing else 0.0)
         floor = np.maximum((_ROUGH_FLOOR if rough else _FLOOR) * sizes, 1e-290)
         self._motion.sizes = sizes[: len(self.problem.states)]
         if self.problem.echoes:
