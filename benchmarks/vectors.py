@@ -87,7 +87,7 @@ def _peer(document: Json) -> float:
         programme = Collocation(parsed.problem, parsed.mesh)
     for _, guess, *_ in programme.unknowns:
         np.nan_to_num(guess, copy=False)  # a control without bounds starts at 0
-    return programme.solve() or np.nan
+    return programme.built()() or np.nan
 
 
 def measured(nodes: int) -> Figures:
