@@ -64,6 +64,11 @@ def test_a_request_that_names_a_csv_asks_for_it(page):
     expect(row(page, "Measurements 2")).to_be_visible()
     assert written(page)["problem"]["fit"]["T"][:2] == [90, 74.5]
 
+    give_file(page, "Open a file", (FILES / "doses.yaml").read_bytes(), "doses.yaml")
+    first = page.locator(".awaited").first
+    give_file(page, "Choose doses.csv", (FILES / "doses.csv").read_bytes(), scope=first)
+    expect(page.locator(".awaited")).to_have_count(0)  # all scenarios name the one file
+
     table = {"file": "wind.csv", "columns": ["h", "east"], "interpolation": "cubic"}
     study = {"base": BANG_BANG, "vary": {"problem.tables.wind": [table]}}
     give_file(page, "Open a file", json.dumps(study).encode(), "study.json")

@@ -1,5 +1,7 @@
 // What the editor knows of requests.
 
+import { isCurveFit } from "../charts/solution.js";
+
 export const DEFAULT_ACCURACY = 1e-4;
 const REFINING = ["auto", "multilevel"];
 
@@ -32,6 +34,7 @@ export const entryFor = (request, catalogue) =>
 export const wantsAccuracy = (job, entry) =>
   Boolean(entry?.takes_accuracy) &&
   job.mesh == null &&
+  !isCurveFit(job) &&
   REFINING.includes(job.solver?.strategy ?? "auto") &&
   job.solver?.max_generations !== 0;
 

@@ -18,14 +18,17 @@ export function outline(problem) {
 const scenarioOf = ({ key, parent }) =>
   parent?.key === "scenarios" && parent.parent.key === "problem" ? key : parent && scenarioOf(parent);
 
-/** `about()` says what the file is for, and `take` puts its numbers in the request, at `place`. */
-export function csvImport(label, place, about, take) {
+/**
+ * `about()` says what the file is for, and `take` puts its numbers in the request, at `place`. A `given` file is read
+ * at once.
+ */
+export function csvImport(label, place, about, take, given) {
   const questions = h("div.row.questions");
   const read = async (file, answers = {}) => {
     try {
       const body = { ...about(), ...answers, content: await base64(file) };
       const { value } = await post(path("readings", "csv"), JSON.stringify(body));
-      place.form.replacing(place, file.name, () => take(value));
+      place.form.replacing(place, file.name, () => take(value, file));
     } catch (error) {
       const [{ pointer, detail } = { detail: error.message }] = error.faults ?? [];
       const again = (more) => read(file, { ...answers, ...more });
@@ -45,5 +48,6 @@ export function csvImport(label, place, about, take) {
       );
     }
   };
+  if (given) read(given);
   return [filePicker("button.small", label, ".csv,.tsv,.txt", read), questions];
 }

@@ -61,17 +61,28 @@ const PURPOSES = {
   table: (name) => `The table ${name} is`,
 };
 
+// The file that was just chosen, as {named, file}. Scenarios often share one, and it is asked for only once.
+let justChosen = null;
+
 export function awaitedFiles(root) {
+  const all = awaited(root);
+  const { named, file: chosen } = justChosen ?? {};
+  const next = all.find(({ place, use }) => referenceIn(place.value, use).file === named)?.place;
+  justChosen = null;
   const question = ({ place, use, problem, path }) => {
     const name = path.at(-1);
     const { file, columns, decimal, where, size, ...settings } = referenceIn(place.value, use);
     const about = () => ({ use, name, columns, decimal, where, size, settings, problem: outline(problem) });
     const scenario = path[1] === "scenarios" && `Scenario ${path[2]}: `;
+    const take = (numbers, given) => {
+      place.set(numbers);
+      justChosen = { named: file, file: given };
+    };
     return h(
       "div.notice.row.awaited",
       h("p.summary", scenario, `${PURPOSES[use](name)} in ${file}, which this page cannot open by itself.`),
-      csvImport(`Choose ${file}`, place, about, (numbers) => place.set(numbers)),
+      csvImport(`Choose ${file}`, place, about, take, place === next && chosen),
     );
   };
-  return awaited(root).map(question);
+  return all.map(question);
 }
