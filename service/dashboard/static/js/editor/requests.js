@@ -15,6 +15,22 @@ export const isFree = (value) => value === "free" || value?.constructor === Obje
 export const isFit = (problem) =>
   [problem, ...Object.values(problem?.scenarios ?? {})].some((owner) => owner?.fit);
 
+/** Whether a control problem leaves nothing to choose, so that it is only simulated and scored. */
+export function isSimulation({ problem }) {
+  const settings = [problem, ...Object.values(problem.scenarios ?? {})].flatMap(
+    ({ parameters, states, time }) => [
+      ...Object.values(parameters ?? {}),
+      ...Object.values(states ?? {}).flatMap((state) => state.initial),
+      ...[time?.events ?? []].flat().map((event) => event.at),
+      time?.start,
+      time?.end,
+    ],
+  );
+  return (
+    problem.type === "control" && Object.keys(problem.controls ?? {}).length === 0 && !settings.some(isFree)
+  );
+}
+
 /** The request itself, or a study's base. */
 export const jobIn = (request) => (isStudy(request) ? request.base : request);
 

@@ -3,6 +3,7 @@
 import { ended } from "../api.js";
 import { exactLabel } from "../charts/solution.js";
 import { h } from "../dom.js";
+import { isSimulation } from "../editor/requests.js";
 import { capital, count, duration, number, percent, plural, small, sought, words } from "../format.js";
 import { notice, tiles } from "../parts/layout.js";
 import { stopwatch } from "../parts/stopwatch.js";
@@ -58,7 +59,8 @@ function meaning(job) {
 
 function standing({ status, request, result }) {
   const goal = sought(request.problem.goal);
-  if (status === "succeeded") return `${capital(goal)}. Feasible and verified`;
+  if (status === "succeeded")
+    return `${isSimulation(request) ? "Simulated" : capital(goal)}. Feasible and verified`;
   if (!result.feasible) return `To be ${goal}. Infeasible: not an answer`;
   return `To be ${goal}. ${status === "cancelled" ? "Feasible, but cut short" : "Not an answer"}`;
 }

@@ -7,6 +7,7 @@ import { note, table } from "../parts/layout.js";
 
 // At the optimum of a worst case, several scenarios are often equal to about this share of the objective.
 const EQUAL = 1e-6;
+const SEEN_AT_ONCE = 12;
 
 /** How the objective follows from the scenarios' own, or null without scenarios. */
 export function combination({ request: { problem } }) {
@@ -40,6 +41,9 @@ export function scenariosCard({ result }, { shown }) {
   const rows = Object.entries(result?.scenarios ?? {}).map(([name, fields]) => ({ name, ...fields }));
   if (rows.length === 0) return null;
   const worst = worstOf(result);
+  // In a table that scrolls, those that matter most come first.
+  const rank = ({ name, feasible }) => (name === worst[0] ? 0 : !feasible ? 1 : worst.includes(name) ? 2 : 3);
+  if (rows.length > SEEN_AT_ONCE) rows.sort((a, b) => rank(a) - rank(b));
   const title = ({ name, feasible }) => [
     rows.length > 1
       ? h(
