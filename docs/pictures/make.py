@@ -28,11 +28,14 @@ GALLERY = {
     "control-staging": "State m",
     "control-battery": "State charge",
     "control-on-off": "Control on",
-    "control-fit": "State h",
+    "control-fit": "Fit of h",
     "cavity": "The cavity",
     "control-regulator": "State x",
     "control-arm": "State q",
     "control-rod": "State T",
+    "control-dead-time": "State y",
+    "control-robust-crane": "State offset",
+    "control-curve-fit": "Fit of effect",
 }
 ON_THE_DASHBOARD = "control-state-bound"
 NARROW, WIDE = (460, 900), (1280, 1060)
