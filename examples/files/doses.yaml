@@ -3,7 +3,7 @@ problem:
   type: control
   parameters:
     dose: 0
-    ka: {min: 0}
+    ka: {min: 0.5}  # absorption is known to be quick
     ke: {min: 0}
     volume: {min: 0}
     noise: {min: 0}
