@@ -92,6 +92,15 @@ def doses(count: int) -> Fields:
     }
 
 
+def subjects(count: int) -> Fields:
+    """As `doses`, but each experiment has an elimination of its own to be found."""
+    fields = doses(count)
+    for scenario in fields["scenarios"].values():
+        scenario["parameters"]["ke"] = fields["parameters"]["ke"]
+    fields["parameters"]["ke"] = 0
+    return fields
+
+
 CASES: dict[str, tuple[Callable[[int], Fields], str]] = {
     "crane-mean": (crane, "mean"),
     "crane-worst": (crane, "worst"),
@@ -100,6 +109,7 @@ CASES: dict[str, tuple[Callable[[int], Fields], str]] = {
     "tuning-mean": (tuning, "mean"),
     "tuning-worst": (tuning, "worst"),
     "doses-fit": (doses, "sum"),
+    "subjects-fit": (subjects, "sum"),
 }
 
 

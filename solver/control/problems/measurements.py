@@ -32,7 +32,7 @@ def with_fit_time(problem: Section) -> Section:
     ends = {} if time.has("end") else {"end": last}
     if not problem.part("states").fields and not time.has("start"):
         ends["start"] = first if first < last else first - max(1.0, abs(first))
-    start = (time.fields | ends).get("start") or 0
+    start = {**time.fields, **ends}.get("start") or 0
     if "end" in ends and isinstance(start, int | float) and last <= start:
         detail = f"No measurement comes after the start, {start:g}. Give an earlier `start` inside `time`."
         raise problem.part("fit").refuse(TIME, detail)

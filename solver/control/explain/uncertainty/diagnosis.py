@@ -54,10 +54,8 @@ def diagnosed(information: Information) -> Diagnosis:
     causes = dict.fromkeys(np.flatnonzero(resting).tolist(), Cause.LIMIT)
     causes |= dict.fromkeys(np.flatnonzero(~objective.used).tolist(), Cause.UNUSED)
     found = _with_held(information, causes)
-    runaways = {
-        place: _runaway(information, place, found) for place in np.flatnonzero(_doubtful(information, found))
-    }
-    if held := {int(place): cause for place, cause in runaways.items() if cause}:
+    suspects = np.flatnonzero(_doubtful(information, found)).tolist()
+    if held := {place: cause for place in suspects if (cause := _runaway(information, place, found))}:
         found = _with_held(information, causes | held)
     doubtful = _doubtful(information, found)
     groups = _groups(found, doubtful)

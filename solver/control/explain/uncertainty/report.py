@@ -52,7 +52,8 @@ def uncertainty(solver: LocalSolver, point: Vector, rivals: Sequence[Vector]) ->
     ends = {place: intervals.of(place) for place in range(point.size) if place not in diagnosis.causes}
     causes = diagnosis.causes | {place: Cause.OPEN for place, found in ends.items() if found is None}
     alternatives = _alternatives(objective, point, rivals, intervals, ends)
-    field = _field(names, point, causes) | {
+    field: dict[str, Any] = _field(names, point, causes)
+    field |= {
         "standard_errors": {name: diagnosis.errors[k] if k in ends else None for k, name in enumerate(names)},
         "intervals": {name: ends.get(k) for k, name in enumerate(names)},
         "correlation": _correlation(names, diagnosis, list(ends)[:_MOST_CORRELATED]),

@@ -48,7 +48,7 @@ class Selection:
         steps = schedule.step * np.minimum(1.0, (upper - lower) / 4)
         offspring = max(es.default_offspring(places.size), schedule.offspring)
         cma = es.create(origin[places], steps[places], lower[places], upper[places], offspring=offspring)
-        winners = []
+        winners: list[Vector] = []
         while len(winners) < schedule.generations and schedule.step * es.spread(cma) > _CONVERGED:
             es.ask(cma, rng)
             population = np.tile(origin, (offspring, 1))

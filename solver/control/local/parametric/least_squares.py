@@ -158,9 +158,8 @@ class LeastSquares:
             gradient[places] += pull
             curvature[places[:, None], places] += bend
             objective.meter.spend(_ITERATION_EFFORT / 2 + 3e-10 * block.misses.size * (places.size + 30))
-        metric = self._adapt(
-            point, influence, precisions @ misses**2, precisions @ self._measurements.sizes**2
-        )
+        signal = float(precisions @ self._measurements.sizes**2)
+        metric = self._adapt(point, influence, float(precisions @ misses**2), signal)
         slopes = self._coordinates.slopes(point)
         objective.meter.spend(_ITERATION_EFFORT)
         return Quadratic(gradient * slopes, curvature * slopes * slopes[:, None], metric), blocks

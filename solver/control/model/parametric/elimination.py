@@ -57,8 +57,10 @@ class Elimination:
         """As `completed`, with a good guess at the linear values where logarithms or the noise rule out more."""
         if self._linear.size and not self._exact:
             guesses = self._with_linear(points, tolerance, weights)
-            usable = np.isfinite(self._objective.measurements.misses(guesses.fitted)).all(axis=1)
-            points = np.where(usable[:, None], guesses.points, points)
+            usable = np.isfinite(
+                self._objective.measurements.misses(guesses.fitted).sum(axis=1, keepdims=True)
+            )
+            points = np.where(usable, guesses.points, points)
         return self.completed(points, tolerance, weights)
 
     def _is_approximate(self, part: Part) -> bool:

@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from solver.checkpoint import nested, part
-from solver.contracts import UNDEFINED, Evidence, State, Vector
-from solver.control.local.parametric.solve import LocalSolver, Reached
+from solver.contracts import UNDEFINED, Evidence, Score, State, Vector
+from solver.control.local.parametric.solve import LocalSolver
 from solver.control.model.discrete import Discretisation
 from solver.control.model.parametric.objective import Objective
 from solver.control.model.parametric.vectors import has_table, point_of, vector_of
@@ -32,7 +32,7 @@ _LONGEST_LIMIT = (
 )
 _LEAST_EFFORT = 0.2  # so little work is always worth its while
 _SERIAL = 0.4  # the correlation of neighbouring residuals, from which a better fit is suspected
-_PATTERNED_STARTS = 5  # times the least number of starts, which are then made
+_PATTERNED_STARTS = 4  # times the least number of starts, which are then made
 _FIRST_HOP = 4  # fresh starts come before it
 _HOPPING = 0.5  # the share of the later starts that are hops
 _EVOLVED = 0.4  # the share of the fresh starts that CMA-ES improves first
@@ -98,12 +98,7 @@ class Simulated:
     def descend(self, start: Start, archive: Archive, random: np.random.Generator) -> Ending:
         self._objective.forget()
         rival = archive.best.score if archive.best else UNDEFINED
-        ending = None
-        if self._fallback and (start.collocated or self._fallback.is_needed(start.table)):
-            ending = self._fallback.ending(start.table, random)
-            start = start._replace(point=ending.place)
-        if ending is None or not self._fallback.is_unstable(ending.place):
-            ending = self._ending(start, self._solver.solve(start.point, rival, start.horizons))
+        ending = self._descended(start, rival, random)
         if ending.score.beats(rival):
             self._adopt(ending)
         return ending
@@ -146,7 +141,14 @@ class Simulated:
         if self._fallback:
             self._fallback.load(part("fallback", state))
 
-    def _ending(self, start: Start, reached: Reached) -> Ending:
+    def _descended(self, start: Start, rival: Score, random: np.random.Generator) -> Ending:
+        """Collocation's optimum stands where no simulation can follow it, and is otherwise a start like any other."""
+        if self._fallback and (start.collocated or self._fallback.is_needed(start.table)):
+            ending = self._fallback.ending(start.table, random)
+            if self._fallback.is_unstable(ending.place):
+                return ending
+            start = start._replace(point=ending.place)
+        reached = self._solver.solve(start.point, rival, start.horizons)
         status = Status.FINISHED if reached.converged else Status.DROPPED
         status = status if reached.score.feasible else Status.FAILED
         return Ending(

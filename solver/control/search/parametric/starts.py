@@ -70,7 +70,7 @@ class Starts:
             return Start(self._recombined(random, parent), False)
         if kind > 0.7 and not self._objective.only_fit:
             return Start(self._evolution(parent, random.choice([0.01, 0.1, 0.5]), random), False)
-        mutation = random.choice([self._redrawn, self._shaken, self._swapped], p=[0.55, 0.35, 0.1])
+        mutation = (self._redrawn, self._shaken, self._swapped)[random.choice(3, p=[0.55, 0.35, 0.1])]
         count = self._count(random)
         return Start(self._selection.fittest(mutation(random, parent, count))[0], False)
 
