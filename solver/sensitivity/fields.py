@@ -57,9 +57,9 @@ def sensitivity_fields(
     """`numbers` are the problem's fixed ones, and `outcomes` has an entry for each of their keys."""
     slopes = {key: None if isinstance(found := outcomes[key], str) else found for key in numbers}
     changes = {key: slope * numbers[key] / 100 for key, slope in slopes.items() if slope}
-    ranked = sorted(changes, key=lambda key: (-float(f"{abs(changes[key]):.5g}"), numbers[key] < 0))[
-        :_MOST_EFFECTS
-    ]
+    # Effects that are equal but for rounding keep their order, with those of negative numbers last.
+    ranks = {key: (-float(f"{abs(change):.5g}"), numbers[key] < 0) for key, change in changes.items()}
+    ranked = sorted(ranks, key=ranks.__getitem__)[:_MOST_EFFECTS]
     least = _NEGLIGIBLE * max(map(abs, changes.values()), default=0.0) + verdict.resolution
     return {
         "sensitivities": slopes,

@@ -39,10 +39,9 @@ class Linearisation:
             self._path_limit(limit)
             if count % 50 == 0:
                 yield
-        for control, held in zip(
-            self._problem.controls, self._candidate.held * self._problem.periods, strict=True
-        ):
-            self._control_limits(control, wraps=bool(held))
+        wrapping = self._candidate.held * self._problem.periods > 0
+        for control, wraps in zip(self._problem.controls, wrapping, strict=True):
+            self._control_limits(control, wraps)
         self._order_of_rows()
         end = self._at_end(integrals)
         for limit in self._problem.final_limits:
@@ -75,9 +74,8 @@ class Linearisation:
         """The points at which a limit may bind."""
         values = _values([limit.excess], inputs)
         (excess,), (gradient,) = differentiated([limit.excess], values, values.keys())
-        return np.flatnonzero(
-            excess >= -(_NEAR * argument_size(gradient, self._sizes) if limit.side else np.inf)
-        )
+        room = _NEAR * argument_size(gradient, self._sizes) if limit.side else np.inf
+        return np.flatnonzero(excess >= -room)
 
     def _links(self) -> None:
         """The states at the start, and on the far side of each jump."""
@@ -91,7 +89,7 @@ class Linearisation:
             for row, formulas in jumps.items()
         ]
         for rows, values in sources:
-            nodes = unknowns.nodes.size // 4 * 3 + np.searchsorted(unknowns.fresh, rows)
+            nodes = unknowns.row_nodes[rows]
             for name, value in zip(names, values, strict=True):
                 own = unknowns.states[name][nodes]
                 self._ledger.settle(value - own, own.places, unknowns.stages[nodes])
@@ -106,12 +104,9 @@ class Linearisation:
         if self._between and limit.side and not limit.excess.variables.isdisjoint(unknowns.states):
             during = np.isin(course.segments, self._candidate.segments_during(self._problem, limit.during))
             intervals, points = np.nonzero(during[:, None] & (course.positions % 1 != 0) & (np.arange(4) > 0))
-            if (
-                intervals.size
-                and (near := self._binding(limit, unknowns.at_points((intervals, points)))).size
-            ):
-                inputs = unknowns.at_points((intervals[near], points[near]))
-                self._impose(limit, inputs, BETWEEN)
+            near = self._binding(limit, unknowns.at_points((intervals, points))) if points.size else points
+            if near.size:
+                self._impose(limit, unknowns.at_points((intervals[near], points[near])), BETWEEN)
 
     def _control_limits(self, control: Control, wraps: bool) -> None:
         """An angle that wraps round has no bounds that could bind."""
@@ -124,11 +119,8 @@ class Linearisation:
         )
         for side, bound, node in (each for each in slopes if np.isfinite(each[1])):
             lengths = times[1:] - times[:-1]
-            room = (
-                lengths * bound
-                + self._ledger.number(node or number(bound)).spread(len(lengths)) * lengths.offset
-            )
-            excess = values[1:] - values[:-1] - room + bound * lengths.offset
+            shift = (self._ledger.number(node or number(bound)) - bound).spread(len(lengths))
+            excess = values[1:] - values[:-1] - lengths * bound - shift * lengths.offset
             self._ledger.require(excess[np.diff(values.places) != 0] * side, INEQUALITY)
 
     def _order_of_rows(self) -> None:

@@ -29,12 +29,12 @@ class Unknowns:
         # A row that a segment leaves has the costate just after it, and any other row that just before.
         self.left = np.append(~candidate.jumps, False)
         ends = course.positions[:, -1]
-        self._row_nodes = np.zeros(candidate.times.size, int)
-        self._row_nodes[ends[ends % 1 == 0].astype(int)] = 3 * np.flatnonzero(ends % 1 == 0) + 2
-        self._row_nodes[self.fresh] = 3 * count + np.arange(self.fresh.size)
+        self.row_nodes = np.zeros(candidate.times.size, int)
+        self.row_nodes[ends[ends % 1 == 0].astype(int)] = 3 * np.flatnonzero(ends % 1 == 0) + 2
+        self.row_nodes[self.fresh] = 3 * count + np.arange(self.fresh.size)
         self.nodes = np.arange(-1, 3) + 3 * np.arange(count)[:, None]
         self.first = np.flatnonzero(course.positions[:, 0] % 1 == 0)  # the intervals that begin at a row
-        self.nodes[self.first, 0] = self._row_nodes[course.segments[self.first]]
+        self.nodes[self.first, 0] = self.row_nodes[course.segments[self.first]]
         # The nodes of one interval, or of one row, are a stage. Stages are numbered in order of time.
         _, self.stages = np.unique(np.append(np.repeat(ends, 3), self.fresh), return_inverse=True)
         self.times = self._times(mesh)
@@ -59,7 +59,7 @@ class Unknowns:
         @cache
         def inputs(name: str) -> Affine:
             if name in self.states:
-                reached = self.states[name][self._row_nodes[rows]]
+                reached = self.states[name][self.row_nodes[rows]]
                 return reached + self.pushes[name][rows] * ~self.left[rows] if self.pushes else reached
             if name in self.controls:
                 return self.controls[name][np.maximum(rows - arriving, 0) if held[name] else rows]
