@@ -1,12 +1,13 @@
 """All that a result says to explain a verified solution of a control problem."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from solver.contracts import Evidence, Request, Result, Vector, Verdict, Work
-from solver.control.explain.feedback.design import designed, without_feedback
+from solver.control.explain.feedback.design import Design
 from solver.control.explain.sensitivities import Explained, explained, result_fields
 from solver.control.explain.solved import Sizes, Solved
 from solver.control.model.candidate import Candidate
@@ -34,13 +35,10 @@ def explain(
             first = problem.scenarios[0]
             model = Discretisation(first.problem, model.mesh, model.tolerance)
             solved = _solved(model, part_of(problem, candidate, first))
-        try:
-            design = yield from sliced(_finished, designed(solved, request.feedback), model.meter)
-        except TimeoutError:
-            design = without_feedback(LATE.format("the feedback"))
-        evidence.fields["unexplained"] |= design.fields.pop("unexplained", {})
-        evidence.fields |= design.fields
-        evidence.warnings += design.warnings
+        design = Design(solved, request.feedback)
+        with suppress(TimeoutError):
+            yield from sliced(_finished, design.work(), model.meter)
+        design.add_to(evidence)
     return evidence
 
 

@@ -15,6 +15,7 @@ from solver.control.explain.feedback.trials import Flight
 from solver.control.explain.resolution import resolved
 from solver.control.explain.solved import Solved
 from solver.control.problems.problem import ControlProblem
+from solver.sensitivity.fields import LATE
 
 # Bryson's rule: by default, a deviation of this share of a state's size is worth a control's whole size.
 _TOLERATED = 0.1
@@ -31,33 +32,51 @@ _NO_GAINS = (
 )
 
 
-def without_feedback(reason: str) -> Evidence:
-    return Evidence(fields={"feedback": None, "unexplained": {"feedback": reason}}, warnings=[reason])
+class Design:
+    """If its work is cut short, its evidence holds what was done by then."""
+
+    def __init__(self, solved: Solved, asked: Feedback) -> None:
+        self._solved, self._asked = solved, asked
+        self._feedback: dict[str, Any] | None = None
+        self._shortfall: str | None = LATE.format("the feedback")
+
+    def work(self) -> Work[None]:
+        course = yield from resolved(self._solved)
+        weights = _weights(course, self._asked)
+        try:
+            law = yield from tracking_law(course, weights)
+        except (OverflowError, np.linalg.LinAlgError):
+            law = None
+        if law is None:
+            self._shortfall = _NO_GAINS
+            return
+        trials: dict[str, Any] = {}
+        self._feedback = _described(course, law, weights, self._asked) | {"trials": trials}
+        for trial in self._asked.trials or _disturbed_starts(course):
+            self._shortfall = LATE.format(f"the feedback's trial '{trial.name}', nor for any after it")
+            trials[trial.name] = yield from _tried(trial, course, law, weights, self._asked)
+        self._shortfall = None
+
+    def add_to(self, evidence: Evidence) -> None:
+        evidence.fields["feedback"] = self._feedback
+        if self._feedback:
+            evidence.warnings += _warnings(self._solved.problem, self._feedback)
+        else:
+            evidence.fields["unexplained"]["feedback"] = self._shortfall
+        evidence.warnings += filter(None, [self._shortfall])
 
 
-def designed(solved: Solved, asked: Feedback) -> Work[Evidence]:
-    course = yield from resolved(solved)
-    problem, weights = course.problem, _weights(course, asked)
-    try:
-        law = yield from tracking_law(course, weights)
-    except (OverflowError, np.linalg.LinAlgError):
-        law = None
-    if law is None:
-        return without_feedback(_NO_GAINS)
-    trials = {}
-    for trial in asked.trials or _disturbed_starts(course):
-        trials[trial.name] = yield from _tried(trial, course, law, weights, asked)
+def _described(course: Course, law: Law, weights: Weights, asked: Feedback) -> dict[str, Any]:
+    problem = course.problem
     room = np.minimum(law.upper - law.controls, law.controls - law.lower)
     saturated = law.mean_over_time(room <= _ON_BOUND * course.sizes.controls)
-    feedback = {
+    return {
         **_tables(problem, law, asked),
         "weights": _named(weights.states, problem.state_names, asked.states)
         | _named(weights.controls, problem.control_names, asked.controls),
         "final_weights": _named(weights.final, problem.state_names, asked.states),
         "saturated": _named(saturated, problem.control_names, asked.controls),
-        "trials": trials,
     }
-    return Evidence(fields={"feedback": feedback}, warnings=list(_warnings(problem, feedback)))
 
 
 def _weights(course: Course, asked: Feedback) -> Weights:

@@ -1,5 +1,6 @@
 """The law u = u*(t) - K(t) (x - x*(t)), clipped, as tables over short steps of time."""
 
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -17,7 +18,8 @@ from solver.section import ABOVE, BELOW
 
 # How far the gains may lie from a straight line over a step, as a share of their size, and how far the states
 # may lie from a parabola. Where the tables would be too long, the next pair is tried.
-_TOLERANCES = ((1e-3, 1e-6), (4e-3, 1e-5), (2e-2, 1e-4))
+_TOLERANCES = ((1e-3, 1e-6), (2e-3, 1e-5), (4e-3, 1e-4), (2e-2, 1e-3))
+_MANY_STATES = (16, 64)  # a step then costs so much that the first pair is passed over, or the first two
 _MOST_STEPS = 20_000
 _MOST_NUMBERS = 1_000_000  # in the tables
 _PARABOLA_ERROR = 0.048  # the most by which s³ misses the parabola through s = 0, 1/2 and 1
@@ -62,7 +64,7 @@ def tracking_law(course: Course, weights: Weights) -> Work[Law | None]:
     problem = course.problem
     most = min(_MOST_STEPS, _MOST_NUMBERS // (len(problem.states) * (len(problem.controls) + 2)))
     cubics = np.abs(course.columns(problem.state_names) @ CUBIC[3]) / course.sizes.states[:, None]
-    for gain_tolerance, state_tolerance in _TOLERANCES:
+    for gain_tolerance, state_tolerance in _TOLERANCES[bisect(_MANY_STATES, len(problem.states)) :]:
         pieces = np.cbrt(_PARABOLA_ERROR * np.nan_to_num(cubics).max(axis=0) / state_tolerance)
         if pieces.sum() > most:
             continue
