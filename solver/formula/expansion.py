@@ -7,6 +7,7 @@ holds the set of its variables and a chain of n of them would hold n²/2 names.
 import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
+from typing import cast
 
 import numpy as np
 
@@ -79,7 +80,9 @@ class Expansion:
 
     def made(self, build: Callable[..., Node], *args: Node) -> Node:
         node = build(*args)
-        shared = any(node.variables is arg.variables for arg in args)
+        shared = len(node.variables) < _NAMES_AN_OPERATION or any(
+            node.variables is arg.variables for arg in args
+        )
         self.spend(1 if shared else 1 + len(node.variables) // _NAMES_AN_OPERATION)
         return node
 
@@ -93,8 +96,8 @@ class Expansion:
             return self.product(*args)
         if op == "^" and args[1] is number(2) and isinstance(args[0], Node) and args[0] in self.squares:
             return self.squares[args[0]]
-        if all(isinstance(arg, Node) for arg in args):
-            return self.each(partial(apply, op), *args)
+        if isinstance(args[0], Node) and isinstance(args[-1], Node):
+            return self.made(partial(apply, op), *cast("tuple[Node, ...]", args))
         if op == "*" and {len(shape_of(arg)) for arg in args} == {1, 2}:
             first, second = (described(shape_of(arg)) for arg in args)
             raise ArrayError(

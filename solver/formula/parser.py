@@ -189,7 +189,7 @@ class Parser(Cursor):
             return self.call_on_arrays(token)
         if name not in self.names and name not in CONSTANTS:
             raise self.unknown(token)
-        if not shape_of(self.names.get(name, number(0))):
+        if self.next.text in PRIMES and not shape_of(self.names.get(name, number(0))):
             name = self.with_prime(token)
         value = self.names[name] if name in self.names else number(CONSTANTS[name])
         if self.next.text in ("[", *PRIMES):

@@ -263,7 +263,8 @@ class Scope:
         return self.fixed(value, pointer) if isinstance(value, Node) else value
 
     def _variables(self, name: str, pointer: str, make: Callable[[str], Node]) -> Value:
-        shape = self.shapes.get(name, ())
+        if not (shape := self.shapes.get(name)):
+            return make(name)
         with refusing(pointer):
             self._words.work.spend(math.prod(shape))
         return array(map(make, entry_names(name, shape)), shape)

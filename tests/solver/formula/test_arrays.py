@@ -1,6 +1,7 @@
 """Vector formulas mean what they do in NumPy."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -8,7 +9,8 @@ import pytest
 from solver.control.problems.algebra import ONE, derivatives
 from solver.control.problems.constants import templates
 from solver.errors import InvalidRequest
-from solver.formula import Scope, compile_program, evaluate_all, limits, walk
+from solver.formula import Node, Scope, compile_program, evaluate_all, limits, walk
+from solver.formula.array_functions import ARRAY_FUNCTIONS
 from solver.formula.arrays import entries, entry_names, grouped, shape_of
 
 NUMPY = {
@@ -217,3 +219,37 @@ def test_a_constant_system_keeps_its_derivative_by_a_parameter():
 
 def test_entries_are_grouped_in_their_natural_order():
     assert grouped(["x[10]", "u", "x[2]"]) == {"x": ["x[2]", "x[10]"], "u": ["u"]}
+
+
+def test_fuzzed_vector_text_is_read_or_cleanly_refused():
+    random, own = np.random.default_rng(0), scope()
+    forms = [
+        "{} + {}",
+        "{}*{}",
+        "{} @ {}",
+        "({})^{}",
+        "[{}, {}]",
+        "({})[{}]",
+        "({})[{}:{}]",
+        "({}).T",
+        "x({})",
+        "-{}",
+    ]
+    forms += [f"{name}({', '.join(['{}'] * each.arity)})" for name, each in ARRAY_FUNCTIONS.items()]
+    forms += ["where({}, {}, {})", "max({})", "concat({}, {})", "{} < {} < {}"]
+    leaves = ["x", "u", "s", "A", "n", "0", "1", "x[3:]", "A[:, :2]", "A[2:]", "1/0", "[s]", "[[s]]"]
+
+    def text(depth):
+        return (
+            random.choice(forms).format(*(text(depth - 1) for _ in range(3)))
+            if depth
+            else random.choice(leaves)
+        )
+
+    read = 0
+    for _ in range(2000):
+        with suppress(InvalidRequest):
+            value = own.parse_any(text(random.integers(1, 3)), "/f", sampled=True)
+            assert all(isinstance(node, Node) for node in entries(value))
+            read += 1
+    assert read > 300
