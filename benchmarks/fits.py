@@ -53,7 +53,11 @@ def _lmfit(residuals: Residuals, start: np.ndarray) -> None:
     import lmfit
 
     parameters = lmfit.create_params(**{f"p{place}": value for place, value in enumerate(start)})
-    lmfit.minimize(lambda given: residuals(np.array(given)), parameters, max_nfev=200 * (start.size + 1))
+    lmfit.minimize(
+        lambda given: residuals(np.array([each.value for each in given.values()])),
+        parameters,
+        max_nfev=200 * (start.size + 1),
+    )
 
 
 def multistart(descend: Callable[[Residuals, np.ndarray], None]) -> Callable[..., float | None]:

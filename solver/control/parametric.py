@@ -212,7 +212,9 @@ class ParametricModel:
             return Evidence()
         if verdict.checks["simulation"]["method"] != "whole":
             return without_errors(objective, point, Cause.UNSTABLE, _UNSTABLE)
-        if verdict.checks.get("perturbation", {}).get("improved"):
+        probe = verdict.checks.get("perturbation")
+        # Where the time left no room for that check, only a finished descent vouches for the point.
+        if probe["improved"] if probe else not self._rivals:
             return without_errors(objective, point, Cause.UNFINISHED, _UNFINISHED)
         objective.forget()
         self.meter.effort = 0.0
