@@ -8,7 +8,7 @@ import math
 
 from solve import solve
 
-STEP, HORIZON, STEPS = 0.5, 8, 14  # seconds; steps in a plan; steps taken
+STEP, HORIZON, STEPS = 0.5, 8, 16  # seconds; steps in a plan; steps taken
 DRAG = 0.1
 SPEED_LIMIT = 0.6
 GUSTS = {2: -0.3}  # the change of speed after a step

@@ -89,8 +89,10 @@ class Dynamics:
         """An echo equals its source on the cubic of an earlier interval. The sources' equations come first."""
         unknowns, source = self._unknowns, echo.source.name
         back = Lookback.of(self._course.inputs[TIME], echo.lag.value)
-        intervals, shares, early = (part[:, 1:].ravel() for part in back)
-        weights, own = cubic_weights(shares), unknowns.states[name][: intervals.size]
+        intervals = back.intervals[:, 1:].ravel()
+        early = back.early[:, 1:].ravel()
+        weights = cubic_weights(back.shares[:, 1:].ravel())
+        own = unknowns.states[name][: intervals.size]
         terms = [
             unknowns.at_points((intervals, np.full(intervals.size, k)))(source) * weights[:, k]
             for k in range(4)

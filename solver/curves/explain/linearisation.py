@@ -50,7 +50,7 @@ class Linearisation:
             (at_start, at_end), kinks = self._gradients.by_column(column)
             self._by_points[:-1, column] += at_start
             self._by_points[1:, column] += at_end
-            kinked.append(kinks.any(axis=2))
+            kinked.append(np.asarray(kinks.any(axis=2)))
             yield
         if mesh.free or mesh.accuracy is not None:
             self._anchors[:-1] |= kinked[0][0]
