@@ -246,7 +246,7 @@ def _summary(checks: dict[str, Any]) -> list[str]:
             sentences.append(
                 f"None of {probe['trials']} small admissible perturbations improved it, as at a local optimum."
             )
-    if (estimate := finite((checks.get("mesh_error") or {}).get("estimate"))) is not None:
+    if estimate := finite((checks.get("mesh_error") or {}).get("estimate")):
         sentences.append(
             f"An ever finer mesh is estimated to change the objective by about {abs(estimate):.2g}."
         )

@@ -158,7 +158,7 @@ def _directions(
     away = np.abs(limits * active)[:, VISITS:].max(axis=1, initial=0)  # a waypoint may be out of reach
     for _ in range(3):  # limits and bounds that the step would break join in
         rows = normals * active[:, None] * ~held[..., None]
-        matrix = rows @ rows.mT + _DAMPING * np.eye(held.shape[1])
+        matrix = rows @ rows.mT + _DAMPING * np.eye(slopes.shape[1])
         wanted = np.stack([(rows @ limits[..., None])[..., 0], slopes[..., -1] * ~held], axis=2)
         repair, downhill = np.moveaxis(-np.linalg.solve(matrix, wanted), 2, 0)
         repair /= np.maximum(np.linalg.norm(repair, axis=1, keepdims=True) / _LONGEST, 1)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -243,7 +243,8 @@ class Motion:
 
     def _bound(self, formulas: Formulas) -> Function:
         """For this piece. With delays, the function reads the echoes from the past."""
-        function, past = formulas.bind(*self._inputs), self.past
+        function: Function = formulas.bind(*self._inputs)
+        past = self.past
         if isinstance(formulas, ArrayFormulas):
             function = partial(_as_list, function)
         return (
@@ -252,7 +253,7 @@ class Motion:
 
 
 def _as_list(
-    function: Callable[..., Vector], modes: Sequence[float], time: float, state: Sequence[float]
+    function: Callable[..., Any], modes: Sequence[float], time: float, state: Sequence[float]
 ) -> list[float]:
     return function(modes, time, state).tolist()
 
