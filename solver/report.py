@@ -82,7 +82,7 @@ def failure(request: Request, tally: Tally, verdict: Verdict) -> Unsolvable | No
 def _infeasible(request: Request, tally: Tally, verdict: Verdict) -> Unsolvable:
     """A verdict's first warning names its worst miss."""
     worst = "".join(f"{warning} " for warning in verdict.warnings[:1])
-    amount = "" if worst else f" by {verdict.violation:.3g}"
+    amount = "" if " by " in worst else f" by {verdict.violation:.3g}"
     miss = f"breaks the constraints{amount} (tolerance {request.options.tolerance:g})"
     if request.options.max_generations == 0:
         return Unsolvable("infeasible", f"{worst}The solution that was evaluated is infeasible: it {miss}.")

@@ -17,7 +17,7 @@ _ESTIMATED = 1e-3  # of the cost: the estimates of dropped descents that are thi
 class Status(IntEnum):
     FINISHED = 0  # it reached a local optimum
     DROPPED = 1  # it was left early, because it could not beat the best; its cost is an estimate
-    FAILED = 2  # it found nothing feasible
+    FAILED = 2  # it found no optimum, and as a rule nothing feasible
     DIVERGED = 3  # it ran off through a pole, to values that no simulation confirms
 
 

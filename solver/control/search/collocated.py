@@ -92,7 +92,9 @@ class Collocated:
         if not archive.endings:
             self._scouting = Scouting(self._model)
         status, answer = self._descent(start, archive, random)
-        if kept := self._kept_promise(start, answer.score, archive):
+        if self._runs_away(start, answer.score, archive):
+            status, answer = Status.DIVERGED, Answer(start.candidate, UNDEFINED)
+        elif kept := self._kept_promise(start, answer.score, archive):
             status, answer = Status.FINISHED, kept
         self._proposals.ended(start, failed=status in (Status.FAILED, Status.DIVERGED))
         origin = place(start.candidate)
@@ -106,7 +108,7 @@ class Collocated:
         ceiling = scouting.ceiling(segments, best.cost, 3 * abs(best.cost))
         schedule = start.schedule._replace(intervals=scouting.intervals, ceiling=ceiling)
         scout = optimum = on_mesh(model, start.candidate, segments, schedule)
-        if scout.feasible and (foreseen := self._foreseen(scout, segments, best)):
+        if scout.feasible and start.kind != "given" and (foreseen := self._foreseen(scout, segments, best)):
             return foreseen
         if scout.feasible and segments != model.mesh.segments:
             optimum = refined(model, scout, model.mesh.segments, RANKING)
@@ -119,13 +121,18 @@ class Collocated:
             status, answer = _outranked(optimum, best, on_requested=not model.problem.listed)
         else:
             answer = self._answer(finished(model, optimum), archive, random)
-            status = Status.FINISHED if answer.score.feasible else Status.FAILED
+            status = Status.FINISHED if self._bears_out(answer.score, optimum) else Status.FAILED
         # With listed values or a jump, another descent through the same optimum may end otherwise.
-        if not model.problem.listed and (answer.score.feasible or not optimum.blurs_a_jump):
-            scouting.add(segments, scout, answer.score.cost if answer.score.feasible else math.inf)
+        if not model.problem.listed and (status == Status.FINISHED or not optimum.blurs_a_jump):
+            scouting.add(segments, scout, answer.score.cost if status == Status.FINISHED else math.inf)
         if answer.score.feasible and answer.score.beats(best) and segments != model.mesh.segments:
             scouting.learn(scout, optimum)
         return status, answer
+
+    def _bears_out(self, score: Score, optimum: Optimum) -> bool:
+        """An answer that keeps next to nothing of a runaway cost is no optimum, though it may be feasible."""
+        runaway = optimum.cost < -_RUNAWAY * self._model.sizes.largest_cost
+        return score.feasible and not (runaway and score.cost > optimum.cost / 2)
 
     def _foreseen(self, scout: Optimum, segments: int, best: Score) -> tuple[Status, Answer] | None:
         """The ending of a scout that has converged to a known optimum, or lies too far behind."""
@@ -152,20 +159,25 @@ class Collocated:
         )
 
     def _failure(self, end: Optimum, start: Start, archive: Archive) -> tuple[Status, Answer]:
-        """Raises `Unsolvable` if the start meets the limits, far better than any trial control, at a singularity."""
-        model = self._model
-        runaway = start.promise < -_RUNAWAY * model.sizes.largest_cost and not model.rough_miss(
-            start.candidate
-        )
-        if runaway:  # a rough run can step over a pole that a precise one never reaches
-            precise = model.assess(model.simulated(start.candidate)).cost
-            runaway = not -_RUNAWAY * model.sizes.largest_cost < precise < math.inf
-        if runaway and not archive.solved:
-            raise unbounded(model.problem, "it grows as the controls drive the system towards a singularity")
         answer = self._nearest_miss(end.candidate, start.candidate, archive)
-        if answer.score.feasible:
-            return Status.FINISHED, answer
-        return Status.DIVERGED if runaway or end.status == Stop.POLE else Status.FAILED, answer
+        return Status.DIVERGED if end.status == Stop.POLE else Status.FAILED, answer
+
+    def _runs_away(self, start: Start, reached: Score, archive: Archive) -> bool:
+        """Whether a start promised far more than any trial control, and more than its descent kept, at a singularity.
+
+        If no optimum is known, that shows the problem to be unbounded, and this raises `Unsolvable`.
+        """
+        model, floor = self._model, -_RUNAWAY * self._model.sizes.largest_cost
+        kept = reached.feasible and reached.cost < start.promise / 2
+        if kept or not start.promise < floor or model.rough_miss(start.candidate):
+            return False
+        precise = model.assess(model.simulated(start.candidate)).cost
+        # An ordinary cost shows that the rough run stepped over a pole, and a like one that it is merely large.
+        if floor < precise < math.inf or math.isclose(precise, start.promise, rel_tol=0.1):
+            return False
+        if not archive.having(Status.FINISHED):
+            raise unbounded(model.problem, "it grows as the controls drive the system towards a singularity")
+        return True
 
     def _answer(self, optimum: Optimum, archive: Archive, random: np.random.Generator) -> Answer:
         model = self._model
@@ -191,8 +203,6 @@ class Collocated:
                 if model.rough_miss(moved) < 0.9 * min(least, nearest.score.violation):
                     found = model.simulated(moved)
                     nearest = Answer(found, model.assess(found))
-        if nearest.score.feasible and len(archive.endings) < 2:
-            return nearest._replace(score=UNDEFINED)  # feasible by chance, while a descent may yet succeed
         if nearest.score.feasible or len(archive.endings) % _POLISH_TURN == _POLISH_TURN - 1:
             if archive.best and archive.best.score.beats(nearest.score):
                 nearest = Answer(Candidate.of(archive.best.vector), archive.best.score)

@@ -16,7 +16,7 @@ from solver.optima import SAME
 from solver.request import Options
 
 Start = TypeVar("Start")
-_TRIES = 6  # starts that count as one restart while nothing is feasible
+_TRIES = 6  # starts that count as one restart while no optimum is known
 _RUGGED = 3  # local optima, from which a search that is cut short says so
 _DIVERGED = (
     "Some descents ran off through a pole of the formulas, towards better values that no simulation confirms. "
@@ -90,7 +90,7 @@ class Loop(Generic[Start]):
         self.score = UNDEFINED
 
     def generation(self) -> bool:
-        """Returns whether the restart has ended. Until something is feasible, a restart tries several starts."""
+        """Returns whether the restart has ended. Until an optimum is known, a restart tries several starts."""
         landscape, archive = self._landscape, self._archive
         random = np.random.default_rng([self._options.seed, self._generations])
         start = landscape.propose(archive, random) if self._given is None else landscape.given(self._given)
@@ -99,7 +99,7 @@ class Loop(Generic[Start]):
         self._given = None
         self._generations += 1
         self._report(ending)
-        return archive.solved or len(archive.endings) % _TRIES == 0 or self.enough(())
+        return bool(archive.having(Status.FINISHED)) or len(archive.endings) % _TRIES == 0 or self.enough(())
 
     def enough(self, endings: Sequence[Score]) -> bool:
         landscape, archive = self._landscape, self._archive
@@ -131,7 +131,7 @@ class Loop(Generic[Start]):
     def _report(self, ending: Ending) -> None:
         """A descent that merely finds its way back to the best is no agreement, so it is counted apart."""
         best = self._archive.best
-        shown = ending if self._archive.solved or best is None else best
+        shown = ending if self._archive.having(Status.FINISHED) or best is None else best
         self.champion = shown.vector
         self.score = shown.score
         self.dropped = ending.status == Status.DROPPED or (

@@ -13,7 +13,7 @@ _MISLEADING = 0.05  # a coarse mesh that changes the cost by this share is too c
 _MARGIN = 3.0  # times the most that a finer mesh has changed a cost
 _LEAST_MARGIN = 0.1  # of the cost: one basin can lose far more by a coarse mesh than another
 # Of the scale, by which two scouts of one optimum may differ; and where they see a jump rounded off.
-_SAME, _SAME_BLURRED = 1e-4, 1e-3
+_SAME, _SAME_BLURRED = 5e-5, 1e-3
 
 
 class Scouting:
@@ -42,7 +42,7 @@ class Scouting:
         """The cost in the end, if an earlier descent went on from this very optimum."""
         first, last = self._on(segments)
         distances = np.abs(first - scout.cost)
-        size = min(scout.scale, abs(scout.cost) + 0.03 * scout.scale)
+        size = min(scout.scale, abs(scout.cost) + 0.01 * scout.scale)
         same = (_SAME_BLURRED if scout.blurs_a_jump else _SAME) * size
         return float(last[distances.argmin()]) if (distances <= same).any() else None
 
