@@ -46,7 +46,7 @@ def test_the_dashboard_asks_for_a_key_and_uses_it_everywhere(visit, service):
         assert not any(BROWSING in address for address in addresses)
         assert BROWSING not in page.evaluate("JSON.stringify(localStorage)")
 
-        page.get_by_role("link", name="API key").click()
+        page.get_by_role("link", name="Key: ").click()
         button(page, "Forget the current key").click()
         expect(page.get_by_role("heading", name="This service needs an API key")).to_be_visible()
 

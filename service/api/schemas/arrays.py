@@ -4,7 +4,7 @@ from typing import Any
 
 from marshmallow import ValidationError
 
-from service.api.schemas.values import JsonSchema, Refer, Value, load_each
+from service.api.schemas.values import JsonSchema, Refer, Value, Whole, load_each
 from solver.formula.limits import SIDE
 
 
@@ -31,7 +31,8 @@ class Entrywise(Value):
             raise ValidationError(f"This list lies too deep: the field holds at most {most}.")
         if not 1 <= len(value) <= SIDE:
             raise ValidationError(f"Must have 1 to {SIDE:,} entries, not {len(value):,}.")
-        if set(map(type, value)) <= {int, float}:  # without the cost of a field for each
+        # Plain numbers do without the cost of a field for each, unless they must be whole and within a range.
+        if set(map(type, value)) <= {int, float} and not isinstance(self.entry, Whole):
             return list(map(float, value))
         return list(load_each(enumerate(value), _Inner(self, axes - 1)).values())
 

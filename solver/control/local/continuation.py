@@ -46,7 +46,9 @@ def solve(model: Discretisation, start: Candidate | Optimum, schedule: Schedule,
             optimum = _continued(model, guess, stage, schedule)
             optimum = optimum if optimum is guess.source else weighed(model, optimum)
             done = not optimum.feasible or optimum.cost > schedule.ceiling or optimum is guess.source
-            if done or len(defects) == schedule.subdivisions:
+            # A programme on which IPOPT stalls twice over only gets slower with more intervals.
+            stalled = guess.source and guess.source.status == optimum.status == Stop.STALLED
+            if done or stalled or len(defects) == schedule.subdivisions:
                 return optimum
             finer, defect = finer_cuts(model, optimum, schedule.defect, defects)
             if finer is None:
