@@ -79,7 +79,8 @@ class Collocated:
             start = replace(
                 start, states=meshes.interpolated(straight.states, meshes.positions_in(straight.times, start))
             )
-        return Start(start, segments, RANKING)
+        score = self._model.assess(start)
+        return Start(start, segments, RANKING, promise=score.cost if score.feasible else math.inf)
 
     def propose(self, archive: Archive, random: np.random.Generator) -> Start:
         # What a coarse mesh cannot meet, the requested one may.

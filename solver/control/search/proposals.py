@@ -40,7 +40,7 @@ class Start(NamedTuple):
     segments: int  # on which to scout
     schedule: Schedule
     kind: str = "given"
-    promise: float = math.inf  # its cost by a rough simulation, if it is known to be about feasible
+    promise: float = math.inf  # its cost by a simulation, if it is known to be about feasible
 
 
 class Proposals:
