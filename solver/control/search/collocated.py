@@ -49,8 +49,8 @@ class Collocated:
 
     def __init__(self, model: Discretisation, options: Options) -> None:
         self._model = model
-        self._proposals = Proposals(model, options)
         self._scouting = Scouting(model)
+        self._proposals = Proposals(model, options, self._scouting.segments)
         self._relaxed = math.inf  # the least cost without the lists of values
         self._promised = math.inf  # the least cost by collocation that a simulation should have borne out
         self.meter = model.meter

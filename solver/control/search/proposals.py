@@ -28,6 +28,7 @@ _HOP_LOAD = 0.3  # hops are cheap, and where there are many optima most gains co
 _FINE_HOPS = 0.3  # the share of them that are made on the requested mesh
 _EXPLORATION_EFFORT = 0.1
 _ARCS = (4, 6, 3)  # on each of which the strategy's controls are constant; its runs take these in turn
+_MOST_EVOLVED = 1000  # segments; a few arcs cannot follow data that change more often, as a year's prices do
 _RUNS_WITH_LANDMARKS = 3
 _LED = 0.6  # the share of its lineages that take a detour, once there is an optimum to get away from
 _RADIUS = 0.15  # of the trust region around a lead
@@ -44,13 +45,16 @@ class Start(NamedTuple):
 
 
 class Proposals:
-    def __init__(self, model: Discretisation, options: Options) -> None:
+    def __init__(self, model: Discretisation, options: Options, segments: int) -> None:
+        """`segments` are those of the coarsest mesh that the problem's data allow."""
         self._model = model
         self._options = options
         self._leads: list[Lead] = []
         self._runs = 0  # of the evolution strategy
-        self._least_runs = enabled("evolution") * (_RUNS_WITH_LANDMARKS if landmarks(model.problem) else 1)
+        evolves = enabled("evolution") and segments <= _MOST_EVOLVED
+        self._least_runs = evolves * (_RUNS_WITH_LANDMARKS if landmarks(model.problem) else 1)
         useless = {"unconstrained"} if not model.problem.limits else set()
+        useless |= set() if evolves else {"evolution"}
         usable = [kind not in useless and (kind == "direct" or enabled(kind)) for kind in _KINDS]
         self._loads = np.where(usable, 0.0, np.inf)
 
